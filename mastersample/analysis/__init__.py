@@ -1,0 +1,1 @@
+"""Balance, variance, estimates and planning."""

@@ -1,0 +1,68 @@
+"""The errors and the warning that the library raises. Each names a cause and a remedy."""
+
+import warnings
+from collections.abc import Iterable
+
+
+class MasterSampleError(ValueError):
+    """Base of every refusal. ``field`` names the option at fault, where there is one."""
+
+    def __init__(self, message: str, *, field: str | None = None) -> None:
+        super().__init__(message)
+        self.field = field
+
+
+class RegionError(MasterSampleError):
+    """A master sample's definition, share code or region file is unusable."""
+
+
+class UnknownRegionError(RegionError):
+    """No master sample has that name."""
+
+
+class FrameError(MasterSampleError):
+    """A frame cannot be read, or cannot be sampled as asked."""
+
+
+class TableError(MasterSampleError):
+    """A table cannot be read, or lacks a column or a value."""
+
+
+class DesignError(MasterSampleError):
+    """The options of a draw are incomplete, contradict each other or do not fit the frame."""
+
+
+class ReplayError(MasterSampleError):
+    """A design file is unusable, or does not give the sites that it was saved with."""
+
+
+class OutputError(MasterSampleError):
+    """A file cannot be written."""
+
+
+class EstimateError(MasterSampleError):
+    """Field results do not support the estimate that was asked for."""
+
+
+class LimitError(MasterSampleError):
+    """The input or the work asked for is past a stated limit."""
+
+
+class MasterSampleWarning(UserWarning):
+    """The work was done, with a repair or a fallback that the user should know of."""
+
+
+def warn(message: str) -> None:
+    """Issue a `MasterSampleWarning`."""
+    warnings.warn(message, MasterSampleWarning, stacklevel=3)
+
+
+def listing(values: Iterable[object], most: int = 12) -> str:
+    """Join values for a message, cut short where there are many.
+
+    >>> listing("abcd", most=2)
+    'a, b and 2 more'
+    """
+    texts = [str(value) for value in values]
+    shown = ", ".join(texts[:most]) or "none"
+    return shown if len(texts) <= most else f"{shown} and {len(texts) - most:,} more"

@@ -1,0 +1,47 @@
+"""The base of the validated models, which turns pydantic's errors into the library's."""
+
+from typing import Any, ClassVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from mastersample.errors import MasterSampleError
+
+
+def explain(error: ValidationError, options: list[str]) -> tuple[str, str | None]:
+    """A validation error as one sentence, and the field at fault."""
+    import difflib
+
+    problems = error.errors(include_url=False)
+    field = str(problems[0]["loc"][0]) if problems[0]["loc"] else None
+    # A union reports once for each member; the one that got furthest says most.
+    problem = max(
+        (item for item in problems if item["loc"][:1] == problems[0]["loc"][:1]),
+        key=lambda item: (not item["type"].endswith("_type"), len(item["loc"])),
+    )
+    cause = problem.get("ctx", {}).get("error")
+    if isinstance(cause, MasterSampleError):
+        return str(cause), cause.field or field
+    if problem["type"] == "extra_forbidden":
+        close = difflib.get_close_matches(str(field), options, n=1)
+        hint = f"Did you mean `{close[0]}`?" if close else f"Use: {', '.join(options)}."
+        return f"There is no option `{field}`. {hint}", field
+    if problem["type"] == "missing" and len(problem["loc"]) == 1:
+        return f"`{field}` is missing. Add it.", field
+    reason = str(cause or problem["msg"]).replace("Input should", "it should").rstrip(".")
+    if field is None:
+        return f"{reason[0].upper()}{reason[1:]}.", None
+    return f"`{field}` cannot be {problem['input']!r:.60}: {reason}.", field
+
+
+class Model(BaseModel):
+    """A frozen model that refuses unknown fields, and raises its ``error`` for bad ones."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    error: ClassVar[type[MasterSampleError]] = MasterSampleError
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            message, field = explain(error, list(type(self).model_fields))
+            raise self.error(message, field=field) from None
