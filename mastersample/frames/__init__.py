@@ -1,0 +1,1 @@
+"""Reading, repair and projection of frames; reading of tables."""

@@ -1,0 +1,222 @@
+"""The sampling frame: checked once, then projected and indexed on demand."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import ArrayLike, NDArray
+from pyproj import CRS
+
+from mastersample.errors import DesignError, FrameError, listing
+from mastersample.frames import crs as systems
+from mastersample.frames.cleaning import Kind, clean
+from mastersample.frames.crs import Floats
+from mastersample.frames.projection import project, project_points
+from mastersample.frames.reading import read_features
+from mastersample.kernels.rings import Rings
+from mastersample.progress import report
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+T = TypeVar("T")
+_MOST_PREPARED = 24
+
+
+class Frame:
+    """The points, lines or polygons that sites are drawn from, with their attributes.
+
+    A frame never changes, and keeps its projections and indexes: read it once and pass it to
+    every draw. Make one with `Frame.read` or `Frame.from_points`.
+
+    Attributes
+    ----------
+    kind : {"point", "line", "polygon"}
+    attributes : DataFrame
+        One row a feature.
+    crs_text : str
+        The CRS as a code, a PROJ string or WKT.
+    """
+
+    def __init__(self, shapes: NDArray[Any], attributes: pd.DataFrame, crs: str, kind: Kind):
+        # Points are rows of (x, y), so that millions of them need no geometry objects.
+        self._shapes = shapes
+        self.attributes = attributes
+        self.crs_text = crs
+        self.kind: Kind = kind
+        self._prepared: dict[Hashable, Any] = {}
+        self._lock = threading.Lock()
+
+    @classmethod
+    def read(
+        cls, source: Any, crs: Any = None, layer: str | None = None, where: str | None = None
+    ) -> Frame:
+        """Read, check and repair a frame.
+
+        Parameters
+        ----------
+        source : path, GeoDataFrame, GeoSeries, GeoJSON mapping, shapely geometry or Frame
+        crs : optional
+            The CRS that the coordinates are in, where the source lacks one or has it wrong.
+        layer : str, optional
+            The layer of a file that has several.
+        where : str, optional
+            Keep only the rows that match, such as ``"island = 'South'"``.
+
+        Examples
+        --------
+        >>> Frame.read(shapely.box(0, 0, 300, 200), crs="EPSG:5070")
+        <Frame: 1 polygon in EPSG:5070>
+        """
+        if isinstance(source, Frame):
+            if crs is None and where is None:
+                return source
+            source = source.to_geodataframe()
+        report("Reading the frame")
+        features, kind = clean(read_features(source, crs=crs, layer=layer, where=where))
+        geometry, attributes, crs_text = features
+        shapes = shapely.get_coordinates(geometry) if kind == "point" else geometry.copy()
+        return cls(shapes, attributes, crs_text, kind)
+
+    @classmethod
+    def from_points(cls, x: ArrayLike, y: ArrayLike, crs: Any, attributes: Any = None) -> Frame:
+        """Make a point frame from coordinates, with no geometry objects.
+
+        Examples
+        --------
+        >>> Frame.from_points([0, 10], [5, 5], "EPSG:5070", {"lake": ["A", "B"]})
+        <Frame: 2 points in EPSG:5070>
+        """
+        try:
+            xy = np.column_stack([np.asarray(x, dtype=float), np.asarray(y, dtype=float)])
+            table = pd.DataFrame(attributes).reset_index(drop=True)
+        except (TypeError, ValueError):
+            raise FrameError("x, y and each attribute must be lists of one length.") from None
+        if xy.shape[1] != 2 or not len(xy) or not np.isfinite(xy).all():
+            raise FrameError("x and y must be finite numbers. Remove the points that lack them.")
+        if not len(table.columns):
+            table = pd.DataFrame(index=range(len(xy)))
+        if len(table) != len(xy):
+            raise FrameError(f"There are {len(xy)} points but {len(table)} rows of attributes.")
+        return cls(xy, table, systems.crs_text(crs), "point")
+
+    def __len__(self) -> int:
+        return len(self._shapes)
+
+    def __repr__(self) -> str:
+        plural = "" if len(self) == 1 else "s"
+        return f"<Frame: {len(self):,} {self.kind}{plural} in {systems.crs_name(self.crs_text)}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Frame, (self._shapes, self.attributes, self.crs_text, self.kind)
+
+    @property
+    def crs(self) -> CRS:
+        """The coordinate reference system."""
+        return systems.parse_crs(self.crs_text)
+
+    @property
+    def geometry(self) -> NDArray[np.object_]:
+        """One shapely geometry a feature."""
+        return np.asarray(shapely.points(self._shapes)) if self.kind == "point" else self._shapes
+
+    @property
+    def xy(self) -> Floats:
+        """Every vertex, as rows of (x, y). For a point frame, one row a feature."""
+        return self._shapes if self.kind == "point" else self.rings.xy
+
+    @cached_property
+    def rings(self) -> Rings:
+        """The rings of polygons, or the strands of lines, as flat arrays for the kernels."""
+        _, xy, offsets = shapely.to_ragged_array(self._shapes, include_z=False, include_m=False)
+        starts = offsets[0].astype(np.int64)
+        feature = np.arange(len(starts) - 1)
+        for level in offsets[1:]:
+            feature = np.searchsorted(level, feature, side="right") - 1
+        hole = np.zeros(len(feature), dtype=np.bool_)
+        if self.kind == "polygon":
+            hole = ~np.isin(np.arange(len(feature)), offsets[1])
+        return Rings(np.ascontiguousarray(xy), starts, feature.astype(np.int64), hole)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """``(xmin, ymin, xmax, ymax)``."""
+        x, y = self.xy.T
+        bounds = float(x.min()), float(y.min()), float(x.max()), float(y.max())
+        if not all(abs(value) < 1e12 for value in bounds):
+            raise FrameError(
+                "The frame has coordinates that are missing or impossibly large. "
+                "Remove those features.",
+                field="frame",
+            )
+        return bounds
+
+    def to_crs(self, crs: Any) -> Frame:
+        """The frame in another CRS. Lon/lat edges are densified to 0.01 degrees first."""
+        return self.projected(systems.crs_text(crs))
+
+    def projected(self, target: str | None = None) -> Frame:
+        """The frame in a CRS given as text or, without one, in a CRS fit for sampling.
+
+        That is the frame's own, unless it is geographic or Web Mercator: then an equal-area one.
+        """
+        if target is None and systems.unfit_for_sampling(self.crs_text):
+            target = self.prepared("equal area", self._equal_area)
+        if target is None or target == self.crs_text:
+            return self
+        move = project_points if self.kind == "point" else project
+        return self.prepared(
+            ("crs", target),
+            lambda: Frame(
+                move(self._shapes, self.crs_text, target), self.attributes, target, self.kind
+            ),
+        )
+
+    def _equal_area(self) -> str:
+        lon, lat = project_points(self.xy, self.crs_text, systems.LON_LAT).T
+        return systems.equal_area_crs(lon, lat)
+
+    def take(self, rows: NDArray[np.integer[Any]]) -> Frame:
+        """A frame of the rows at some positions."""
+        attributes = self.attributes.iloc[rows].reset_index(drop=True)
+        return Frame(self._shapes[rows], attributes, self.crs_text, self.kind)
+
+    def column(self, name: str, option: str) -> pd.Series:
+        """The attribute that an option names: exactly, or else in any letter case."""
+        columns = list(self.attributes.columns)
+        found = [column for column in columns if str(column) == name] or [
+            column for column in columns if str(column).casefold() == name.casefold()
+        ]
+        if len(found) != 1:
+            raise DesignError(
+                f"The frame has no column {name!r}. "
+                f"Set `{option}` to one of: {listing(columns, 40)}.",
+                field=option,
+            )
+        return self.attributes[found[0]]
+
+    def to_geodataframe(self) -> gpd.GeoDataFrame:
+        """The frame as a GeoDataFrame."""
+        import geopandas as gpd
+
+        table = self.attributes.rename(columns={"geometry": "geometry_1"})
+        return gpd.GeoDataFrame(table, geometry=self.geometry, crs=self.crs)
+
+    def prepared(self, key: Hashable, build: Callable[[], T]) -> T:
+        """Build a projection or an index once and keep it; the least recently used goes first."""
+        with self._lock:
+            if key in self._prepared:
+                self._prepared[key] = self._prepared.pop(key)
+                return cast("T", self._prepared[key])
+        value = build()
+        with self._lock:
+            self._prepared[key] = value
+            if len(self._prepared) > _MOST_PREPARED:
+                del self._prepared[next(iter(self._prepared))]
+        return value

@@ -1,0 +1,1 @@
+"""Master-sample definitions, the registry and share codes."""
