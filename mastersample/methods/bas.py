@@ -1,0 +1,120 @@
+"""The sites of a master sample that lie in a frame, in order: BAS, and the grid ranking."""
+
+import numpy as np
+
+from mastersample.errors import LimitError
+from mastersample.kernels.cover import FIRST, STEP, STRATUM, TARGET, cover
+from mastersample.kernels.rings import Floats, Ints
+from mastersample.kernels.walk import Cover, walk
+from mastersample.limits import MAX_INDEX, MAX_POINT_TESTS
+from mastersample.masters.definitions import Region
+from mastersample.methods.population import Population, Sites
+from mastersample.progress import report
+
+# Boxes beyond those that the sites themselves need. Only long slivers come near this.
+_SPARE_BOXES = 2_000_000
+# One walk goes this far past the number at which it expects to have enough.
+_REACH = 4
+
+
+class MasterOrder:
+    """A master sample's own order, within each stratum of a polygon frame."""
+
+    def __init__(self, population: Population, master: Region) -> None:
+        self.population, self.master = population, master
+        self.last = master.last
+        if not population.is_even:
+            self.last = max(0, min(self.last, MAX_INDEX - master.sequence.u3))
+
+    def first(self, counts: Ints, after: int = 0) -> Sites:
+        """The first sites of each stratum that have a number above ``after``."""
+        sequence, population = self.master.sequence, self.population
+        start = np.full(len(counts), min(after, self.last))
+        k, feature = np.empty(counts.sum(), np.int64), np.empty(counts.sum(), np.int32)
+        span = np.maximum(counts, 8) * (sequence.width * sequence.height / population.mass)
+        while True:
+            span = np.minimum(span, self.last + 1)
+            last = np.minimum(start + (_REACH * span).astype(np.int64), self.last)
+            boxes = self._cover(span)
+            found = walk(
+                sequence,
+                boxes,
+                population.raster,
+                population.is_even,
+                start,
+                last,
+                counts,
+                k,
+                feature,
+            )
+            short = (found < counts) & (last < self.last)
+            if not short.any():
+                k, feature = k[: found.sum()], feature[: found.sum()]
+                return Sites(found, k, *self.master.fill(k), feature)
+            span = np.where(short, span * 8, span)
+
+    def weights(self, sites: Sites, sizes: Ints) -> Floats:
+        return self.population.weights(sites, sizes)
+
+    def why_no_more(self) -> str:
+        if self.master.kind == "grid":
+            return "it holds the centres of no more cells. Ask for fewer, or use a finer grid"
+        return (
+            f"the next would pass the index limit of {MAX_INDEX:,}. "
+            "Ask for fewer, or create a master sample with a smaller box"
+        )
+
+    def _cover(self, span: Floats) -> Cover:
+        """The index for walks of about this many numbers. It holds boxes, and no site."""
+        powers = np.frexp(span)[1]
+        key = ("cover", self.population, self.master.sequence, powers.tobytes())
+        return self.population.frame.prepared(key, lambda: self._build(np.ldexp(1.0, powers)))
+
+    def _build(self, span: Floats) -> Cover:
+        report("Indexing the frame")
+        sequence, population = self.master.sequence, self.population
+        rings, codes = population.frame.rings, population.strata.codes
+        ring_order = np.argsort(population.ground.rank[rings.feature], kind="stable")
+        expected = span * population.mass / (sequence.width * sequence.height)
+        # Smaller boxes mean fewer point tests in every draw, but a larger index to build once.
+        per_box = np.maximum(4, np.sqrt(expected) / 50)
+        most = _SPARE_BOXES + int(50 * (expected / per_box).sum())
+        while True:
+            entries, corners, ranges, items, finished = cover(
+                sequence,
+                rings,
+                ring_order,
+                codes,
+                population.density,
+                population.raster,
+                span / per_box,
+                most,
+            )
+            tests = (span[entries[:, STRATUM]] / entries[:, STEP]).sum()
+            if tests > MAX_POINT_TESTS + 4 * expected.sum():
+                raise LimitError(
+                    "The frame, or a stratum, is too thin for its length: finding the sites would "
+                    f"take over {MAX_POINT_TESTS:,} point tests. Remove its slivers, or sample it "
+                    'as lines with method="grts".',
+                    field="frame",
+                )
+            if finished:
+                break
+            per_box *= 16
+        entries = entries[np.lexsort((entries[:, FIRST], entries[:, STEP], entries[:, STRATUM]))]
+        starts = np.flatnonzero(
+            np.diff(entries[:, [STRATUM, STEP]], axis=0, prepend=-1).any(axis=1)
+        )
+        return Cover(
+            first=entries[:, FIRST].copy(),
+            target=entries[:, TARGET].astype(np.int32),
+            run_starts=np.append(starts, len(entries)),
+            run_steps=entries[starts, STEP],
+            stratum_runs=np.searchsorted(entries[starts, STRATUM], np.arange(len(span) + 1)),
+            corners=corners,
+            ranges=ranges,
+            items=items,
+            xy=rings.xy,
+            stratum=codes,
+            density=population.density,
+        )

@@ -1,0 +1,97 @@
+"""GRTS and simple random sampling of lines and polygons, as continua."""
+
+import math
+
+import numpy as np
+
+from mastersample.kernels.grts import descend, reverse_hierarchical, uniforms
+from mastersample.kernels.hashing import derive, uniform
+from mastersample.kernels.rings import Floats, Ints
+from mastersample.methods import grid
+from mastersample.methods.population import NO_NUMBER, Members, Population, Sites
+from mastersample.progress import tracked
+
+# A site keeps its place on the line to within this share of the gap between sites.
+_GRAIN = 1 / 64
+
+
+def systematic_shares(size: int, count: int, start: float) -> tuple[Floats, Floats]:
+    """The first places along a circular line of length 1, and the gap in each one's round.
+
+    The first round is a systematic sample of ``size``, and each later one halves every gap. A
+    round is in reverse hierarchical order. So reserves never change the base sample.
+
+    >>> systematic_shares(2, 5, 0.0)[0].tolist()
+    [0.0, 0.5, 0.25, 0.75, 0.125]
+    """
+    shares, gaps, offset = [], [], 0.0
+    while count > 0:
+        order = reverse_hierarchical(size, min(size, count))
+        shares.append((start + (order + offset) / size) % 1)
+        gaps.append(np.full(len(order), 1 / size))
+        count, size, offset = count - size, 2 * size if offset else size, 0.5
+    return np.concatenate(shares), np.concatenate(gaps)
+
+
+class ContinuousOrder:
+    """An endless order of sites whose first ``sizes`` are a GRTS, or a simple random, sample."""
+
+    def __init__(self, population: Population, sizes: Ints, seed: int, *, balanced: bool) -> None:
+        self.population, self.sizes, self.seed, self.balanced = population, sizes, seed, balanced
+        self.pieces = population.ground.pieces
+        strata = population.strata
+        self.members = Members.of(strata.codes[self.pieces.owner], len(strata.labels))
+
+    def first(self, counts: Ints) -> Sites:
+        strata = tracked("Drawing strata", np.flatnonzero(counts).tolist())
+        parts = [self._stratum(stratum, int(counts[stratum])) for stratum in strata]
+        x, y, feature = (
+            np.concatenate([[], *(p[i] for p in parts)], dtype=float) for i in range(3)
+        )
+        return Sites(counts, np.full(len(x), NO_NUMBER), x, y, feature.astype(np.int32))
+
+    def _stratum(self, stratum: int, count: int) -> tuple[Floats, Floats, Ints]:
+        population, members = self.population, self.members.within(stratum)
+        key = grid.key_of(self.seed, population.strata.labels[stratum])
+        square = grid.random_square(self._bounds(stratum), key)
+        if self.balanced:
+            size = max(1, int(self.sizes[stratum]))
+            shares, gaps = systematic_shares(size, count, uniform(key, grid.START))
+            grain = gaps * _GRAIN
+        else:
+            shares, grain = uniforms(derive(key, grid.START), count), np.full(count, np.inf)
+        # The last cells are some thousand times the rounding of a coordinate: micrometres.
+        levels = math.frexp((square[2] - square[0]) / max(map(abs, square)))[1] + 40
+        return descend(
+            self.pieces,
+            members,
+            population.density,
+            population.raster,
+            square,
+            levels,
+            derive(key, grid.PERMUTATIONS),
+            shares,
+            grain,
+        )
+
+    def _bounds(self, stratum: int) -> tuple[float, float, float, float]:
+        """A stratum's bounds, from its vertices: they do not depend on how it was cut up."""
+
+        def build() -> Floats:
+            rings, strata = self.population.frame.rings, self.population.strata
+            filled = np.flatnonzero(np.diff(rings.starts))
+            bounds = np.full((2, len(strata.labels), 2), np.inf)
+            codes, starts = strata.codes[rings.feature[filled]], rings.starts[filled]
+            np.minimum.at(bounds[0], codes, np.minimum.reduceat(rings.xy, starts))
+            np.minimum.at(bounds[1], codes, -np.maximum.reduceat(rings.xy, starts))
+            return np.hstack([bounds[0], -bounds[1]])
+
+        key = ("bounds", self.population.strata)
+        x0, y0, x1, y1 = self.population.frame.prepared(key, build)[stratum].tolist()
+        return x0, y0, x1, y1
+
+    def weights(self, sites: Sites, sizes: Ints) -> Floats:
+        return self.population.weights(sites, sizes)
+
+    def why_no_more(self) -> str:
+        return "it has no more room. Ask for fewer"

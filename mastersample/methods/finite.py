@@ -1,0 +1,124 @@
+"""GRTS and simple random sampling of points, and of polygons or lines as units."""
+
+import numpy as np
+
+from mastersample.frames.columns import row_texts
+from mastersample.kernels.compiling import in_chunks
+from mastersample.kernels.grts import point_addresses, reverse_hierarchical, scramble
+from mastersample.kernels.hashing import derive, uniform
+from mastersample.kernels.rings import Floats, Ints
+from mastersample.methods import grid
+from mastersample.methods.population import NO_NUMBER, Members, Population, Sites
+from mastersample.methods.probabilities import CERTAIN, capped, marked
+from mastersample.progress import tracked
+
+
+class FiniteOrder:
+    """An order of all points whose first ``sizes`` are a GRTS, or a simple random, sample.
+
+    The ``taken`` points (legacy sites) count towards the sizes and are left out of the order.
+    Later points come in rounds, each a systematic sample of the rest that doubles the total.
+    """
+
+    def __init__(
+        self, population: Population, sizes: Ints, seed: int, taken: Ints, *, balanced: bool
+    ) -> None:
+        self.population, self.sizes, self.taken, self.balanced = population, sizes, taken, balanced
+        self.keys = [grid.key_of(seed, label) for label in population.strata.labels]
+        members = Members.of(population.strata.codes, len(self.keys))
+        self.lines = [self._line(members.within(s), key) for s, key in enumerate(self.keys)]
+
+    def _line(self, rows: Ints, key: int) -> Ints:
+        """A stratum's points that can be drawn, in line order."""
+        frame = self.population.frame
+        rows = rows[self.population.density[rows] > 0]
+        x, y = frame.xy[rows, 0], frame.xy[rows, 1]
+        square = grid.random_square((x.min(), y.min(), x.max(), y.max()), key)
+        del x, y
+        addresses, permutations = np.empty(len(rows), np.int64), derive(key, grid.PERMUTATIONS)
+        in_chunks(
+            lambda part: point_addresses(
+                frame.xy, rows[part], square, permutations, addresses[part]
+            ),
+            len(rows),
+        )
+        order = np.argsort(addresses)
+        rows, addresses = rows[order], addresses[order]
+        repeats = np.flatnonzero(addresses[1:] == addresses[:-1])
+        if len(repeats):
+            # Points at one place are told apart by what they are, never by their row numbers.
+            places = np.union1d(repeats, repeats + 1)
+            tied = rows[places]
+            texts = np.unique(row_texts(frame.attributes.iloc[tied]), return_inverse=True)[1]
+            rows[places] = tied[np.lexsort((tied, texts, *frame.xy[tied].T, addresses[places]))]
+        if self.balanced:
+            return rows
+        scramble(addresses, derive(key, grid.SHUFFLE))
+        return rows[np.argsort(addresses)]
+
+    def first(self, counts: Ints) -> Sites:
+        strata = tracked("Drawing strata", range(len(counts)))
+        parts = [self._stratum(stratum, int(counts[stratum])) for stratum in strata]
+        rows = np.concatenate(parts)
+        x, y = self.population.frame.xy[rows].T.copy()
+        found = np.array([len(part) for part in parts])
+        return Sites(found, np.full(len(rows), NO_NUMBER), x, y, rows.astype(np.int32))
+
+    def _stratum(self, stratum: int, count: int) -> Ints:
+        line, key = self.lines[stratum], derive(self.keys[stratum], grid.START)
+        density = self.population.density[line]
+        left = ~np.isin(line, self.taken)
+        drawn = np.empty(0, np.int64)
+        size, before = min(int(self.sizes[stratum]), len(line)), None
+        while len(drawn) < count and left.any():
+            chance = capped(density, size)
+            more = size - (len(line) - int(np.count_nonzero(left)))
+            if more > 0:
+                lengths = capped(_given_not_drawn(chance, before) * left, more)
+                picked = self._round(lengths, more, drawn, derive(key, size))
+                left[picked] = False
+                drawn = np.concatenate([drawn, picked])
+            size, before = min(2 * size, len(line)), chance
+        return line[drawn[:count]]
+
+    def _round(self, lengths: Floats, count: int, drawn: Ints, key: int) -> Ints:
+        picked: Ints
+        if len(drawn) and self.balanced and self.population.is_even:
+            # Fall midway between the sites so far. The first of them is anywhere on the circular
+            # line with equal chance, so every point is still as likely as any other.
+            picked = (marked(np.roll(lengths, -drawn[0]), count, 0.5) + drawn[0]) % len(lengths)
+            return picked[reverse_hierarchical(count, count)]
+        picked = marked(lengths, count, uniform(key, 0))
+        if not self.balanced:
+            shuffle = np.arange(count)
+            scramble(shuffle, key)
+            return picked[np.argsort(shuffle)]
+        # Starting anywhere gives each site the same chance of each place in the order.
+        return picked[(reverse_hierarchical(count, count) + int(uniform(key, 1) * count)) % count]
+
+    def weights(self, sites: Sites, sizes: Ints) -> Floats:
+        chances = np.zeros(len(self.population.frame))
+        for line, first, size in zip(self.lines, self.sizes.tolist(), sizes.tolist(), strict=True):
+            density, low = self.population.density[line], first
+            while 2 * low <= size:
+                low *= 2
+            chances[line] = capped(density, low)
+            if size > low:
+                # Part of a round takes the same share of each point's chance in that round.
+                high = min(2 * low, len(line))
+                chances[line] += (
+                    (capped(density, high) - chances[line]) * (size - low) / (high - low)
+                )
+        return 1 / chances[sites.feature]
+
+    def why_no_more(self) -> str:
+        return "it has no more points or units that can be drawn. Ask for fewer"
+
+
+def _given_not_drawn(chance: Floats, before: Floats | None) -> Floats:
+    """Relative chances in one round, such that they add up over the rounds to ``chance``."""
+    given = chance.copy()
+    if before is not None:
+        given = np.maximum(chance - before, 1e-12 * chance) / np.maximum(1 - before, 1e-12)
+    given[chance >= CERTAIN] = 1e15
+    return given
