@@ -1,0 +1,163 @@
+"""Data to try things on. All of it is made up, except the outline of New Zealand (Natural Earth).
+
+Examples
+--------
+>>> sorted(set(park()["block"])), len(lakes())
+(['east', 'north', 'west'], 300)
+"""
+
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from mastersample.errors import OutputError
+from mastersample.kernels.rings import Floats
+from mastersample.output.atomic import StrPath, whole_file
+from mastersample.sampling.drawing import draw
+
+_CRS = "EPSG:2193"
+# The park lies in the north of the South Island, and is about 230 km2.
+_X, _Y = 1_570_000, 5_440_000
+
+
+def _random(seed: int) -> np.random.RandomState:
+    """The one generator of NumPy's whose stream is frozen, so the examples never change."""
+    return np.random.RandomState(seed)
+
+
+def _outline(grown: bool = False) -> Any:
+    angle = np.linspace(0, 2 * np.pi, 240, endpoint=False)
+    radius = 8500 + sum(size * np.sin(k * angle + k) for k, size in ((2, 1200), (3, 900), (7, 400)))
+    if grown:
+        radius += (
+            2500 * np.maximum(np.cos(angle), 0) ** 4 - 1200 * np.maximum(-np.sin(angle), 0) ** 6
+        )
+    ring = np.column_stack([_X + 0.85 * radius * np.cos(angle), _Y + 1.15 * radius * np.sin(angle)])
+    return shapely.Polygon(ring.round())
+
+
+def islands() -> gpd.GeoDataFrame:
+    """New Zealand's two main islands, in lon/lat. ``island`` is North or South."""
+    return gpd.read_file(Path(__file__).parent / "data" / "nz_islands.geojson")
+
+
+def park(*, grown: bool = False) -> gpd.GeoDataFrame:
+    """Polygons with a ``block``, a ``habitat`` and a ``priority``; ``grown`` moves the boundary."""
+    rings = np.repeat([[2000], [6000]], 6, axis=1) * np.exp(1j * np.arange(12).reshape(2, 6) * 1.05)
+    centres = (rings * [[1], [np.exp(0.5j)]]).ravel()
+    x, y = (_X + centres.real).round(), (_Y + 1.2 * centres.imag).round()
+    outline = _outline(grown)
+    cells = shapely.voronoi_polygons(
+        shapely.multipoints(np.column_stack([x, y])), extend_to=outline, ordered=True
+    )
+    habitat = np.resize(["forest", "scrub", "forest", "wetland", "forest"], len(x))
+    columns = {
+        "block": np.where(y > _Y + 3000, "north", np.where(x > _X, "east", "west")),
+        "habitat": habitat,
+        "priority": [{"forest": 1, "scrub": 2, "wetland": 5}[name] for name in habitat],
+    }
+    shapes = shapely.intersection(shapely.get_parts(cells), outline)
+    return gpd.GeoDataFrame(columns, geometry=shapes, crs=_CRS)
+
+
+def lakes() -> gpd.GeoDataFrame:
+    """300 points in clusters, with a ``lake`` name, an ``area_ha`` and a ``size``."""
+    random = _random(1)
+    xy = random.uniform(-30_000, 30_000, (12, 2)).repeat(25, axis=0) + random.normal(
+        0, 5000, (300, 2)
+    )
+    area = random.lognormal(2, 1, 300).round(1)
+    columns = {
+        "lake": [f"L{number:03}" for number in range(1, 301)],
+        "area_ha": area,
+        "size": np.where(area < 10, "small", "large"),
+    }
+    return gpd.GeoDataFrame(
+        columns, geometry=shapely.points(xy.round() + np.array([_X, _Y])), crs=_CRS
+    )
+
+
+def streams() -> gpd.GeoDataFrame:
+    """A river's 31 reaches, with their ``strahler`` order."""
+    random, reaches, orders = _random(2), [], []
+    starts = [(complex(_X, _Y - 12_000), np.pi / 2, 5)]
+    for start, heading, order in starts:
+        steps = (30 + 45 * order) * np.exp(1j * (heading + random.normal(0, 0.4, 25)))
+        path = start + np.append(0, steps.cumsum())
+        reaches.append(shapely.linestrings(path.real.round(), path.imag.round()))
+        orders.append(order)
+        if order > 1:
+            starts += [(path[-1], heading + side * 0.13 * order, order - 1) for side in (-1, 1)]
+    return gpd.GeoDataFrame({"strahler": orders}, geometry=reaches, crs=_CRS)
+
+
+def plots() -> pd.DataFrame:
+    """Six legacy plots in the park, with a ``plot_id``, ``x``, ``y`` and the year ``set_up``."""
+    xy = _random(3).uniform(-4500, 4500, (6, 2)).round() + np.array([_X, _Y])
+    ids = [f"P{number:02}" for number in range(1, 7)]
+    return pd.DataFrame({"plot_id": ids, "x": xy[:, 0], "y": xy[:, 1], "set_up": 1998})
+
+
+def cover(x: Any, y: Any) -> Floats:
+    """The true canopy cover, in percent, around the park. Field results add noise to it."""
+    east, north = (np.asarray(x) - _X) / 4000, (np.asarray(y) - _Y) / 4000
+    return np.asarray(55 + 6 * east + 12 * np.sin(north) + 5 * np.cos(east * north))
+
+
+def results(year: int = 2026) -> pd.DataFrame:
+    """The park's site table, filled in: 60 sites, with reserves used for those that failed.
+
+    It has a ``status``, the ``year``, the ``cover``, its ``condition`` and the deer ``browse``.
+    Every year has the same sites, and cover falls by 0.8 a year.
+    """
+    rows = draw(park(), region="nz-south", n=60, oversample=20).table().rows
+    sites, visits = _random(4), _random(year)
+    status = sites.choice(["Sampled", "Non-target", "No access"], len(rows), p=[0.85, 0.08, 0.07])
+    status[np.flatnonzero(status == "Sampled")[59] + 1 :] = ""
+    browsed = sites.uniform(size=len(rows)) < 0.4
+    canopy = cover(rows["x"], rows["y"]) - 10 * browsed + sites.normal(0, 3, len(rows))
+    canopy += -0.8 * (year - 2026) + visits.normal(0, 1) + visits.normal(0, 2, len(rows))
+    measured = {
+        "cover": canopy.clip(0, 100).round(1),
+        "condition": np.where(canopy < 50, "poor", "good"),
+        "browse": np.where(browsed, "heavy", "light"),
+    }
+    rows = rows.assign(status=pd.Series(status).replace("", None), year=year)
+    return rows.join(pd.DataFrame(measured)[status == "Sampled"])
+
+
+def yearly() -> pd.DataFrame:
+    """The surveyed rows of `results` for each year from 2026 to 2035."""
+    rows = pd.concat([results(year) for year in range(2026, 2036)], ignore_index=True)
+    return rows[rows["status"] == "Sampled"].reset_index(drop=True)
+
+
+def write(folder: StrPath = ".") -> list[Path]:
+    """Write the examples as the files that the docs use. A file that exists is left as it is."""
+    makers: dict[str, Any] = {
+        "islands.geojson": islands,
+        "park.gpkg": park,
+        "park-2031.gpkg": lambda: park(grown=True),
+        "lakes.gpkg": lakes,
+        "streams.gpkg": streams,
+        "plots.csv": plots,
+        "results.csv": results,
+        "results-2031.csv": lambda: results(2031),
+        "yearly.csv": yearly,
+    }
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise OutputError(f"The folder {folder} cannot be made: {error.strerror}.") from None
+    new = [Path(folder, name) for name in makers if not Path(folder, name).exists()]
+    for path in new:
+        with whole_file(path, overwrite=False) as scratch:
+            if path.suffix == ".csv":
+                makers[path.name]().to_csv(scratch, index=False)
+            else:
+                makers[path.name]().to_file(scratch)
+    return new

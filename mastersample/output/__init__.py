@@ -1,0 +1,1 @@
+"""Writers and maps. They take plain tables, so a sample can call them."""

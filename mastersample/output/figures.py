@@ -1,0 +1,66 @@
+"""What every picture shares: its axes, its colours and how it is saved."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mastersample.errors import OutputError
+from mastersample.output.atomic import StrPath, whole_file
+
+#: Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")
+#: Paul Tol's light scheme, which is as safe, for the ground behind them.
+FILLS = (
+    "#77AADD",
+    "#EE8866",
+    "#EEDD88",
+    "#FFAABB",
+    "#99DDFF",
+    "#44BB99",
+    "#BBCC33",
+    "#AAAA00",
+    "#DDDDDD",
+)
+SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+
+def plain(text: object) -> str:
+    """Users' text as matplotlib should show it: never as mathematics, nor hidden from a legend."""
+    return str(text).replace("$", r"\$").replace("_", "\u200b_", str(text).startswith("_"))
+
+
+def check_picture(path: StrPath) -> None:
+    """Refuse a path whose suffix is not a picture's."""
+    if Path(path).suffix.lower() not in SUFFIXES:
+        raise OutputError(f"{path} is not a picture's name. End it in {', '.join(SUFFIXES)}.")
+
+
+def save_figure(figure: Any, path: StrPath, *, overwrite: bool) -> None:
+    """Write a figure whole, or not at all."""
+    check_picture(path)
+    with whole_file(path, overwrite=overwrite) as scratch:
+        figure.savefig(scratch, dpi=150, bbox_inches="tight")
+
+
+def new_figure(size: tuple[float, float], *, to_file: bool) -> Figure:
+    """A figure. One for a file stays out of pyplot, so it needs no screen and leaks no memory."""
+    if to_file:
+        return Figure(figsize=size, layout="constrained")
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+@contextmanager
+def picture(
+    path: StrPath | None, ax: Axes | None, *, overwrite: bool, size: tuple[float, float] = (8, 7)
+) -> Iterator[Axes]:
+    """Yield the given axes or new ones, and save their figure afterwards if there is a path."""
+    axes = ax or new_figure(size, to_file=path is not None).add_subplot()
+    yield axes
+    if path is not None:
+        save_figure(axes.get_figure(root=True), path, overwrite=overwrite)

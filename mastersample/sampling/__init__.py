@@ -1,0 +1,1 @@
+"""Designs: strata, panels, reserves and legacy sites, written once above the methods."""

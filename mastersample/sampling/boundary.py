@@ -1,0 +1,178 @@
+"""Boundary changes (van Dam-Bates et al. 2018, section 2.4)."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mastersample.errors import DesignError, MasterSampleWarning, listing, warn
+from mastersample.frames.frame import Frame
+from mastersample.frames.labels import Groups, group_by
+from mastersample.kernels.rings import Ints
+from mastersample.sampling.design import Design
+from mastersample.sampling.drawing import read_frame
+from mastersample.sampling.inputs import Inputs, gather
+from mastersample.sampling.legacy import features_at, legacy_ids
+from mastersample.sampling.populations import expected_sizes
+from mastersample.sampling.roles import BASE, LEGACY
+from mastersample.sampling.sample import Sample
+from mastersample.sampling.sizes import largest_remainders
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+_BY_STRATUM = ("n", "sd", "oversample", "added", "panels", "expected")
+
+
+@dataclass(frozen=True)
+class BoundaryChange:
+    """The sample in the new frame, and how its base sites differ from the old one's.
+
+    ``moved`` are the kept sites whose stratum or panel is no longer the same.
+    """
+
+    sample: Sample
+    kept: gpd.GeoDataFrame
+    added: gpd.GeoDataFrame
+    dropped: gpd.GeoDataFrame
+    moved: gpd.GeoDataFrame
+
+    def __repr__(self) -> str:
+        text = f"{len(self.kept)} sites kept, {len(self.added)} added, {len(self.dropped)} dropped"
+        return text + (f"; {len(self.moved)} changed stratum or panel" if len(self.moved) else "")
+
+
+def _base(sample: Sample) -> gpd.GeoDataFrame:
+    return sample.sites[np.isin(sample.roles.use, (BASE, LEGACY))]
+
+
+def _without_lost_strata(design: Design, old: Groups, new: Groups) -> dict[str, Any]:
+    """A design's options, less the entries of strata that the new frame lacks."""
+    options = design.options()
+    for option in _BY_STRATUM:
+        value = options.get(option)
+        nested = isinstance(value, dict) and any(isinstance(v, dict) for v in value.values())
+        if isinstance(value, dict) and (option != "expected" or nested):
+            pairs = zip(old.labels, old.match(value, option, default=0), strict=True)
+            options[option] = {name: entry for name, entry in pairs if name in new.labels}
+    return options
+
+
+def _new_inputs(old: Sample, source: Any, options: dict[str, Any]) -> tuple[Inputs, Design]:
+    reading = {key: options.pop(key) for key in ("crs", "layer", "where") if key in options}
+    density = options.pop("density", None)
+    frame = read_frame(source, old.region, **reading)
+    strata = group_by(frame, options.get("stratum", old.design.stratum), "stratum")
+    design = Design(
+        **_without_lost_strata(old.design, old.realised.population.strata, strata) | options
+    )
+    if density is None and old.inputs.density is not None:
+        raise DesignError(
+            "The sample has its density raster only around the old frame. Give `density` again.",
+            field="density",
+        )
+    inputs = gather(frame, design, old.region, legacy=old.inputs.legacy, density=density)
+    if inputs.legacy is not None:
+        inside = np.flatnonzero(features_at(inputs.frame, inputs.legacy) >= 0)
+        # Ids that came from row numbers must outlast the rows that are dropped.
+        left = inputs.legacy.take(inside)
+        left.attributes["site_id"] = np.array(legacy_ids(inputs.legacy))[inside]
+        inputs = inputs._replace(legacy=left if len(inside) else None)
+        design = design if len(inside) else design.changed(legacy_spacing=False)
+    return inputs, design
+
+
+def _resized(design: Design, like: Sample, sizes: Ints) -> Design:
+    """A design with other sizes by stratum. Panels and expected sizes keep their proportions."""
+    labels, stratified = like.realised.population.strata.labels, design.stratum is not None
+
+    def keyed(values: list[Any]) -> Any:
+        return dict(zip(labels, values, strict=True)) if stratified else values[0]
+
+    options = {"n": keyed(sizes.tolist()), "allocation": None, "sd": None, "added": 0}
+    if (panels := like.realised.panels) is not None and isinstance(design.panels, list | dict):
+        # One site a panel comes first, so that none is left empty.
+        rows = zip(sizes - panels.sizes.shape[1], panels.sizes - 1 + 1e-9, strict=True)
+        options["panels"] = keyed([(1 + largest_remainders(n, row)).tolist() for n, row in rows])
+    if design.expected is not None:
+        names = group_by(like.frame, design.category, "category").labels
+        table = np.nan_to_num(expected_sizes(like.frame, design))
+        table *= (sizes / table.sum(axis=1))[:, None]
+        options["expected"] = keyed([dict(zip(names, row, strict=True)) for row in table.tolist()])
+    return design.changed(**options)
+
+
+def _sizes_that_keep(old: Sample, trial: Sample) -> Ints:
+    """By stratum, how far down the new order the last of the old base sites is."""
+    base, population = old.roles.use == BASE, trial.realised.population
+    if not base.any():
+        return trial.realised.sizes.base
+    points = Frame.from_points(old.x[base], old.y[base], old.frame.crs_text)
+    features = features_at(trial.frame, points, population.ground.rank)
+    highest = np.zeros(len(population.mass), np.int64)
+    np.maximum.at(
+        highest,
+        population.strata.codes[features[features >= 0]],
+        old.master_seq[base][features >= 0],
+    )
+    while True:
+        sites = trial.realised.sites
+        reach = np.zeros(len(highest), np.int64)
+        np.maximum.at(
+            reach, sites.stratum, np.where(trial.roles.use == LEGACY, 0, sites.master_seq)
+        )
+        if (reach >= highest).all():
+            break
+        more = np.where(reach < highest, sites.counts, 0).tolist()
+        by_name = dict(zip(population.strata.labels, more, strict=True))
+        trial = trial.extend(oversample=by_name if trial.design.stratum else more[0])
+    within = (sites.master_seq <= highest[sites.stratum]) | (trial.roles.use == LEGACY)
+    counts = np.bincount(sites.stratum[within], minlength=len(highest))
+    # A stratum with no old site left starts afresh, at its planned size.
+    sizes = np.where(highest > 0, counts, trial.realised.sizes.base)
+    return np.maximum(
+        sizes, 1 if trial.realised.panels is None else trial.realised.panels.sizes.shape[1]
+    )
+
+
+def change_boundary(old: Sample, source: Any, keep: str, options: dict[str, Any]) -> BoundaryChange:
+    """See `Sample.change_boundary`."""
+    if old.region is None:
+        raise DesignError(
+            "Only a sample from a master sample keeps its sites in a new frame. Draw again, and "
+            "give the old sites that are in the new frame as `legacy`.",
+            field="frame",
+        )
+    if keep not in ("size", "sites"):
+        raise DesignError(f'`keep` cannot be {keep!r}. Use "size" or "sites".', field="keep")
+    inputs, design = _new_inputs(old, source, dict(options))
+    if keep == "sites":
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", MasterSampleWarning)  # The final draw repeats them.
+            trial = Sample(inputs, design.changed(near=0))
+            design = _resized(design, trial, _sizes_that_keep(old, trial))
+    new = Sample(inputs, design)
+
+    before, after = _base(old), _base(new)
+    stays = after["site_id"].isin(before["site_id"])
+    kept, dropped = after[stays], before[~before["site_id"].isin(after["site_id"])]
+    was = (
+        before.set_index("site_id")
+        .loc[kept["site_id"], ["stratum", "panel"]]
+        .astype("str")
+        .fillna("")
+    )
+    moved = kept[
+        (was.to_numpy() != kept[was.columns].astype("str").fillna("").to_numpy()).any(axis=1)
+    ]
+    if keep == "sites" and len(dropped):
+        inside = features_at(new.frame, Frame.read(dropped)) >= 0
+        if inside.any():
+            warn(
+                f"{listing(dropped['site_id'][inside])} still lie in the frame, but its new "
+                "densities or new neighbours rule them out."
+            )
+    return BoundaryChange(new, kept, after[~stays], dropped, moved)

@@ -1,0 +1,166 @@
+"""The options of a draw. Python, the command line and HTTP all use this one model."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from mastersample.errors import DesignError
+from mastersample.limits import MAX_INDEX, MAX_SITES
+from mastersample.models import Model
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it should be a number")
+    return value
+
+
+def _key(value: Any) -> str:
+    whole = hasattr(value, "is_integer") and value.is_integer() and not isinstance(value, bool)
+    return str(int(value)) if whole else str(value).strip()
+
+
+def _plain(value: Any) -> Any:
+    """Arrays as lists, and Series and mappings as dicts with text keys."""
+    if isinstance(value, Mapping) or (hasattr(value, "items") and hasattr(value, "index")):
+        keyed = {
+            key.strip() if type(key) is str else _key(key): item for key, item in value.items()
+        }
+        if len(keyed) < len(value):
+            raise ValueError("two of its keys name the same value")
+        return keyed
+    return value.tolist() if hasattr(value, "tolist") else _not_boolean(value)
+
+
+def _ids(value: Any) -> Any:
+    values = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(values, str | int):
+        values = [values]
+    if isinstance(values, set | frozenset):
+        values = sorted(values, key=str)
+    return [_key(item) for item in values] if isinstance(values, list | tuple | range) else values
+
+
+Plain = BeforeValidator(_plain)
+Size = Annotated[int, Field(ge=1, le=MAX_SITES)]
+Count = Annotated[int, Field(ge=0, le=MAX_SITES)]
+Amount = Annotated[float, Field(ge=0, le=1e100, allow_inf_nan=False)]
+Distance = Annotated[float, Field(gt=0, le=1e12)]
+Amounts = Annotated[dict[str, Amount], Plain]
+PanelSizes = Annotated[list[Size], Field(min_length=1, max_length=10_000)]
+
+
+class Design(Model):
+    """Every option of a draw, apart from its inputs: the frame, region, legacy sites and raster.
+
+    Each field's description is its help text. Keys of strata and categories match numeric columns
+    too: ``"1"``, ``1`` and ``1.0`` are one key.
+
+    Examples
+    --------
+    >>> Design(stratum="block", n={1: 10, 2.0: 5}).n
+    {'1': 10, '2': 5}
+    """
+
+    error = DesignError
+
+    n: Annotated[Size | dict[str, Size] | None, Plain] = Field(
+        None, description="Sites in the base sample, legacy ones included: a total, or by stratum."
+    )
+    method: Literal["bas", "grts", "srs"] | None = Field(
+        None, description="How sites are chosen. By default, the order of the region."
+    )
+    seed: Annotated[int | None, Plain] = Field(
+        None, ge=0, lt=MAX_INDEX, description="For grts and srs. By default, picked and recorded."
+    )
+    stratum: str | None = Field(None, description="The column whose values are the strata.")
+    allocation: Literal["equal", "proportional", "optimal"] | None = Field(
+        None, description="How a total n is shared among the strata."
+    )
+    sd: Amounts | None = Field(
+        None, description="Each stratum's standard deviation, for the optimal allocation."
+    )
+    category: str | None = Field(None, description="The column of unequal-probability categories.")
+    expected: Annotated[dict[str, Amount] | dict[str, Amounts] | None, Plain] = Field(
+        None, description="Expected sites by category, or by stratum and then category."
+    )
+    proportional_to: str | None = Field(
+        None, description="The numeric column that inclusion is proportional to."
+    )
+    oversample: Annotated[Count | dict[str, Count], Plain] = Field(
+        0, description="Reserve sites, in order: for each stratum, or by stratum."
+    )
+    added: Annotated[Count | dict[str, Count], Plain] = Field(
+        0, description="Base sites added after the first draw, as extend records them."
+    )
+    exclude: Annotated[list[str], BeforeValidator(_ids)] = Field(
+        default_factory=list,
+        description="Non-target sites, by site_id or number. Later sites move up.",
+    )
+    panels: Annotated[Size | PanelSizes | dict[str, PanelSizes] | None, Plain] = Field(
+        None, description="Panel sizes in each stratum, or by stratum, or a number of equal panels."
+    )
+    revisit: str | None = Field(
+        None, max_length=1000, description="A revisit plan in McDonald's notation: [1-0, (1-4)^5]."
+    )
+    legacy_spacing: bool | Distance = Field(
+        False, description="Keep BAS sites away from legacy sites (aBAS): true, or sigma."
+    )
+    min_distance: Annotated[Distance | None, Plain] = Field(
+        None, description="Skip a site nearer than this to an earlier one, in units of the CRS."
+    )
+    near: Annotated[int, Plain] = Field(
+        0, ge=0, le=100, description="Nearest-neighbour replacements for each base site."
+    )
+    units: bool = Field(False, description="Select whole polygons or lines, not places in them.")
+    per_unit: Annotated[Size | None, Plain] = Field(
+        None, description="Two stages: select n units, then this many sites in each."
+    )
+    order: str | None = Field(
+        None, description="The rank column of a frame that is already an ordered master sample."
+    )
+    clip: bool = Field(False, description="Drop the part of the frame outside the region's box.")
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        for option, partner in (
+            ("allocation", "stratum"),
+            ("category", "expected"),
+            ("expected", "category"),
+        ):
+            if getattr(self, option) is not None and getattr(self, partner) is None:
+                raise DesignError(f"`{option}` needs `{partner}`. Add it.", field=partner)
+        if (self.sd is not None) != (self.allocation == "optimal"):
+            raise DesignError(
+                'allocation="optimal" and `sd`, the standard deviations by stratum, go together. '
+                "Give both or neither.",
+                field="sd",
+            )
+        if self.category is not None and self.proportional_to is not None:
+            raise DesignError("Give `category` or `proportional_to`, not both.", field="category")
+        if self.allocation is not None and not isinstance(self.n, int):
+            raise DesignError("`allocation` shares out a total. Give `n` as one number.", field="n")
+        if self.n is None and self.expected is None and not isinstance(self.panels, list | dict):
+            raise DesignError("The sample has no size. Give `n`, the number of sites.", field="n")
+        if self.stratum is None:
+            for option in ("n", "oversample", "added", "panels"):
+                if isinstance(getattr(self, option), dict):
+                    raise DesignError(
+                        f"`{option}` is given by stratum. Name the strata's column with `stratum`.",
+                        field="stratum",
+                    )
+        return self
+
+    def options(self) -> dict[str, Any]:
+        """The options that differ from their defaults, as JSON values."""
+        return self.model_dump(mode="json", exclude_defaults=True)
+
+    def changed(self, **options: Any) -> "Design":
+        """A checked copy with some options replaced."""
+        return Design(**{**self.options(), **options})
+
+    @property
+    def selects_units(self) -> bool:
+        """Whether the first stage selects whole features."""
+        return self.units or self.per_unit is not None or self.order is not None

@@ -1,0 +1,137 @@
+"""What a design is drawn from, read and in the sample's CRS."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from mastersample.errors import DesignError, FrameError, MasterSampleError
+from mastersample.frames.frame import Frame
+from mastersample.kernels.anchors import anchors
+from mastersample.kernels.raster import Raster
+from mastersample.masters.definitions import Region
+from mastersample.output.table import free_name
+from mastersample.sampling.design import Design
+from mastersample.sampling.fit import check_fit
+
+
+class Inputs(NamedTuple):
+    """With a `Design`, these decide every site. A design file stores them."""
+
+    frame: Frame
+    region: Region | None = None
+    legacy: Frame | None = None
+    density: Raster | None = None
+
+
+def check_method(
+    design: Design, region: Region | None, kind: str, *, legacy: bool, density: bool
+) -> None:
+    """Refuse options that the method, the region or the kind of frame cannot take."""
+    method, own = design.method, region and {"bas": "bas", "grid": "grts"}[region.kind]
+    unequal = density or design.category is not None or design.proportional_to is not None
+    if design.order is not None:
+        if region or method or unequal or design.seed is not None:
+            raise DesignError(
+                "With `order`, the file's own ranks choose the sites. Leave out `region`, "
+                "`method`, `seed` and unequal probabilities.",
+                field="order",
+            )
+    elif (region or method in (None, "bas")) and (kind != "polygon" or design.selects_units):
+        raise FrameError(
+            f"A master sample places sites within areas, so it cannot select {kind}s. "
+            'Use method="grts", with no region.',
+            field="method",
+        )
+    elif region is None and method in (None, "bas"):
+        raise DesignError(
+            "BAS draws from a master sample. Give `region`: a name (see `mastersample regions`), "
+            'a share code or a region file. Or use method="grts", which needs none.',
+            field="region",
+        )
+    elif region and (method not in (None, own) or design.seed is not None):
+        raise DesignError(
+            f"{region.name} is a {own} master sample, which fixes the method and the seed. "
+            "Leave out `method` and `seed`, or leave out `region`.",
+            field="region",
+        )
+    if design.legacy_spacing and not (legacy and own == "bas"):
+        raise DesignError(
+            "`legacy_spacing` keeps BAS sites away from legacy sites. Give `legacy` and a BAS "
+            "region, or use `min_distance`.",
+            field="legacy_spacing",
+        )
+    if design.per_unit is not None and kind == "point":
+        raise DesignError("`per_unit` needs polygons or lines as units.", field="per_unit")
+
+
+def unit_points(frame: Frame) -> Frame:
+    """A frame's features as points, each inside its own feature."""
+
+    def build() -> Frame:
+        xy = anchors(frame.rings, len(frame), frame.kind == "polygon")
+        return Frame(xy, frame.attributes, frame.crs_text, "point")
+
+    return frame if frame.kind == "point" else frame.prepared("units", build)
+
+
+def rows_within(frame: Frame, area: Any) -> Frame:
+    """The points or units that lie in an area, with the attributes of the polygon they lie in."""
+    polygons = Frame.read(area, crs=frame.crs_text if isinstance(area, shapely.Geometry) else None)
+    if polygons.kind != "polygon":
+        raise FrameError(f"`within` takes polygons, not {polygons.kind}s.", field="within")
+    polygons = polygons.projected(frame.crs_text)
+    xy = unit_points(frame).xy
+    near = np.flatnonzero(((xy >= polygons.bounds[:2]) & (xy <= polygons.bounds[2:])).all(axis=1))
+    polygon, point = shapely.STRtree(shapely.points(xy[near])).query(
+        polygons.geometry, "intersects"
+    )
+    point, first = np.unique(point, return_index=True)
+    if not len(point):
+        raise FrameError(
+            "None of the frame lies `within` that area. Check its CRS.", field="within"
+        )
+    part = frame.take(near[point])
+    taken = {str(name).casefold() for name in part.attributes.columns}
+    joined = polygons.take(polygon[first]).attributes.rename(columns=lambda c: free_name(c, taken))
+    part.attributes = pd.concat([part.attributes, joined], axis=1)
+    return part
+
+
+def gather(
+    frame: Frame,
+    design: Design,
+    region: Region | None,
+    *,
+    legacy: Any = None,
+    legacy_crs: Any = None,
+    density: Any = None,
+    within: Any = None,
+) -> Inputs:
+    """Check a draw's inputs against each other, and put them in one CRS."""
+    check_method(design, region, frame.kind, legacy=legacy is not None, density=density is not None)
+    if region is not None:
+        check_fit(frame, region, clip=design.clip)
+    projected = frame.projected(region.crs if region else None)
+    if within is not None:
+        if frame.kind != "point" and not design.selects_units:
+            raise DesignError(
+                "`within` picks out points or units. Give the sub-area itself as the frame.",
+                field="within",
+            )
+        projected = rows_within(projected, within)
+    if legacy is not None:
+        from mastersample.frames.points import read_points
+
+        try:
+            legacy = read_points(legacy, crs=legacy_crs, default_crs=projected.crs_text)
+            legacy = legacy.projected(projected.crs_text)
+        except MasterSampleError as error:
+            message = f"Legacy sites: {error}".replace("`crs`", "`legacy_crs`")
+            raise type(error)(message, field="legacy") from None
+    if density is not None:
+        from mastersample.frames.rasters import read_density
+
+        density = read_density(density, projected)
+    return Inputs(projected, region, legacy, density)

@@ -1,0 +1,72 @@
+"""Nearest-neighbour replacements (Dumelle et al. 2023, section 2.2.3)."""
+
+import numpy as np
+
+from mastersample.errors import DesignError
+from mastersample.methods.population import NO_NUMBER, Sites
+from mastersample.sampling.roles import NEAR, OVER, Roles, numbered_within
+from mastersample.sampling.selection import Selector
+
+# In a continuum, replacements come from this many later sites of the order for each one needed.
+_POOL = 10
+
+
+def _pool(selector: Selector, sites: Sites) -> Sites:
+    """The sites that could be replacements, with those of the sample still among them."""
+    population, design = selector.population, selector.design
+    if population.frame.kind != "point" or design.order is not None:
+        counts = np.maximum(
+            _POOL * design.near * selector.sizes.first, 2 * sites.counts + design.near
+        )
+        return selector.method.first(
+            counts if design.order is None else population.extent.astype(np.int64)
+        )
+    codes = population.strata.codes
+    rows = np.flatnonzero(population.density > 0)
+    x, y = population.frame.xy[rows].T
+    order = np.lexsort((y, x, codes[rows]))
+    counts = np.bincount(codes[rows], minlength=len(sites.counts))
+    return Sites(
+        counts, np.full(len(rows), NO_NUMBER), x[order], y[order], rows[order].astype(np.int32)
+    )
+
+
+def with_near(
+    selector: Selector, sites: Sites, roles: Roles, excluded: Sites | None
+) -> tuple[Sites, Roles]:
+    """Follow each stratum's sites with the nearest others to each base site, nearest first."""
+    from scipy.spatial import KDTree
+
+    count, pool = selector.design.near, _pool(selector, sites)
+    used = sites if excluded is None else sites.then(excluded)[0]
+    if selector.population.frame.kind == "point":
+        free = ~np.isin(pool.feature, used.feature)
+    else:
+        free = ~np.isin(pool.x + 1j * pool.y, used.x + 1j * used.y)
+        free &= ~np.isin(pool.master_seq, used.master_seq[used.master_seq != NO_NUMBER])
+    parents, nearest, strata = np.flatnonzero(roles.use != OVER), [], pool.stratum
+    parent_strata = sites.stratum[parents]
+    for code in range(len(sites.counts)):
+        rows, own = np.flatnonzero(free & (strata == code)), parents[parent_strata == code]
+        if len(rows) < count:
+            raise DesignError(
+                f"near={count} needs {count} sites outside the sample, and "
+                f"{selector.population.strata.named(code)} has {len(rows)}. Lower `near`.",
+                field="near",
+            )
+        tree = KDTree(np.column_stack([pool.x[rows], pool.y[rows]]))
+        nearest.append(
+            rows[tree.query(np.column_stack([sites.x[own], sites.y[own]]), count)[1].ravel()]
+        )
+
+    joined, positions = sites.then(pool.take(np.concatenate(nearest)))
+    is_near = positions >= len(sites)
+    # A replacement takes over its base site's place, panel and weight.
+    roles = roles.take(np.concatenate([np.arange(len(sites)), parents.repeat(count)])[positions])
+    own_ids = numbered_within(roles.site_id, "-near", (positions - len(sites)) % count + 1)
+    return joined, roles._replace(
+        site_id=roles.site_id.mask(is_near, own_ids),
+        replaces=roles.site_id.where(is_near),
+        use=np.where(is_near, NEAR, roles.use),
+        legacy_row=np.where(is_near, -1, roles.legacy_row),
+    )

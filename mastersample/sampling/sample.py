@@ -1,0 +1,254 @@
+"""A drawn sample."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from mastersample.errors import DesignError
+from mastersample.frames.crs import crs_name
+from mastersample.kernels.rings import Floats, Ints
+from mastersample.output.table import SiteTable
+from mastersample.sampling.design import Design
+from mastersample.sampling.inputs import Inputs
+from mastersample.sampling.realising import realise
+from mastersample.sampling.revisit import RevisitPlan
+from mastersample.sampling.roles import USES, Roles
+from mastersample.sampling.sizes import by_stratum
+from mastersample.sampling.tabulating import site_table
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+    from matplotlib.axes import Axes
+    from pyproj import CRS
+
+    from mastersample.frames.frame import Frame
+    from mastersample.masters.definitions import Region
+    from mastersample.output.atomic import StrPath
+    from mastersample.sampling.boundary import BoundaryChange
+
+Counts = int | dict[Any, int]
+
+
+class Sample:
+    """The sites of a design, in order: a stratum at a time, with legacy sites, base and reserves.
+
+    Get one from `draw` or `replay`. It never changes; its methods return new samples.
+
+    Attributes
+    ----------
+    master_seq, x, y : ndarray
+        Each site's number in the master sample (-1 if it is in none) and its coordinates.
+    design : Design
+        The options, with the seed if one was picked.
+    """
+
+    def __init__(self, inputs: Inputs, design: Design) -> None:
+        self.inputs, self.design = inputs, design
+        self.realised = realise(inputs, design)
+        sites = self.realised.sites
+        self.master_seq: Ints = sites.master_seq
+        self.x: Floats = sites.x
+        self.y: Floats = sites.y
+        # What is saved and exported must be what was drawn.
+        self.master_seq.flags.writeable = self.x.flags.writeable = self.y.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def region(self) -> Region | None:
+        """The master sample, if the sites come from one."""
+        return self.inputs.region
+
+    @property
+    def frame(self) -> Frame:
+        """The frame, in the sample's CRS."""
+        return self.inputs.frame
+
+    @property
+    def crs(self) -> CRS:
+        """The CRS of ``x`` and ``y``."""
+        return self.frame.crs
+
+    @cached_property
+    def roles(self) -> Roles:
+        roles = self.realised.roles
+        return roles if isinstance(roles, Roles) else roles()
+
+    @property
+    def weight(self) -> Floats:
+        """The count, length or area that each site stands for, in units of the CRS."""
+        return self.roles.weight.copy()
+
+    def table(self) -> SiteTable:
+        """A fresh site table with no geometry objects: ``rows`` (a DataFrame) and ``crs``."""
+        realised = self.realised
+        return site_table(realised.population, self.inputs.legacy, realised.sites, self.roles)
+
+    @cached_property
+    def sites(self) -> gpd.GeoDataFrame:
+        """The site columns, the frame's attributes and a point for each site."""
+        return self.table().to_geodataframe()
+
+    @property
+    def units(self) -> gpd.GeoDataFrame:
+        """The selected polygons or lines of a design with ``units``, ``per_unit`` or ``order``."""
+        if not self.design.selects_units or self.frame.kind == "point":
+            raise DesignError("This sample is not of whole polygons or lines. Use `sites`.")
+        step = self.design.per_unit or 1
+        units = self.sites.iloc[::step].reset_index(drop=True)
+        if self.design.per_unit is not None:
+            units["site_id"], units["weight"] = units.pop("unit_id"), units.pop("unit_wgt")
+        return units.set_geometry(
+            self.frame.geometry[self.realised.sites.feature[::step]], crs=self.crs
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """The number of sites by stratum and panel (rows) and use (columns)."""
+        strata, roles = self.realised.population.strata, self.roles
+        # Reserves have no panel, and are listed last.
+        last = roles.panel.max() + 1
+        panel = np.where(roles.panel == 0, last, roles.panel)
+        counts = pd.crosstab([self.realised.sites.stratum, panel], roles.use)
+        counts.index = pd.MultiIndex.from_tuples(
+            [(strata.labels[code], "-" if p == last else str(p)) for code, p in counts.index],
+            names=["stratum", "panel"],
+        )
+        counts.columns = [USES[use] for use in counts.columns]
+        return counts if self.realised.panels else counts.droplevel("panel")
+
+    def title(self) -> str:
+        """One line that says what the sample is."""
+        if self.region is not None:
+            source = f"from {self.region.name}"
+        elif self.design.order is not None:
+            source = f"in the order of {self.design.order}"
+        else:
+            source = f"by {str(self.design.method).upper()}, seed {self.design.seed}"
+        return f"{len(self):,} site{'s' * (len(self) != 1)} {source}"
+
+    def __repr__(self) -> str:
+        summary = self.summary().reset_index().to_string(index=False, max_rows=60)
+        return f"Sample of {self.title()} ({crs_name(self.frame.crs_text)})\n{summary}"
+
+    def _plan(self) -> RevisitPlan:
+        if self.realised.panels is None or self.realised.panels.plan is None:
+            raise DesignError(
+                'The design has no revisit plan. Draw it with one: revisit="[1-0, (1-4)^5]".',
+                field="revisit",
+            )
+        return self.realised.panels.plan
+
+    def schedule(self, occasions: int | None = None) -> pd.DataFrame:
+        """The revisit plan: a row a panel, a column an occasion, and True for a visit."""
+        return self._plan().schedule(occasions)
+
+    def visit(self, occasion: int) -> gpd.GeoDataFrame:
+        """The sites to visit on an occasion, counted from 1. Weights are the whole sample's."""
+        return self.sites[np.isin(self.roles.panel, self._plan().panels_on(occasion))]
+
+    def extend(self, n: Counts = 0, *, oversample: Counts = 0, exclude: Any = ()) -> Sample:
+        """The same sample with more sites. No site that it has changes.
+
+        Parameters
+        ----------
+        n : int or dict
+            Base sites to add: in each stratum, or by stratum. Reserves move up to become them,
+            and new reserves follow.
+        oversample : int or dict
+            Reserves to add.
+        exclude : list
+            More sites that proved to be non-target, by ``site_id`` or number.
+
+        Examples
+        --------
+        >>> import mastersample as ms, shapely
+        >>> sample = ms.draw(shapely.box(1.8e6, 5.5e6, 1.9e6, 5.6e6), region="nz-north", n=2)
+        >>> sample.extend(1).master_seq[:2].tolist() == sample.master_seq.tolist()
+        True
+        """
+        strata, sizes = self.realised.population.strata, self.realised.sizes
+        try:
+            more = self.design.changed(added=n, oversample=oversample, exclude=exclude)
+        except DesignError as error:
+            raise DesignError(str(error).replace("`added`", "`n`"), field=error.field) from None
+
+        def totals(old: Ints, new: int | dict[str, int], option: str) -> int | dict[str, int]:
+            counts = (old + by_stratum(new, strata, option)).tolist()
+            return (
+                counts[0]
+                if len(set(counts)) == 1
+                else dict(zip(strata.labels, counts, strict=True))
+            )
+
+        design = self.design.changed(
+            added=totals(sizes.added, more.added, "n"),
+            oversample=totals(sizes.reserves, more.oversample, "oversample"),
+            exclude=list(dict.fromkeys(self.design.exclude + more.exclude)),
+        )
+        return Sample(self.inputs, design)
+
+    def change_boundary(
+        self, frame: Any, keep: Literal["size", "sites"] = "size", **options: Any
+    ) -> BoundaryChange:
+        """Move the sample to a new boundary, and report the sites kept, added and dropped.
+
+        Parameters
+        ----------
+        frame : anything that `draw` takes
+        keep : {"size", "sites"}
+            "size" takes the first ``n`` sites of the new frame. "sites" takes every site of it up
+            to the highest number that is still sampled, so the size changes.
+        **options
+            Options of `draw` to replace, such as ``n`` where there are new strata.
+        """
+        from mastersample.sampling.boundary import change_boundary
+
+        return change_boundary(self, frame, keep, options)
+
+    def write(
+        self,
+        path: StrPath,
+        *,
+        format: str | None = None,
+        overwrite: bool = False,
+        occasion: int | None = None,
+    ) -> None:
+        """Write the sites, in the format that the suffix stands for.
+
+        The file is written whole or not at all, and replaces another only with ``overwrite``.
+        With ``occasion``, it has only the sites that the revisit plan visits then.
+        """
+        from mastersample.output.writers import write_sites
+
+        write_sites(self.table_for(occasion), path, format=format, overwrite=overwrite)
+
+    def table_for(self, occasion: int | None) -> SiteTable:
+        """`table`, cut to the sites of an occasion if one is given."""
+        table = self.table()
+        if occasion is None:
+            return table
+        visited = np.isin(self.roles.panel, self._plan().panels_on(occasion))
+        return table._replace(rows=table.rows[visited].reset_index(drop=True))
+
+    def save(self, path: StrPath, *, overwrite: bool = False) -> None:
+        """Write a design file, from which `replay` gives these sites again with no other input."""
+        from mastersample.sampling.design_file import save
+
+        save(self, path, overwrite=overwrite)
+
+    def plot(
+        self, path: StrPath | None = None, *, ax: Axes | None = None, overwrite: bool = False
+    ) -> Axes:
+        """Map the sites on their frame by stratum, panel and use. With a path, save the map."""
+        from mastersample.output.figures import picture
+        from mastersample.output.maps import draw_sites
+
+        with picture(path, ax, overwrite=overwrite) as axes:
+            strata = self.realised.population.strata
+            draw_sites(axes, self.table(), self.frame, strata.column, self.title())
+        return axes
