@@ -1,0 +1,110 @@
+"""The ``mastersample`` command: finds a subcommand, and reports its errors and warnings."""
+
+import gc
+import importlib
+import re
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from mastersample.cli.terminal import showing_progress
+from mastersample.errors import MasterSampleError, MasterSampleWarning
+from mastersample.version import __version__
+
+# The summaries are here, so that --help imports no command.
+COMMANDS = {
+    "draw": "Draw sites from a frame.",
+    "regions": "List, show and create master samples.",
+    "replay": "Draw a design file's sites again.",
+    "extend": "Add sites to a saved sample, or exclude some.",
+    "reframe": "Move a saved sample to a new boundary.",
+    "overlap": "List the sites that two samples share.",
+    "schedule": "Show which panels are visited when.",
+    "inspect": "Show what is in a frame's file.",
+    "balance": "Measure how evenly sites are spread.",
+    "compare": "Compare BAS, GRTS and SRS on a frame.",
+    "estimate": "Turn field results into estimates.",
+    "risk": "Relate a response to a stressor.",
+    "change": "Estimate the change between two surveys.",
+    "trend": "Estimate a trend over years.",
+    "plan": "Work out sample sizes, and the power of revisit plans.",
+    "serve": "Start the HTTP service and its map page.",
+    "register": "Share programmes through a server, or administer one.",
+    "examples": "Write the example files that the docs use.",
+}
+
+
+class Refusal(click.ClickException):
+    """A `MasterSampleError` on its way to the terminal."""
+
+    exit_code = 2
+
+
+def with_flags(message: str, command: click.Command) -> str:
+    """A message with each `option` that a command has written as its flag."""
+    commands = [command, *getattr(command, "commands", {}).values()]
+    flags = {
+        parameter.name: parameter.opts[0]
+        for each in commands
+        for parameter in each.params
+        if isinstance(parameter, click.Option)
+    }
+    message = message.replace("overwrite=True (--overwrite)", "--overwrite")
+    return re.sub(r"`(\w+)`", lambda match: flags.get(match[1], match[0]), message)
+
+
+class Commands(click.Group):
+    """Imports a command only when it is run."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"mastersample.cli.{cmd_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(COMMANDS.items())
+
+    def invoke(self, ctx: click.Context) -> Any:
+        def worded(message: object) -> str:
+            command = self.get_command(ctx, ctx.invoked_subcommand or "")
+            return with_flags(str(message), command or self)
+
+        def show(message: object, *_: object) -> None:
+            click.echo(f"Warning: {worded(message)}", file=sys.stderr)
+
+        with warnings.catch_warnings(), showing_progress():
+            warnings.simplefilter("default", MasterSampleWarning)
+            warnings.showwarning = show  # type: ignore[assignment]
+            try:
+                return super().invoke(ctx)
+            except MasterSampleError as error:
+                raise Refusal(worded(error)) from None
+            except MemoryError:
+                raise Refusal("There is not enough memory. Work on a part at a time.") from None
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="mastersample")
+def cli() -> None:
+    """Spatially balanced master samples for environmental monitoring.
+
+    \b
+    mastersample draw park.gpkg --region nz-north -n 65 -o sites.gpkg
+    """
+
+
+def main() -> None:
+    """Run the command line, and exit."""
+    # Imports make a million objects that last, and the collector would scan them again and again.
+    gc.set_threshold(200_000)
+    try:
+        cli(prog_name="mastersample")
+    finally:
+        gc.freeze()

@@ -1,0 +1,41 @@
+"""``mastersample draw``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import mastersample as ms
+from mastersample.cli.options import design_options, frame_options, given, read_options
+from mastersample.cli.outputs import Outputs, output_options
+
+
+@click.command("draw")
+@click.argument("frame", required=False)
+@click.option("--region", "-r", metavar="REGION", help="A name, a share code or a region file.")
+@design_options()
+@click.option("--legacy", metavar="FILE", help="Sites already monitored. They count towards n.")
+@click.option("--legacy-crs", metavar="CRS", help="Their CRS, if it is not the sample's.")
+@click.option("--density", metavar="RASTER", help="Relative inclusion densities. No-data is zero.")
+@click.option("--within", metavar="FILE", help="Keep only the points or units in these polygons.")
+@frame_options
+@click.option(
+    "--options",
+    "options_file",
+    type=click.Path(path_type=Path),
+    help="A TOML or JSON file of any of the above. Flags replace its values.",
+)
+@output_options
+def command(options_file: Path | None, **flags: Any) -> None:
+    """Draw sites from FRAME, a file of polygons, lines or points.
+
+    \b
+    mastersample draw park.gpkg --region nz-north -n 65 -o sites.gpkg --map sites.png
+    mastersample draw park.gpkg --region nz-north --stratum block -n east=30,west=10
+    mastersample draw lakes.gpkg --method grts -n 50 --oversample 10
+    """
+    outputs = Outputs.taken_from(flags)
+    options = read_options(options_file) | given(flags)
+    if "frame" not in options:
+        raise click.UsageError("Give FRAME, the file to draw from.")
+    outputs.write(ms.draw(**options))

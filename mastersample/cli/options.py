@@ -1,0 +1,129 @@
+"""Flags that several commands share, and options read from a file."""
+
+import json
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from mastersample.errors import DesignError
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_PATHS = ("frame", "legacy", "density", "within")
+_FORMS = {
+    "n": "N|KEY=N,...",
+    "oversample": "N|KEY=N,...",
+    "sd": "KEY=SD,...",
+    "expected": "KEY=N,...",
+    "panels": "N|N,N,...",
+    "exclude": "ID,...",
+    "legacy_spacing": "[SIGMA]",
+}
+
+
+class Value(click.ParamType):  # type: ignore[type-arg]
+    """A number, a list ``15,10,10``, pairs ``low=10,high=5``, or JSON. `Design` checks it."""
+
+    name = "value"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        """Turn a flag's text into the value that Python would be given.
+
+        >>> Value().convert("low=10, high=5", None, None), Value().convert("3,4", None, None)
+        ({'low': '10', 'high': '5'}, ['3', '4'])
+        """
+        if not isinstance(value, str):
+            return value
+        if value.lstrip().startswith(("{", "[")):
+            try:
+                return json.loads(value)
+            except (RecursionError, ValueError):
+                self.fail(f"{value!r} is not JSON. Write pairs as low=10,high=5.", param, ctx)
+        parts = [part.strip() for part in value.split(",")]
+        if "=" not in value:
+            return parts if len(parts) > 1 else parts[0]
+        pairs = {key.strip(): item.strip() for key, _, item in (p.rpartition("=") for p in parts)}
+        if "" in pairs or len(pairs) < len(parts):
+            self.fail(f"write {value!r} as pairs that name each key once: low=10,high=5.")
+        return pairs
+
+
+def stacked(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    """Several option decorators as one, in the order that --help lists them."""
+
+    def apply(function: F) -> F:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+frame_options = stacked(
+    click.option("--crs", metavar="CRS", help="The frame's CRS, if it has none or a wrong one."),
+    click.option("--layer", metavar="NAME", help="The layer of a file that has several."),
+    click.option("--where", metavar="FILTER", help="Keep matching rows: \"island = 'South'\"."),
+)
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
+
+
+def design_options(*names: str) -> Callable[[F], F]:
+    """Flags for some fields of `Design`, or for all, with the model's own help texts."""
+    from mastersample.sampling.design import Design
+
+    schema = {name: Design.model_fields[name] for name in names or Design.model_fields}
+    schema.pop("added", None)
+    options = []
+    for name, field in schema.items():
+        flags = ["-n", "--n"] if name == "n" else [f"--{name.replace('_', '-')}"]
+        settings: dict[str, Any] = {"help": field.description, "default": None}
+        choices = getattr(getattr(field.annotation, "__args__", [None])[0], "__args__", ())
+        if field.annotation is bool:
+            settings["is_flag"] = True
+        elif name in _FORMS:
+            settings |= {"type": Value(), "metavar": _FORMS[name]}
+        elif choices and all(isinstance(choice, str) for choice in choices):
+            settings["type"] = click.Choice(choices, case_sensitive=False)
+        elif field.annotation != str | None:
+            settings["metavar"] = "NUMBER"
+        if name == "legacy_spacing":
+            settings |= {"is_flag": False, "flag_value": "true"}
+            del settings["default"]
+        options.append(click.option(*flags, name, multiple=name == "exclude", **settings))
+    return stacked(*options)
+
+
+def given(flags: dict[str, Any]) -> dict[str, Any]:
+    """The flags that the user set, as options of the library."""
+    options = {name: value for name, value in flags.items() if value is not None and value != ()}
+    if "exclude" in options:
+        lists = (value if isinstance(value, list) else [value] for value in options["exclude"])
+        options["exclude"] = [site for sites in lists for site in sites]
+    return options
+
+
+def read_options(path: Path | None) -> dict[str, Any]:
+    """The options in a TOML or JSON file. Paths in it are relative to the file."""
+    if path is None:
+        return {}
+    try:
+        data = path.read_bytes()
+        text = data.decode(json.detect_encoding(data))
+        options = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
+    except OSError as error:
+        raise DesignError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    except UnicodeDecodeError:
+        raise DesignError(f"{path} is not UTF-8 text. Save it again as UTF-8.") from None
+    except (RecursionError, ValueError) as error:
+        raise DesignError(f"{path} is not valid TOML or JSON: {error}. Correct it.") from None
+    if options.get("format") == "mastersample-design":
+        raise DesignError(f"{path} is a design file. Use: mastersample replay {path}")
+    options = {name.replace("-", "_"): value for name, value in options.items()}
+    for name, value in options.items():
+        is_path = name in _PATHS or (name == "region" and str(value).lower().endswith(".json"))
+        if is_path and isinstance(value, str):
+            options[name] = path.parent / Path(value).expanduser()
+    return options

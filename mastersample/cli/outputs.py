@@ -1,0 +1,113 @@
+"""Where a command's sample goes: site files with a design file beside each, a map, or a pipe."""
+
+from __future__ import annotations
+
+import codecs
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mastersample.cli.options import overwrite_option, stacked
+from mastersample.cli.terminal import say
+from mastersample.errors import OutputError
+from mastersample.output.atomic import check_target
+
+if TYPE_CHECKING:
+    from mastersample.sampling.sample import Sample
+
+_FILE = click.Path(path_type=Path)
+
+output_options = stacked(
+    click.option(
+        "-o",
+        "--output",
+        type=_FILE,
+        multiple=True,
+        help="A site file, in the format of its suffix, with a design file beside it. Repeat it "
+        "for more. Without it, CSV goes to standard output.",
+    ),
+    click.option("--format", metavar="NAME", help="The format, if the suffix does not say."),
+    click.option("--map", type=_FILE, help="A picture of the sites: .png, .svg or .pdf."),
+    click.option("--save", type=_FILE, help="Write the design file here instead."),
+    click.option("--occasion", type=int, help="Only the sites visited on this occasion."),
+    overwrite_option,
+)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The values of `output_options`."""
+
+    output: tuple[Path, ...]
+    format: str | None
+    map: Path | None
+    save: Path | None
+    occasion: int | None
+    overwrite: bool
+
+    @classmethod
+    def taken_from(cls, flags: dict[str, Any]) -> Outputs:
+        """Remove these flags from a command's, and check them before any work is done."""
+        from mastersample.output.writers import format_of
+
+        outputs = cls(**{name: flags.pop(name) for name in cls.__dataclass_fields__})
+        for path in outputs.output or ["sites.csv"]:
+            format_of(path, outputs.format)
+        files = [*outputs.output, *filter(None, [outputs.map])]
+        for path in files:
+            check_target(path, overwrite=outputs.overwrite)
+        if outputs.map is not None:
+            from mastersample.output.figures import check_picture
+
+            check_picture(outputs.map)
+        files += outputs.design_files
+        if len({path.resolve() for path in files}) < len(files):
+            raise OutputError("Two outputs have the same name. Give each its own.")
+        return outputs
+
+    @property
+    def design_files(self) -> list[Path]:
+        if self.save is not None:
+            return [self.save]
+        stems = (path.with_name(path.stem.removesuffix(".shp")) for path in self.output)
+        return list(dict.fromkeys(Path(f"{stem}.design.json") for stem in stems))
+
+    def write(self, sample: Sample) -> None:
+        """Write the design files first, so that no site file is ever without one."""
+        from mastersample.output.writers import write_sites
+
+        table = sample.table_for(self.occasion)
+        written = self._save(sample) if self.design_files else []
+        for path in self.output:
+            write_sites(table, path, format=self.format, overwrite=self.overwrite)
+        if not self.output:
+            with tempfile.TemporaryDirectory() as folder:
+                path = Path(folder, "sites.csv")
+                write_sites(table, path, format=self.format)
+                _print_file(path)
+        if self.map is not None:
+            sample.plot(self.map, overwrite=self.overwrite)
+        if written := [*self.output, *written, *filter(None, [self.map])]:
+            say(f"{sample!r}\nWrote {', '.join(map(str, written))}", note=True)
+        elif sample.design.seed is not None:
+            say(f"{sample.title()}.", note=True)
+
+    def _save(self, sample: Sample) -> list[Path]:
+        from mastersample.sampling.design_file import holds
+
+        new = [path for path in self.design_files if not holds(path, sample)]
+        for path in new:
+            check_target(path, overwrite=self.overwrite)
+        for path in new:
+            sample.save(path, overwrite=self.overwrite)
+        return new
+
+
+def _print_file(path: Path) -> None:
+    with path.open("rb") as file:
+        say(file.read(3).removeprefix(codecs.BOM_UTF8), nl=False)
+        while block := file.read(1 << 20):
+            say(block, nl=False)
