@@ -1,0 +1,51 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+import mastersample as ms
+from mastersample.cli import cli
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of real frames, surveys and the peers' answers."""
+    folder = Path(os.environ.get("MASTERSAMPLE_REFERENCE", ROOT.parent / "shared" / "reference"))
+    if not (folder / "answers").is_dir():
+        pytest.skip("no reference data: set MASTERSAMPLE_REFERENCE to its folder")
+    return folder.resolve()
+
+
+@pytest.fixture(autouse=True)
+def _no_user_regions(monkeypatch):
+    monkeypatch.delenv("MASTERSAMPLE_REGIONS", raising=False)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Run a command in a scratch folder, check its exit status, and return click's result."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        result = CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def _written_examples(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("examples")
+    ms.examples.write(folder)
+    return folder
+
+
+@pytest.fixture
+def example_files(_written_examples, tmp_path):
+    """The scratch folder, holding the files of `mastersample examples`."""
+    return shutil.copytree(_written_examples, tmp_path, dirs_exist_ok=True)
