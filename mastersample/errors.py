@@ -1,7 +1,9 @@
 """The errors and the warning that the library raises. Each names a cause and a remedy."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class MasterSampleError(ValueError):
@@ -52,9 +54,32 @@ class MasterSampleWarning(UserWarning):
     """The work was done, with a repair or a fallback that the user should know of."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
 def warn(message: str) -> None:
-    """Issue a `MasterSampleWarning`."""
-    warnings.warn(message, MasterSampleWarning, stacklevel=3)
+    """Issue a `MasterSampleWarning`, or add it to the list of `collected_warnings`."""
+    if (messages := _collected.get()) is None:
+        warnings.warn(message, MasterSampleWarning, stacklevel=3)
+    elif message not in messages:
+        messages.append(message)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings in a list, which `warnings.catch_warnings` cannot do safely.
+
+    >>> with collected_warnings() as messages:
+    ...     warn("Repaired.")
+    >>> messages
+    ['Repaired.']
+    """
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
 
 
 def listing(values: Iterable[object], most: int = 12) -> str:

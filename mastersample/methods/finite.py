@@ -82,12 +82,11 @@ class FiniteOrder:
         return line[drawn[:count]]
 
     def _round(self, lengths: Floats, count: int, drawn: Ints, key: int) -> Ints:
-        picked: Ints
         if len(drawn) and self.balanced and self.population.is_even:
             # Fall midway between the sites so far. The first of them is anywhere on the circular
             # line with equal chance, so every point is still as likely as any other.
             picked = (marked(np.roll(lengths, -drawn[0]), count, 0.5) + drawn[0]) % len(lengths)
-            return picked[reverse_hierarchical(count, count)]
+            return np.asarray(picked[reverse_hierarchical(count, count)])
         picked = marked(lengths, count, uniform(key, 0))
         if not self.balanced:
             shuffle = np.arange(count)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mastersample.errors import DesignError, MasterSampleWarning, listing, warn
+from mastersample.errors import DesignError, collected_warnings, listing, warn
 from mastersample.frames.frame import Frame
 from mastersample.frames.labels import Groups, group_by
 from mastersample.kernels.rings import Ints
@@ -150,8 +149,7 @@ def change_boundary(old: Sample, source: Any, keep: str, options: dict[str, Any]
         raise DesignError(f'`keep` cannot be {keep!r}. Use "size" or "sites".', field="keep")
     inputs, design = _new_inputs(old, source, dict(options))
     if keep == "sites":
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", MasterSampleWarning)  # The final draw repeats them.
+        with collected_warnings():  # The final draw repeats them.
             trial = Sample(inputs, design.changed(near=0))
             design = _resized(design, trial, _sizes_that_keep(old, trial))
     new = Sample(inputs, design)
