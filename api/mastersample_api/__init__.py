@@ -1,1 +1,6 @@
-"""The HTTP service."""
+"""The HTTP service and its map page."""
+
+from mastersample_api.app import create_app
+from mastersample_api.settings import Settings
+
+__all__ = ["Settings", "create_app"]

@@ -1,0 +1,52 @@
+"""The factory of the Flask app."""
+
+import importlib
+import importlib.util
+
+from flask import Flask
+from werkzeug.middleware.proxy_fix import ProxyFix
+
+from mastersample_api import headers, problems
+from mastersample_api.cache import FrameCache
+from mastersample_api.payloads import InMemoryRequest
+from mastersample_api.routes import regions, samples, service
+from mastersample_api.scratch import close_scratch
+from mastersample_api.settings import MEGABYTE, Settings
+from mastersample_api.work import Jobs
+
+
+def create_app(settings: Settings | None = None) -> Flask:
+    """Make the WSGI app. It starts no thread and opens no connection, so a server may fork it.
+
+    Parameters
+    ----------
+    settings : Settings, optional
+        By default, those in the environment.
+
+    Examples
+    --------
+    >>> client = create_app(Settings()).test_client()
+    >>> client.get("/v1/regions/nz-north/sites/156").json["properties"]["site_id"]
+    'nz-north-156'
+    """
+    settings = settings or Settings.from_environment()
+    app = Flask("mastersample_api")
+    app.request_class = InMemoryRequest
+    app.url_map.merge_slashes = False
+    app.config["MAX_CONTENT_LENGTH"] = int(settings.max_body_mb * MEGABYTE)
+    app.config["MAX_FORM_MEMORY_SIZE"] = None
+    app.extensions["settings"] = settings
+    app.extensions["jobs"] = Jobs(settings)
+    app.extensions["frames"] = FrameCache(settings.cache_mb * MEGABYTE)
+    app.teardown_request(close_scratch)
+    problems.install(app)
+    headers.install(app, settings)
+    for module in (regions, samples, service):
+        app.register_blueprint(module.routes)
+    if importlib.util.find_spec("mastersample_api.register"):
+        importlib.import_module("mastersample_api.register").install(app)
+    if hops := settings.proxies:
+        app.wsgi_app = ProxyFix(  # type: ignore[method-assign]
+            app.wsgi_app, x_for=hops, x_proto=hops, x_host=hops, x_prefix=hops
+        )
+    return app

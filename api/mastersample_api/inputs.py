@@ -1,0 +1,145 @@
+"""From a request's fields to the library's frames, master samples and samples."""
+
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+from flask import current_app
+from pydantic import Field
+
+from mastersample.errors import MasterSampleError
+from mastersample.frames.crs import portable_crs
+from mastersample.frames.frame import Frame
+from mastersample.masters.definitions import Region, from_definition
+from mastersample.masters.registry import region_by_name
+from mastersample.models import Model
+from mastersample.sampling import design_file
+from mastersample.sampling.design import Design
+from mastersample.sampling.drawing import draw
+from mastersample.sampling.sample import Sample
+from mastersample_api.cache import FrameCache
+from mastersample_api.sources import Source
+from mastersample_api.work import bounded
+
+Crs = Annotated[str, Field(max_length=20_000)] | int | None
+
+
+class FrameOptions(Model):
+    """A frame, and how to read it."""
+
+    frame: Source = Field(description="GeoJSON, or an upload in any format that is read.")
+    crs: Crs = Field(None, description="The frame's CRS, if it has none or a wrong one.")
+    layer: str | None = Field(None, description="The layer of a file that has several.")
+    where: str | None = Field(
+        None, max_length=10_000, description="Keep matching rows: island = 'South'."
+    )
+
+
+class SampleRequest(Design, FrameOptions):
+    """A draw: its inputs, and the options of its design."""
+
+    region: str | dict[str, Any] | None = Field(
+        None, description="The master sample: a name, a share code or a definition."
+    )
+    legacy: Source | None = Field(
+        None, description="Sites already monitored, as points or a table. They count towards n."
+    )
+    legacy_crs: Crs = Field(None, description="Their CRS, if it is not the sample's.")
+    density: Source | None = Field(
+        None, description="An uploaded raster of relative inclusion densities. No-data is zero."
+    )
+    within: Source | None = Field(
+        None, description="Keep only the points or units in these polygons."
+    )
+
+    def design(self) -> Design:
+        """The design's own options."""
+        given = self.model_fields_set & Design.model_fields.keys()
+        return Design(**{name: getattr(self, name) for name in given})
+
+
+@contextmanager
+def blaming(field: str, *instead_of: str) -> Iterator[None]:
+    """Lay a refusal on a field of the request, if it names none or one of ``instead_of``."""
+    try:
+        yield
+    except MasterSampleError as error:
+        if error.field is None or error.field in instead_of:
+            error.field = field
+        raise
+
+
+def crs_from(value: str | int | None, field: str = "crs") -> str | None:
+    """A CRS that a request gives. A form has no numbers, so digits are an EPSG code."""
+    if value is None:
+        return None
+    with blaming(field, "crs"):
+        return portable_crs(f"EPSG:{value}" if str(value).strip().isdecimal() else value)
+
+
+def region_from(value: str | dict[str, Any]) -> Region:
+    """The master sample with a name, a share code or a definition. It is never a file's path."""
+    try:
+        if isinstance(value, str):
+            return region_by_name(value)
+        # So that what a region file or this service gives can be sent as it is.
+        extra = ("format", "code", "lon_lat_bbox", "links", "warnings")
+        return from_definition({name: item for name, item in value.items() if name not in extra})
+    except MasterSampleError as error:
+        error.field = "region"
+        raise
+
+
+def frame_cache() -> FrameCache:
+    """The cache of the app that is answering."""
+    cache: FrameCache = current_app.extensions["frames"]
+    return cache
+
+
+def read_frame(
+    source: Source, crs: str | int | None = None, layer: str | None = None, where: str | None = None
+) -> Frame:
+    """The frame in a source: from the cache, if the same bytes were read in the same way."""
+
+    def read() -> Frame:
+        return Frame.read(source.opened(), crs=crs_from(crs), layer=layer, where=where)
+
+    with blaming(source.field, "frame"):
+        return frame_cache().get((source.digest, crs, layer, where), read)
+
+
+def frame_from(body: FrameOptions) -> Frame:
+    """The frame of a request."""
+    return read_frame(body.frame, body.crs, body.layer, body.where)
+
+
+def sample_from(body: SampleRequest) -> Sample:
+    """Draw what a request asks for, under the service's limits."""
+
+    def work() -> Sample:
+        master = None if body.region is None else region_from(body.region)
+        frame = frame_from(body)
+        return draw(
+            # A frame keeps the rasters that it is drawn with, and the cache should not.
+            frame if body.density is None else copy.copy(frame),
+            master,
+            design=body.design(),
+            within=body.within and read_frame(body.within),
+            legacy=body.legacy and body.legacy.opened(),
+            legacy_crs=crs_from(body.legacy_crs, "legacy_crs"),
+            density=body.density and body.density.path(),
+        )
+
+    return bounded(work)
+
+
+def replayed(design: Source | dict[str, Any]) -> Sample:
+    """Replay a design file, as it was posted or already parsed, under the service's limits."""
+
+    def work() -> Sample:
+        document = design.json() if isinstance(design, Source) else design
+        return design_file.replay(document if isinstance(document, dict) else {})
+
+    with blaming(design.field if isinstance(design, Source) else "design"):
+        return bounded(work)

@@ -1,0 +1,86 @@
+"""Draw, replay and extend samples."""
+
+from flask import Response
+from pydantic import Field
+
+from mastersample.models import Model
+from mastersample.sampling.design import Count
+from mastersample.sampling.sample import Sample
+from mastersample_api.answers import SAMPLE_ANSWER, SampleQuery, sample_response
+from mastersample_api.inputs import SampleRequest, replayed, sample_from
+from mastersample_api.routing import Routes
+from mastersample_api.sources import Source
+
+routes = Routes("samples", __name__)
+
+_RING = [[172.6, -41.2], [172.7, -41.2], [172.7, -41.1], [172.6, -41.1], [172.6, -41.2]]
+EXAMPLE_FRAME = {"type": "Polygon", "coordinates": [_RING]}
+
+
+class ReplayRequest(Model):
+    """A design file. As JSON, the body may also be the file itself."""
+
+    design: Source = Field(description="The .design.json that was saved with the sample.")
+
+
+class ExtendRequest(ReplayRequest):
+    """A design file, and what to add to it."""
+
+    n: Count | dict[str, Count] = Field(
+        0, description="Base sites to add: in each stratum, or by stratum."
+    )
+    oversample: Count | dict[str, Count] = Field(0, description="Reserves to add.")
+    exclude: list[str | int] = Field(
+        default_factory=list, description="More non-target sites, by site_id or number."
+    )
+
+
+@routes.operation(
+    "POST",
+    "/v1/samples",
+    query=SampleQuery,
+    body=SampleRequest,
+    answer=SAMPLE_ANSWER,
+    costly=True,
+    examples=[
+        {"region": "nz-south", "frame": EXAMPLE_FRAME, "n": 10, "oversample": 2},
+        {"method": "grts", "seed": 1, "frame": EXAMPLE_FRAME, "panels": [6, 4]},
+    ],
+)
+def draw_sample(query: SampleQuery, body: SampleRequest) -> Response:
+    """Draw sites from a frame.
+
+    Nothing is stored. Ask for the format "design" to get the file that gives these sites again.
+    """
+    return sample_response(lambda: sample_from(body), query)
+
+
+@routes.operation(
+    "POST",
+    "/v1/samples/replay",
+    query=SampleQuery,
+    body=ReplayRequest,
+    answer=SAMPLE_ANSWER,
+    costly=True,
+)
+def replay_sample(query: SampleQuery, body: ReplayRequest) -> Response:
+    """Draw a design file's sites again, and check them against its digest."""
+    return sample_response(lambda: replayed(body.design), query)
+
+
+@routes.operation(
+    "POST",
+    "/v1/samples/extend",
+    query=SampleQuery,
+    body=ExtendRequest,
+    answer=SAMPLE_ANSWER,
+    costly=True,
+)
+def extend_sample(query: SampleQuery, body: ExtendRequest) -> Response:
+    """Add sites to a design file's sample, or exclude some. No site that it has changes."""
+
+    def extended() -> Sample:
+        sample = replayed(body.design)
+        return sample.extend(body.n, oversample=body.oversample, exclude=body.exclude)
+
+    return sample_response(extended, query)

@@ -1,0 +1,28 @@
+"""``mastersample serve``."""
+
+from typing import Any
+
+import click
+
+from mastersample.cli.options import given
+from mastersample.cli.terminal import say
+from mastersample.progress import listener
+
+
+@click.command("serve")
+@click.option("--host", metavar="ADDRESS", help="By default 127.0.0.1: this machine only.")
+@click.option("--port", "-p", type=int, help="By default 8000. 0 picks a free one.")
+@click.option("--workers", type=int, help="Processes. By default one a core, from 2 to 8.")
+def command(**flags: Any) -> None:
+    """Start the HTTP service and its map page. Ctrl-C stops it.
+
+    Limits and other settings come from MASTERSAMPLE_* variables; see docs/serving.md.
+    """
+    from mastersample_api.server import serve
+    from mastersample_api.settings import Settings
+
+    def announce(url: str) -> None:
+        say(f"Serving on {url} (the API is described at {url}/docs)", note=True)
+        listener.set(None)
+
+    serve(Settings.from_environment(**given(flags)), announce)
