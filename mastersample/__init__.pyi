@@ -1,4 +1,10 @@
 from . import examples as examples
+from .analysis.balancing import balance as balance
+from .analysis.balancing import plot_balance as plot_balance
+from .analysis.comparing import Comparison as Comparison
+from .analysis.comparing import compare as compare
+from .analysis.summaries import frame_summary as frame_summary
+from .analysis.summaries import plot_frame as plot_frame
 from .errors import DesignError as DesignError
 from .errors import EstimateError as EstimateError
 from .errors import FrameError as FrameError

@@ -23,6 +23,7 @@ COMMANDS = {
     "overlap": "List the sites that two samples share.",
     "schedule": "Show which panels are visited when.",
     "inspect": "Show what is in a frame's file.",
+    "summary": "Tabulate and map a frame by its attributes.",
     "balance": "Measure how evenly sites are spread.",
     "compare": "Compare BAS, GRTS and SRS on a frame.",
     "estimate": "Turn field results into estimates.",

@@ -8,7 +8,7 @@ from mastersample.kernels.grts import descend, reverse_hierarchical, uniforms
 from mastersample.kernels.hashing import derive, uniform
 from mastersample.kernels.rings import Floats, Ints
 from mastersample.methods import grid
-from mastersample.methods.population import NO_NUMBER, Members, Population, Sites
+from mastersample.methods.population import NO_NUMBER, Population, Sites
 from mastersample.progress import tracked
 
 # A site keeps its place on the line to within this share of the gap between sites.
@@ -38,9 +38,6 @@ class ContinuousOrder:
 
     def __init__(self, population: Population, sizes: Ints, seed: int, *, balanced: bool) -> None:
         self.population, self.sizes, self.seed, self.balanced = population, sizes, seed, balanced
-        self.pieces = population.ground.pieces
-        strata = population.strata
-        self.members = Members.of(strata.codes[self.pieces.owner], len(strata.labels))
 
     def first(self, counts: Ints) -> Sites:
         strata = tracked("Drawing strata", np.flatnonzero(counts).tolist())
@@ -51,7 +48,7 @@ class ContinuousOrder:
         return Sites(counts, np.full(len(x), NO_NUMBER), x, y, feature.astype(np.int32))
 
     def _stratum(self, stratum: int, count: int) -> tuple[Floats, Floats, Ints]:
-        population, members = self.population, self.members.within(stratum)
+        population = self.population
         key = grid.key_of(self.seed, population.strata.labels[stratum])
         square = grid.random_square(self._bounds(stratum), key)
         if self.balanced:
@@ -63,8 +60,8 @@ class ContinuousOrder:
         # The last cells are some thousand times the rounding of a coordinate: micrometres.
         levels = math.frexp((square[2] - square[0]) / max(map(abs, square)))[1] + 40
         return descend(
-            self.pieces,
-            members,
+            population.ground.pieces,
+            population.members.within(stratum),
             population.density,
             population.raster,
             square,

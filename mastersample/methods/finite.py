@@ -8,7 +8,7 @@ from mastersample.kernels.grts import point_addresses, reverse_hierarchical, scr
 from mastersample.kernels.hashing import derive, uniform
 from mastersample.kernels.rings import Floats, Ints
 from mastersample.methods import grid
-from mastersample.methods.population import NO_NUMBER, Members, Population, Sites
+from mastersample.methods.population import NO_NUMBER, Population, Sites
 from mastersample.methods.probabilities import CERTAIN, capped, marked
 from mastersample.progress import tracked
 
@@ -25,7 +25,7 @@ class FiniteOrder:
     ) -> None:
         self.population, self.sizes, self.taken, self.balanced = population, sizes, taken, balanced
         self.keys = [grid.key_of(seed, label) for label in population.strata.labels]
-        members = Members.of(population.strata.codes, len(self.keys))
+        members = population.members
         self.lines = [self._line(members.within(s), key) for s, key in enumerate(self.keys)]
 
     def _line(self, rows: Ints, key: int) -> Ints:

@@ -111,6 +111,13 @@ class Population:
         return self.ground.frame
 
     @cached_property
+    def members(self) -> "Members":
+        """The points of each stratum, or the pieces of its lines or polygons."""
+        codes = self.strata.codes
+        owned = codes if self.frame.kind == "point" else codes[self.ground.pieces.owner]
+        return Members.of(owned, len(self.mass))
+
+    @cached_property
     def is_even(self) -> bool:
         """Whether every place that can be drawn is as likely as any other in its stratum."""
         return not self.raster.values.size and bool(np.isin(self.density, (0, 1)).all())

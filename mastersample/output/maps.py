@@ -27,6 +27,22 @@ _USE_NAMES = {"base": "base", "legacy": "legacy", "over": "reserve", "near": "ne
 _MOST_NUMBERED, _MOST_IN_LEGEND, _MOST_POINTS = 100, 20, 200_000
 
 
+def marker_size(count: int) -> float:
+    """The area of a site's marker on a map of so many sites."""
+    return float(np.clip(6000 / count, 0.3, 36))
+
+
+def polygon_paths(frame: Frame) -> list[Path]:
+    """One path for each feature of a polygon frame."""
+    # Matplotlib leaves a hole empty only if it winds against its shell.
+    oriented = shapely.orient_polygons(frame.geometry)
+    xy, starts, feature, _ = Frame(oriented, frame.attributes, frame.crs_text, "polygon").rings
+    codes = np.full(len(xy), Path.LINETO)
+    codes[starts[:-1][np.diff(starts) > 0]] = Path.MOVETO
+    cuts = starts[np.searchsorted(feature, np.arange(1, len(frame)))]
+    return [Path(*part) for part in zip(np.split(xy, cuts), np.split(codes, cuts), strict=True)]
+
+
 def draw_shapes(ax: Axes, frame: Frame, colours: Any = _GROUND) -> None:
     """Draw a frame's features, in one colour or one each, and set up the axes as a map."""
     rgba = np.broadcast_to(to_rgba_array(colours), (len(frame), 4))
@@ -40,17 +56,7 @@ def draw_shapes(ax: Axes, frame: Frame, colours: Any = _GROUND) -> None:
         ink = _OUTLINE if colours is _GROUND else rgba[frame.rings.feature]
         ax.add_collection(LineCollection(strands, colors=ink, linewidths=1, zorder=1))
     else:
-        # Matplotlib leaves a hole empty only if it winds against its shell.
-        oriented = Frame(
-            shapely.orient_polygons(frame.geometry), frame.attributes, frame.crs_text, "polygon"
-        )
-        xy, starts, feature, _ = oriented.rings
-        codes = np.full(len(xy), Path.LINETO)
-        codes[starts[:-1][np.diff(starts) > 0]] = Path.MOVETO
-        cuts = starts[np.searchsorted(feature, np.arange(1, len(frame)))]
-        paths = [
-            Path(*part) for part in zip(np.split(xy, cuts), np.split(codes, cuts), strict=True)
-        ]
+        paths = polygon_paths(frame)
         ax.add_collection(
             PathCollection(paths, facecolors=rgba, edgecolors=_OUTLINE, linewidths=0.3, zorder=1)
         )
@@ -146,7 +152,7 @@ def draw_sites(
     colours = to_rgba_array(["#222222", *COLOURS])[
         np.where(panel, (panel - 1) % len(COLOURS) + 1, 0)
     ]
-    size = float(np.clip(6000 / len(rows), 0.3, 36))
+    size = marker_size(len(rows))
     for number in np.unique(panel[panel > 0])[:_MOST_IN_LEGEND]:
         colour = COLOURS[(number - 1) % len(COLOURS)]
         handles.append(

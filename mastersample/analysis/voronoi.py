@@ -1,0 +1,54 @@
+"""The share of a frame's inclusion probability that is nearest to each site."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mastersample.kernels.rings import Floats
+from mastersample.kernels.voronoi import nearest_masses
+from mastersample.methods.population import Population
+from mastersample.methods.probabilities import capped
+
+#: The measures of balance, as spsurvey names them. Zero is perfect.
+METRICS = ("pielou", "simpsons", "rmse", "mse", "mae", "medae", "chisq")
+
+
+def shares(population: Population, stratum: int, xy: Floats) -> Floats:
+    """Each site's share of a stratum. Sites at one place divide that place's share equally."""
+    places, place, repeats = np.unique(xy @ [1, 1j], return_inverse=True, return_counts=True)
+    distinct = np.column_stack([places.real, places.imag])
+    frame, members = population.frame, population.members.within(stratum)
+    masses: NDArray[Any]
+    if frame.kind == "point":
+        from scipy.spatial import KDTree
+
+        density = population.density[members]
+        chances = capped(density, min(len(xy), int(np.count_nonzero(density))))
+        masses = np.bincount(KDTree(distinct).query(frame.xy[members])[1], chances, len(places))
+    else:
+        x0, y0, x1, y1 = frame.bounds
+        masses = nearest_masses(
+            population.ground.pieces,
+            members,
+            population.density,
+            population.raster,
+            (x0, y0, x1 + 1, y1 + 1),
+            distinct,
+        )
+    return np.asarray((masses / repeats / masses.sum())[place])
+
+
+def metrics(p: Floats) -> list[float]:
+    """`METRICS` for some shares (Dumelle et al. 2023, section 2.3).
+
+    >>> metrics(np.array([0.75, 0.25]))[1:]
+    [0.125, 0.25, 0.0625, 0.5, 0.5, 0.25]
+    """
+    n = len(p)
+    relative = abs(n * p - 1)
+    mse = float((relative**2).mean()) / n**2
+    entropy = -float(p[p > 0] @ np.log(p[p > 0]))
+    pielou = max(0.0, 1 - entropy / float(np.log(n))) if n > 1 else 0.0
+    mae, medae = float(relative.mean()), float(np.median(relative))
+    return [pielou, n * mse, mse**0.5, mse, mae, medae, n * n * mse]
