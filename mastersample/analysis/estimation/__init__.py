@@ -1,0 +1,1 @@
+"""From field results to estimates: weights, variances, statistics, risk, change and trend."""

@@ -1,0 +1,106 @@
+"""The options of a survey: one name, one check and one help text for every door."""
+
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BeforeValidator, Field
+
+from mastersample.errors import EstimateError, MasterSampleError
+from mastersample.frames.labels import label
+from mastersample.models import Model
+
+
+def confidence_level(value: Any) -> float:
+    """A confidence level as a share of 1. It may be given in percent.
+
+    >>> confidence_level(0.9), confidence_level(90)
+    (0.9, 0.9)
+    """
+    try:
+        level = float(value)
+    except (TypeError, ValueError):
+        level = 0.0
+    if not (0 < level < 1 or 50 <= level < 100):
+        raise EstimateError(
+            f"`confidence` cannot be {value!r}. Give a level between 0 and 1, such as 0.95.",
+            field="confidence",
+        )
+    return level if level < 1 else level / 100
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _text_keys(value: Any) -> Any:
+    return {label(key): item for key, item in value.items()} if hasattr(value, "items") else value
+
+
+Size = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Sizes = Annotated[dict[str, Size], BeforeValidator(_text_keys)]
+#: A column's name; None to look for the usual names, or False to use no column.
+Column = str | Literal[False] | None
+AnyCase = BeforeValidator(_lower)
+
+
+def _option(description: str, default: Any = None) -> Any:
+    return Field(default=default, description=description)
+
+
+class SurveyOptions(Model):
+    """How to read a table of field results, weight its sites and work out variances."""
+
+    error: ClassVar[type[MasterSampleError]] = EstimateError
+
+    weight: str | None = _option("The column of design weights. Default: weight or wgt.")
+    x: str | None = _option("The column of eastings or longitudes.")
+    y: str | None = _option("The column of northings or latitudes.")
+    stratum: Column = _option("The column of strata. Default: stratum, if it is filled in.")
+    site_id: Column = _option("The column that names each site. Default: site_id or siteID.")
+    site_use: Column = _option("The column that says base, legacy, over or near.")
+    status: Column = _option("The column of field statuses. Default: status or EvalStatus.")
+    statuses: Annotated[dict[str, str], BeforeValidator(_text_keys)] | None = _option(
+        "What your own statuses mean: surveyed, not surveyed, non-target or not evaluated."
+    )
+    where: str | dict[str, Any] | None = _option('Keep matching rows: "year = 2026".')
+    sheet: str | None = _option("The sheet or layer of a file that has several.")
+
+    population: Annotated[Literal["target", "sampled"], AnyCase] = _option(
+        "Infer to the target population (default), or only to the part that can be surveyed.",
+        "target",
+    )
+    adjust: bool = _option(
+        "Adjust weights for the statuses (default), or take them as final.", True
+    )
+    weight_class: str | None = _option("A column within whose classes weights are adjusted.")
+    frame_size: Size | Sizes | None = _option(
+        "The frame's known extent, in the weights' unit: in all, or by stratum or class."
+    )
+
+    unit: Column = _option("The column of first-stage units. Default: unit_id.")
+    unit_weight: str | None = _option("The column of their weights. Default: unit_wgt.")
+    fpc: bool | Size | Sizes | str = Field(
+        default=False,
+        union_mode="smart",
+        description="Correct for a finite population: the number of sites or units that it has, "
+        "in all, by stratum or in a column; or true, to take that from the weights.",
+    )
+    unit_size: Size | str | None = _option(
+        "The number of possible sites in a unit, or its column, to correct the second stage too."
+    )
+
+    variance: Annotated[Literal["local", "srs", "ht", "yg"], AnyCase] = _option(
+        "Local neighbourhood (default), simple random, Horvitz-Thompson or Yates-Grundy.", "local"
+    )
+    joint: Annotated[Literal["overton", "hartley-rao", "brewer"], AnyCase] = _option(
+        "How ht and yg approximate joint inclusion probabilities. Default: overton.", "overton"
+    )
+    legacy_variance: Annotated[Literal["srs", "local", "pooled"], AnyCase] = _option(
+        "Legacy sites were random (default), balanced, or drawn with the rest.", "srs"
+    )
+    domains: bool = _option(
+        "Let the local variance of a group's total allow for how many sites fell in the group.",
+        False,
+    )
+    confidence: Annotated[float, BeforeValidator(confidence_level)] = _option(
+        "The confidence level of limits. Default: 0.95.", 0.95
+    )

@@ -1,0 +1,256 @@
+"""A table of field results: its columns as numbers, as labels and as coordinates."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mastersample.analysis.estimation.sites import Floats, Ints
+from mastersample.errors import TableError, listing
+from mastersample.frames.labels import label
+
+#: What people and programs write for "no value".
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "<na>", "none", "-", "."}
+# "None" and "-" can be real categories, as in a class of damage.
+_NO_LABEL = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>"}
+_CONDITION = re.compile(r"""\s*"?([^="<>!]+?)"?\s*==?\s*('[^']*'|"[^"]*"|[^'"=<>]*?)\s*""")
+_LONGITUDE = re.compile(r"(^|[^a-z])(lon|long|longitude|lng)($|[^a-z]|dd)", re.IGNORECASE)
+
+
+def _squeezed(name: object) -> str:
+    return re.sub(r"[\W_]", "", str(name).casefold())
+
+
+def natural_order(text: str) -> tuple[bool, float, str]:
+    """A key that sorts numbers by value, and then text."""
+    try:
+        number = float(text)
+    except ValueError:
+        return True, 0.0, text
+    return (False, number, text) if np.isfinite(number) else (True, 0.0, text)
+
+
+class Labels(NamedTuple):
+    """A column as text: its names in order, and each row's place in them, or -1 for a blank."""
+
+    names: list[str]
+    codes: Ints
+
+    def among(self, rows: Ints) -> "Labels":
+        """Only the names that some rows have. Rows with other names become blank."""
+        present = np.flatnonzero(np.bincount(self.codes[rows] + 1, minlength=1)[1:])
+        places = np.full(len(self.names) + 1, -1)
+        places[present] = np.arange(len(present))
+        return Labels([self.names[code] for code in present], places[self.codes])
+
+    def crossed(self, other: "Labels") -> "Labels":
+        """A name for each pair of names that occurs."""
+        known, width = (self.codes >= 0) & (other.codes >= 0), len(other.names)
+        pairs, places = np.unique((self.codes * width + other.codes)[known], return_inverse=True)
+        codes = np.full(len(known), -1)
+        codes[known] = places
+        return Labels(
+            [f"{self.names[p // width]} / {other.names[p % width]}" for p in pairs], codes
+        )
+
+    def code(self, value: object) -> int | None:
+        """The place of a value: as written or, failing that, in another letter case."""
+        text = label(value)
+        if text in self.names:
+            return self.names.index(text)
+        close = [i for i, name in enumerate(self.names) if name.casefold() == text.casefold()]
+        return close[0] if len(close) == 1 else None
+
+
+class Results:
+    """The rows of a table, and their numbers in the file, by which messages name them."""
+
+    def __init__(self, table: pd.DataFrame, lines: Ints | None = None) -> None:
+        self.table = table
+        self.lines = np.arange(1, len(table) + 1) if lines is None else lines
+        self._names: dict[str, Any] = {}
+        for name in table.columns.tolist():
+            self._names.setdefault(_squeezed(name), name)
+        self._labels: dict[Any, Labels] = {}
+
+    @classmethod
+    def read(cls, source: Any, sheet: str | None = None, where: Any = None) -> "Results":
+        """The matching rows of a file, a DataFrame or other `Results`."""
+        if isinstance(source, Results):
+            results = source
+        elif isinstance(source, str | os.PathLike):
+            results = cls(pd.read_csv(Path(source)))
+        else:
+            results = cls(source.copy(deep=False))
+        if not len(results):
+            raise TableError("The table has no rows. Give the site table, filled in.")
+        return results.matching(where) if where else results
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def take(self, rows: Ints) -> "Results":
+        """Some of the rows."""
+        return Results(self.table.iloc[rows], self.lines[rows])
+
+    def matching(self, where: str | Mapping[str, Any]) -> "Results":
+        """The rows that have the given value, or one of the given values, in each column."""
+        keep = np.ones(len(self), bool)
+        for name, wanted in (_conditions(where) if isinstance(where, str) else where).items():
+            labels = self.labels(name, "where")
+            values = wanted if isinstance(wanted, list | tuple | set | range) else [wanted]
+            codes = [code for value in values if (code := labels.code(value)) is not None]
+            keep &= np.isin(labels.codes, codes)
+            if len(codes) < len(values) or not keep.any():
+                raise TableError(
+                    f"`where` asks for {name} = {listing(values)}, which finds no rows. "
+                    f"The values of {name} are {listing(labels.names, 30)}.",
+                    field="where",
+                )
+        return self.take(np.flatnonzero(keep))
+
+    def named(self, rows: Any) -> str:
+        """Rows as a message names them: counted from 1, below the heading."""
+        lines = self.lines[rows]
+        return f"row{'s' * (len(lines) > 1)} {listing(lines, 8)}"
+
+    def usual(self, *names: Any) -> Any:
+        """The first column that has one of these names, whatever its case and punctuation."""
+        for name in names:
+            if name in self.table.columns:
+                return name
+            if (found := self._names.get(_squeezed(name))) is not None:
+                return found
+        return None
+
+    def column(self, name: Any, option: str) -> pd.Series:
+        """The column that an option names."""
+        found = self.usual(name) if isinstance(name, str | int) else None
+        if found is None:
+            raise TableError(
+                f"`{option}` names {name!r}, but the table has no such column. "
+                f"Use one of: {listing(self.table.columns, 40)}.",
+                field=option,
+            )
+        values = self.table[found]
+        if values.ndim > 1:
+            raise TableError(f"The table has two columns named {found}. Rename one.", field=option)
+        return values
+
+    def is_numeric(self, name: Any, option: str, rows: Ints) -> bool:
+        """Whether a column is of measurements: whether most values of some rows are numbers."""
+        values = self.column(name, option)
+        if values.dtype.kind in "iufb" or isinstance(values.dtype, pd.CategoricalDtype):
+            return bool(values.dtype.kind in "iuf")
+        numbers, faulty = _parsed(values.iloc[rows])
+        return bool(np.isfinite(numbers).sum() >= faulty.sum())
+
+    def numbers(self, name: Any, option: str, rows: Ints | None = None) -> Floats:
+        """A column as numbers, NaN where it is blank. Text in ``rows`` is refused."""
+        values = self.column(name, option)
+        numbers, faulty = _parsed(values)
+        checked = np.flatnonzero(faulty) if rows is None else rows[faulty[rows]]
+        if len(checked):
+            texts = dict.fromkeys(repr(str(value)[:30]) for value in values.iloc[checked[:100]])
+            raise TableError(
+                f"{values.name} must be a number, but is {listing(texts, 5)} in "
+                f"{self.named(checked)}. Write a number, or leave the cell blank.",
+                field=option,
+            )
+        return numbers
+
+    def labels(self, name: Any, option: str) -> Labels:
+        """A column as text, in which 1, 1.0 and " 1" are alike."""
+        values = self.column(name, option)
+        if values.name not in self._labels:
+            self._labels[values.name] = _labelled(values)
+        return self._labels[values.name]
+
+    def crossed(self, names: Any, option: str) -> Labels:
+        """The labels of a column, or of each combination of several."""
+        first, *others = as_list(names) or [None]
+        labels = self.labels(first, option)
+        for name in others:
+            labels = labels.crossed(self.labels(name, option))
+        return labels
+
+    def coordinates(self, x: str | None, y: str | None, rows: Ints) -> tuple[Floats, Floats] | None:
+        """Coordinates on a plane, or None if the table has none. Lon/lat ones are projected."""
+        if (x is None) != (y is None):
+            raise TableError("Give both `x` and `y`, or neither.", field="y" if x else "x")
+        if x is None:
+            x, y = self.usual("x", "xcoord", "lon"), self.usual("y", "ycoord", "lat")
+        if x is not None and y is not None:
+            east, north = self.numbers(x, "x", rows), self.numbers(y, "y", rows)
+            degrees = _LONGITUDE.search(str(x)) is not None
+        elif hasattr(self.table, "crs"):
+            import shapely
+
+            points = shapely.centroid(self.table.geometry.to_numpy())
+            points[shapely.is_empty(points)] = None
+            east, north = shapely.get_x(points), shapely.get_y(points)
+            degrees = self.table.crs is not None and self.table.crs.is_geographic
+        else:
+            return None
+        return _projected(east, north) if degrees else (east, north)
+
+
+def as_list(names: Any) -> list[Any]:
+    """One name or several, as a list."""
+    several = isinstance(names, Sequence | pd.Index | np.ndarray) and not isinstance(names, str)
+    return list(names) if several else [names]
+
+
+def _conditions(where: str) -> dict[str, str]:
+    parts = re.split(r"\s+and\s+(?=(?:[^']*'[^']*')*[^']*$)", where, flags=re.IGNORECASE)
+    matches = [_CONDITION.fullmatch(part) for part in parts if len(part) < 500]
+    if len(matches) < len(parts) or not all(matches):
+        raise TableError(
+            f"`where` cannot be {where[:80]!r}. Write it as year = 2026, or as "
+            "year = 2026 and block = 'east'.",
+            field="where",
+        )
+    return {match[1]: match[2].strip("'\"") for match in matches if match}
+
+
+def _parsed(values: pd.Series) -> tuple[Floats, Any]:
+    """A column's numbers, and the cells that hold something else."""
+    if values.dtype.kind in "iufb":
+        numbers = values.to_numpy(float, na_value=np.nan)
+        faulty = np.isinf(numbers)
+    else:
+        texts = values.astype("str").fillna("").str.strip().str.replace("\u2212", "-").str.lower()
+        texts = texts.replace({"true": "1", "false": "0"})
+        numbers = pd.to_numeric(texts, errors="coerce").to_numpy(float, na_value=np.nan)
+        faulty = ~np.isfinite(numbers) & ~texts.isin(_MISSING).to_numpy()
+    return np.where(faulty, np.nan, numbers), faulty
+
+
+def _labelled(values: pd.Series) -> Labels:
+    ordered = isinstance(values.dtype, pd.CategoricalDtype)
+    try:
+        codes, distinct = values.array.factorize()
+    except TypeError:
+        codes, distinct = values.astype("str").array.factorize()
+    texts = [label(value) for value in distinct.tolist()]
+    if ordered:
+        names = list(dict.fromkeys(t for t in map(label, values.cat.categories) if t in texts))
+    else:
+        names = sorted(set(texts), key=natural_order)
+    names = [name for name in names if name not in _NO_LABEL]
+    places = {name: place for place, name in enumerate(names)}
+    return Labels(names, np.array([*(places.get(t, -1) for t in texts), -1], np.int64)[codes])
+
+
+def _projected(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+    from mastersample.frames.crs import LON_LAT, equal_area_crs, transform
+
+    known = ~np.isnan(lon + lat)
+    if not known.any() or np.abs(lon[known]).max() > 360 or np.abs(lat[known]).max() > 90:
+        return lon, lat
+    x, y = transform(lon, lat, LON_LAT, equal_area_crs(lon[known], lat[known]))
+    return np.where(np.isfinite(x), x, np.nan), np.where(np.isfinite(y), y, np.nan)

@@ -1,0 +1,302 @@
+"""Field results, and the estimates that they support."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mastersample.analysis.estimation import statistics
+from mastersample.analysis.estimation.fieldwork import Fieldwork
+from mastersample.analysis.estimation.options import SurveyOptions, confidence_level
+from mastersample.analysis.estimation.results import Results
+from mastersample.analysis.estimation.statuses import STATUSES
+from mastersample.analysis.estimation.weighting import FrameSize, account
+from mastersample.errors import EstimateError
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from matplotlib.axes import Axes
+
+    from mastersample.output.atomic import StrPath
+    from mastersample.sampling.sample import Sample
+
+    #: A column, or several whose combinations are the groups.
+    By = str | Sequence[str] | None
+
+
+def as_sample(design: Any) -> Sample | None:
+    """A sample, given as itself or as the path of its design file."""
+    if design is None:
+        return None
+    from mastersample.sampling.design_file import replay
+    from mastersample.sampling.sample import Sample
+
+    return design if isinstance(design, Sample) else replay(design)
+
+
+def _stratum_sizes(sample: Sample) -> FrameSize:
+    """What the base sample's weights add up to."""
+    from mastersample.sampling.roles import BASE
+
+    strata, roles = sample.realised.population.strata, sample.roles
+    sizes = np.bincount(sample.realised.sites.stratum, roles.weight * (roles.use <= BASE))
+    if strata.column is None:
+        return float(sizes[0])
+    return {name: size for name, size in zip(strata.labels, sizes.tolist(), strict=False) if size}
+
+
+class Survey:
+    """One occasion's field results, weighted and ready for estimates.
+
+    Give it the whole site table, with the ``status`` of each site that was evaluated. It picks the
+    surveyed sites, and adjusts their weights for those that failed and for the reserves used.
+
+    Parameters
+    ----------
+    table : path or DataFrame
+        A site table that this library wrote needs no other option.
+    design : Sample or path, optional
+        The sample or its design file. It gives the frame's extent where the table has only some
+        of the rows, and the report its map.
+    weight, x, y, stratum, site_id, site_use, status, unit, unit_weight : str, optional
+        Columns, if they do not have the usual names. False turns an optional one off.
+    where : str or dict, optional
+        The rows to use, such as ``"year = 2026"``.
+    statuses : dict, optional
+        Your own statuses, each mapped to "surveyed", "not surveyed", "non-target" or
+        "not evaluated".
+    population : {"target", "sampled"}
+        Whether surveyed sites also stand for the target sites that could not be surveyed.
+    weight_class : str, optional
+        A column within whose classes the weights are adjusted.
+    frame_size : float or dict, optional
+        The frame's known extent: in all, or by stratum or weighting class.
+    adjust : bool
+        False takes the weights as final.
+    variance : {"local", "srs", "ht", "yg"}
+    confidence : float
+    **options
+        The rest of `SurveyOptions`: ``fpc``, ``unit_size``, ``joint``, ``legacy_variance``,
+        ``domains`` and ``sheet``.
+
+    Notes
+    -----
+    Each estimate is a DataFrame with a row for each group of ``by`` and then one for "All". Its
+    columns are ``group``, ``n``, ``estimate``, ``std_error``, ``lower`` and ``upper``. Sites with
+    no value are left out, a variable at a time.
+
+    See Also
+    --------
+    change, trend : Compare occasions.
+
+    Examples
+    --------
+    >>> import mastersample as ms
+    >>> survey = ms.Survey(ms.examples.results())
+    >>> survey.mean("cover").round(1)
+      group   n  estimate  std_error  lower  upper
+    0   All  60      53.9        0.8   52.4   55.4
+    """
+
+    def __init__(self, table: Any, *, design: Any = None, **options: Any) -> None:
+        self.options = SurveyOptions(**options)
+        self.design = as_sample(design)
+        results = Results.read(table, self.options.sheet, self.options.where)
+        sizes = None if self.design is None else _stratum_sizes(self.design)
+        self.fieldwork = Fieldwork(results, self.options, sizes)
+
+    def __len__(self) -> int:
+        return len(self.fieldwork.surveyed)
+
+    def __repr__(self) -> str:
+        title = f"Survey of {len(self):,} site{'s' * (len(self) != 1)}"
+        return f"{title}\n{self.summary().to_string(index=False, max_rows=60)}"
+
+    @property
+    def notes(self) -> list[str]:
+        """Every warning that the survey and its estimates have given so far."""
+        return list(self.fieldwork.notes)
+
+    @property
+    def sites(self) -> pd.DataFrame:
+        """The table, with how each site is ``counted_as`` and its final weight, ``adj_weight``."""
+        work = self.fieldwork
+        counted = np.array(STATUSES)[work.roster.status]
+        return work.results.table.assign(counted_as=counted, adj_weight=work.weights.final)
+
+    def summary(self) -> pd.DataFrame:
+        """How the weights were adjusted: a row for each stratum or weighting class.
+
+        It has the numbers of sites ``planned``, ``evaluated``, ``target`` and ``surveyed``, the
+        ``factor`` on their weights, and the extents of the frame and of the population.
+        """
+        return account(self.fieldwork.roster, self.fieldwork.weights)
+
+    def level(self, confidence: float | None = None) -> float:
+        """A confidence level as a share of 1: the one given, or else the survey's."""
+        return self.options.confidence if confidence is None else confidence_level(confidence)
+
+    def mean(
+        self, variable: str, by: By = None, *, confidence: float | None = None
+    ) -> pd.DataFrame:
+        """The population's mean of a measurement, by group and over all."""
+        measure = statistics.numeric(self.fieldwork, variable)
+        return statistics.estimates(self.fieldwork, measure, by, self.level(confidence))
+
+    def _total(self, measure: statistics.Measure, by: By, confidence: float | None) -> pd.DataFrame:
+        statistics.check_complete(self.fieldwork, measure)
+        return statistics.estimates(self.fieldwork, measure, by, self.level(confidence), total=True)
+
+    def total(
+        self, variable: str, by: By = None, *, confidence: float | None = None
+    ) -> pd.DataFrame:
+        """The population's total of a measurement, which is per unit of the weights."""
+        return self._total(statistics.numeric(self.fieldwork, variable), by, confidence)
+
+    def proportions(
+        self, variable: str, by: By = None, *, confidence: float | None = None
+    ) -> pd.DataFrame:
+        """The share of the population in each ``category``. ``n`` counts the category's sites.
+
+        Examples
+        --------
+        >>> import mastersample as ms
+        >>> ms.Survey(ms.examples.results()).proportions("condition").round(2)
+          group category   n  estimate  std_error  lower  upper
+        0   All     good  37      0.62       0.04   0.54   0.69
+        1   All     poor  23      0.38       0.04   0.31   0.46
+        """
+        measure = statistics.categorical(self.fieldwork, variable)
+        return statistics.estimates(self.fieldwork, measure, by, self.level(confidence))
+
+    def extent(
+        self, variable: str | None = None, by: By = None, *, confidence: float | None = None
+    ) -> pd.DataFrame:
+        """The population's count, length or area: in all, or in each category of a variable."""
+        work = self.fieldwork
+        if variable is None:
+            return self._total(statistics.everywhere(work), by, confidence)
+        return self._total(statistics.categorical(work, variable), by, confidence)
+
+    def cdf(
+        self,
+        variable: str,
+        by: By = None,
+        *,
+        at: Any = None,
+        extent: bool = False,
+        confidence: float | None = None,
+    ) -> pd.DataFrame:
+        """The share of the population at or below each ``value``. ``n`` counts such sites.
+
+        Parameters
+        ----------
+        at : float or list, optional
+            The values. By default each that was measured, or 1,000 of them if there are more.
+        extent : bool
+            Give the count, length or area in place of the share.
+        """
+        measure = statistics.cumulative(self.fieldwork, variable, at)
+        if extent:
+            return self._total(measure, by, confidence)
+        return statistics.estimates(self.fieldwork, measure, by, self.level(confidence))
+
+    def percentiles(
+        self,
+        variable: str,
+        by: By = None,
+        *,
+        percents: Any = statistics.PERCENTS,
+        symmetric: bool | None = None,
+        confidence: float | None = None,
+    ) -> pd.DataFrame:
+        """The value at each ``percent`` of the population, by Woodruff's method.
+
+        Parameters
+        ----------
+        percents : float or list
+            From 0 to 100.
+        symmetric : bool, optional
+            False gives Woodruff's own limits, which stay within the data. True centres them on
+            the estimate. The default is spsurvey's: centred for groups, and not for "All".
+        """
+        level = self.level(confidence)
+        return statistics.percentiles(self.fieldwork, variable, by, percents, level, symmetric)
+
+    def estimates(
+        self,
+        variables: str | Sequence[str],
+        by: By = None,
+        *,
+        statistics: str | Sequence[str] | None = None,
+        at: Any = None,
+        percents: Any = None,
+        confidence: float | None = None,
+    ) -> pd.DataFrame:
+        """Several statistics of several variables, as one tidy table.
+
+        Parameters
+        ----------
+        statistics : str or list, optional
+            Of "mean", "total", "percentiles", "cdf", "proportions" and "extent". By default, the
+            mean and percentiles of a measurement, and the proportions of categories.
+
+        Returns
+        -------
+        DataFrame
+            ``variable``, ``statistic`` and the usual columns, with ``category``, ``value`` (of a
+            CDF) and ``percent`` where a statistic has them.
+        """
+        from mastersample.analysis.estimation.gathering import gathered
+
+        return gathered(self, variables, by, statistics, at, percents, confidence)
+
+    def plot(
+        self,
+        variable: str,
+        by: By = None,
+        path: StrPath | None = None,
+        *,
+        kind: str | None = None,
+        ax: Axes | None = None,
+        overwrite: bool = False,
+    ) -> Axes:
+        """Plot a measurement's CDF, or the shares of categories, with confidence limits.
+
+        ``kind`` is "cdf" or "proportions", if the column's values would mislead. With a path, the
+        plot is saved.
+        """
+        from mastersample.output.estimate_plots import draw_categories, draw_cdf
+        from mastersample.output.figures import picture
+
+        if kind is None:
+            work = self.fieldwork
+            numeric = work.results.is_numeric(variable, "variable", work.surveyed)
+            kind = "cdf" if numeric else "proportions"
+        if kind not in ("cdf", "proportions"):
+            raise EstimateError(f"`kind` cannot be {kind!r}. Use cdf or proportions.", field="kind")
+        table = self.cdf(variable, by) if kind == "cdf" else self.proportions(variable, by)
+        with picture(path, ax, overwrite=overwrite, size=(7.5, 4.5)) as axes:
+            (draw_cdf if kind == "cdf" else draw_categories)(axes, table, variable, self.level())
+        return axes
+
+    def report(
+        self,
+        variables: str | Sequence[str],
+        by: By = None,
+        path: StrPath | None = None,
+        *,
+        title: str = "Survey estimates",
+        overwrite: bool = False,
+        **choices: Any,
+    ) -> str:
+        """One self-contained HTML page, with the map, the design, the weights and the estimates.
+
+        It is returned as text and, with a path, saved. ``choices`` go to `estimates`.
+        """
+        from mastersample.analysis.estimation.reporting import report
+
+        return report(self, variables, by, path, title=title, overwrite=overwrite, **choices)

@@ -1,0 +1,101 @@
+"""Estimates beside spsurvey's and the NPS manual's."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import mastersample as ms
+
+OURS = ["estimate", "std_error", "lower", "upper"]
+THEIRS = ["Estimate", "StdError", "LCB95Pct", "UCB95Pct"]
+
+
+@pytest.fixture
+def answer(reference):
+    return lambda name: pd.read_csv(reference / "answers" / f"{name}.csv")
+
+
+@pytest.fixture
+def lakes(reference):
+    path = reference / "surveys" / "nla_pnw.csv"
+    return lambda **options: ms.Survey(path, weight="WEIGHT", x="x", y="y", **options)
+
+
+def check(ours, theirs, suffix="", scale=1):
+    assert list(ours["group"]) == list(theirs["Subpopulation"].replace("All Sites", "All"))
+    expected = theirs[[name + suffix for name in THEIRS]] / scale
+    assert_allclose(ours[OURS], expected, rtol=1e-6, atol=1e-9)
+
+
+def check_categories(survey, theirs, by):
+    total = theirs["Category"] == "Total"
+    shares = survey.proportions("NITR_COND", by)
+    check(shares, theirs[~total], ".P", 100)
+    assert list(shares["category"]) == list(theirs["Category"][~total])
+    assert list(shares["n"]) == list(theirs["nResp"][~total])
+    check(survey.extent("NITR_COND", by), theirs[~total], ".U")
+    check(survey.extent(by=by), theirs[total], ".U")
+
+
+@pytest.mark.parametrize("variance", ["local", "srs", "ht", "yg"])
+def test_categories_match_spsurvey(lakes, answer, variance):
+    check_categories(lakes(variance=variance), answer(f"categorical_{variance}"), "STATE")
+
+
+def test_strata_match_spsurvey(lakes, answer):
+    survey = lakes(stratum="URBAN")
+    check_categories(survey, answer("categorical_stratified"), None)
+    check(survey.mean("BMMI"), answer("continuous_mean_stratified"))
+
+
+def test_a_stratified_total_adds_its_strata_s_variances(lakes):
+    assert lakes(stratum="URBAN").total("BMMI")["std_error"][0] == pytest.approx(
+        84212.74, abs=0.005
+    )
+
+
+@pytest.mark.parametrize("statistic", ["mean", "total", "percentiles"])
+def test_measurements_match_spsurvey(lakes, answer, statistic):
+    check(
+        getattr(lakes(stratum=None), statistic)("BMMI", by="STATE"),
+        answer(f"continuous_{statistic}"),
+    )
+
+
+def test_cdfs_match_spsurvey(lakes, answer):
+    theirs, shares = answer("continuous_cdf"), lakes().cdf("BMMI", by="STATE")
+    check(shares, theirs, ".P", 100)
+    check(lakes().cdf("BMMI", by="STATE", extent=True), theirs, ".U")
+    assert_allclose(shares["value"], theirs["Value"], rtol=1e-9)
+    assert list(shares["n"]) == list(theirs["nResp"])
+
+
+def test_the_manual_s_vegetation_survey(reference):
+    survey = ms.Survey(reference / "surveys" / "nps_vegetation.csv")
+    gaps = survey.mean("Mean Canopy Gap Size m", by="mdcaty").set_index("group").round(2)
+    assert list(gaps.loc["All", ["estimate", "lower", "upper"]]) == [3.06, 2.65, 3.46]
+    assert list(gaps.loc["CR", ["estimate", "lower", "upper"]]) == [2.17, 1.65, 2.68]
+    assert round(survey.extent()["estimate"][0]) == 145_884_452
+
+
+def test_the_manual_s_water_quality_survey(reference):
+    survey = ms.Survey(reference / "surveys" / "nps_water_quality.csv", weight="AdjWgt_km")
+    cdf = survey.cdf("CSCI")
+    row = cdf[cdf["value"].round(6) == 0.686241]
+    assert (100 * row[OURS]).round(2).to_numpy().tolist() == [[51.96, 7.84, 36.58, 67.33]]
+    assert round(survey.percentiles("CSCI", percents=10)["estimate"][0], 6) == 0.450207
+
+
+@pytest.mark.parametrize(
+    ("population", "weight", "extent"), [("sampled", 1000, 12_000), ("target", 4000 / 3, 16_000)]
+)
+def test_the_manual_s_worked_weights(population, weight, extent):
+    """100 sites in four panels; of this year's 25, 20 were evaluated and 12 surveyed."""
+    statuses = ["Target - Surveyed", "Target - Not Surveyed", "Non-Target", "Not Evaluated"]
+    table = pd.DataFrame(
+        {"weight": 200, "site_use": "base", "status": np.repeat(statuses, [12, 4, 4, 80])}
+    )
+    survey = ms.Survey(table, population=population, variance="srs")
+    assert_allclose(survey.sites["adj_weight"], np.repeat([weight, 0], [12, 88]))
+    assert survey.extent()["estimate"][0] == pytest.approx(extent)
