@@ -1,5 +1,6 @@
 """Coordinate reference systems: parsing, naming, choosing and transforming."""
 
+import json
 import re
 from functools import lru_cache
 from typing import Any
@@ -14,7 +15,11 @@ from mastersample.errors import FrameError
 Floats = NDArray[np.float64]
 
 LON_LAT = "EPSG:4326"
-_NAMES_A_FILE = re.compile(r"(init|grids|file|model)\s*=|PARAMETERFILE|PROJ4_GRIDS|\{", re.I)
+# The null grid of old Web Mercator definitions is built into PROJ.
+_NAMES_A_FILE = re.compile(
+    r"(init|grids|file|model)\s*=(?!@null(\s|\"|$))|PARAMETERFILE|PROJ4_GRIDS", re.I
+)
+_LONGEST_CRS = 20_000
 _WEB_MERCATOR = ("pseudo mercator", "pseudo-mercator", "auxiliary_sphere", "web_mercator")
 
 
@@ -55,14 +60,61 @@ def _parse(value: Any) -> CRS:
         ) from None
 
 
+def names_a_file(text: str) -> bool:
+    """Whether a CRS's text would have PROJ open a grid or a file of definitions."""
+    return _NAMES_A_FILE.search(text) is not None
+
+
 def portable_crs(value: Any) -> str:
     """`crs_text` for a CRS from anyone: one that would make PROJ open a file is refused unread."""
-    if _NAMES_A_FILE.search(str(value)):
+    if names_a_file(str(value)) or "{" in str(value):
         raise FrameError(
             "The CRS depends on a local file. Give a code such as EPSG:2193, or WKT without grids.",
             field="crs",
         )
     return crs_text(value)
+
+
+def declared_crs(value: Any) -> str:
+    """`crs_text` for what a file declares. An error's message completes "The file's CRS ..."."""
+    if isinstance(value, CRS):
+        return _on_earth(crs_text(value))
+    return _declared(json.dumps(value) if isinstance(value, dict) else str(value))
+
+
+@lru_cache(maxsize=128)
+def _declared(text: str) -> str:
+    if names_a_file(text):
+        raise FrameError("depends on a local file")
+    # PROJ takes any other text as a name, and finds the nearest that it knows.
+    form = r"[\w.:,+-]+|[A-Za-z_]+\s*\[.*\]|\+.*|\{.*\}"
+    try:
+        if len(text) > _LONGEST_CRS or not re.fullmatch(form, text.strip(), re.S):
+            raise CRSError(text)
+        if text.lstrip().startswith("{"):
+            return _declared(CRS.from_json(json.dumps(json.loads(text))).to_wkt())
+        if not re.search(r"[:\[=]|^\d+$", text):
+            raise CRSError(text)
+        crs = parse_crs(text)
+    except (CRSError, ValueError):
+        raise FrameError("is damaged, or is not one that is known") from None
+    # ESRI's dialect has no codes or axes, and its own names.
+    for match in crs.list_authority("EPSG", min_confidence=70) if "[" in text else ():
+        if _same(crs, CRS(f"EPSG:{match.code}")):
+            return _on_earth(f"EPSG:{match.code}")
+    return _on_earth(crs_text(text))
+
+
+def _same(one: CRS, other: CRS) -> bool:
+    """Whether two CRSs differ only in the order of their axes."""
+    return one.equals(other, ignore_axis_order=True) or one.equals(CRS(other.to_wkt("WKT1_ESRI")))
+
+
+def _on_earth(text: str) -> str:
+    crs = parse_crs(text)
+    if not (crs.is_projected or crs.is_geographic):
+        raise FrameError(f"({crs.name}) does not place it on a map of the Earth")
+    return LON_LAT if text in ("OGC:CRS84", "OGC:CRS84h", "EPSG:4979") else text
 
 
 def crs_name(text: str) -> str:

@@ -1,0 +1,143 @@
+"""Cells of text as numbers, truth values or text, a column at a time."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mastersample.errors import TableError
+
+#: A reader puts this before a cell that its file marks as text, whatever it looks like.
+LITERAL = "\x01"
+
+#: These are missing in any column. "None" and "-" are not among them, as they can be categories.
+MISSING = (
+    *("", "NA", "na", "N/A", "n/a", "N/a", "#N/A", "<NA>", "NaN", "nan"),
+    *("NULL", "null", "Null", "<Null>", "\\N"),
+)
+_MISSING_NUMBER = (
+    r"(?i)^(n\.?/?a\.?|nan|null|none|nil|missing|[-.?\x{2013}\x{2014}]+|#[a-z/0]+[!?]?)$"
+)
+
+#: What a spreadsheet would take as a formula, after any apostrophes that already guard it.
+FORMULA = r"'*\s*[=+\-@]"
+
+_SPACES = " \t\r\n\u00a0\u2007\u202f\u200b\ufeff\u3000"
+_GAP = r"[ '\x{a0}\x{202f}\x{2019}]"
+_ID_NAME = re.compile(
+    r"(?i:(^|[\W_])(id|code)$|^(site|plot|unit)(id)?$|^(stratum|replaces|name)$)|[a-z]I[dD]$"
+)
+
+
+def _number_pattern(mark: str, group: str) -> str:
+    whole = rf"(\d+|[1-9]\d{{0,2}}(({group}\d{{3}})+|({_GAP}\d{{3}})+))"
+    return rf"^[+\-\x{{2212}}]?(({whole}({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?|[Ii]nf)$"
+
+
+_NUMBERS = {".": _number_pattern(r"\.", ","), ",": _number_pattern(",", r"\.")}
+
+
+class _Column(NamedTuple):
+    """``marks`` are the decimal marks with which all of ``numbers`` can be read."""
+
+    name: str
+    text: Any
+    numbers: Any
+    marks: str
+
+
+def _all(cells: Any, pattern: str) -> bool:
+    return bool(pc.all(pc.match_substring_regex(cells, pattern), min_count=0).as_py())
+
+
+def _first(cells: Any, pattern: str) -> int:
+    return int(pc.index(pc.match_substring_regex(cells, pattern), True).as_py())
+
+
+def _blanked(cells: Any, where: Any) -> Any:
+    return pc.if_else(where, pa.scalar(None, cells.type), cells)
+
+
+def trimmed(cells: Any) -> Any:
+    """Cells without the spaces around them."""
+    return pc.utf8_trim(cells, _SPACES)
+
+
+def tidy(text: str) -> str:
+    """One cell as it is read: trimmed, composed, and without its guard against formulas."""
+    text = unicodedata.normalize("NFC", text.strip(_SPACES).removeprefix(LITERAL))
+    return text[1:] if re.match(f"'{FORMULA}", text) else text
+
+
+def _examine(name: str, cells: Any) -> _Column:
+    text = _blanked(cells, pc.is_in(cells, pa.array(MISSING, cells.type)))
+    either = "|".join([*_NUMBERS.values(), _MISSING_NUMBER])
+    if not _all(text[:100], either):
+        return _Column(name, text, None, "")
+    if _ID_NAME.search(name):  # 1.10 and 1.1 are two plots, and 12E3 is not 12000.
+        return _Column(name, text, text, ".," * _all(text, r"^(0|-?[1-9]\d{0,17})$"))
+    numbers = _blanked(text, pc.match_substring_regex(text, _MISSING_NUMBER))
+    if numbers.null_count == len(numbers) or _first(numbers, r"^(0\d+|-?\d{19,})$") >= 0:
+        return _Column(name, text, None, "")
+    marks = "".join(mark for mark, pattern in _NUMBERS.items() if _all(numbers, pattern))
+    return _Column(name, text, numbers, marks)
+
+
+def _decimal_mark(column: _Column, shown: set[str], usual: str | None) -> str:
+    """The mark of a column that either would fit, from those that the other columns show."""
+    row = _first(column.numbers, "[.,]")
+    if row < 0:
+        return "."
+    value = column.numbers[row].as_py()
+    own = "." if "." in value else ","
+    if shown == {own} or (not shown and own in (".", usual)) or (own == "." and "." in shown):
+        return own
+    if shown == {"."} and usual != ",":
+        return "."
+    raise TableError(
+        f"{column.name} is {value} in row {row + 1}, where {own!r} could mark decimals or "
+        "thousands. Save the table with one decimal mark and no thousands separators."
+    )
+
+
+def _numbers(cells: Any, mark: str) -> Any:
+    if _first(cells, r"[^0-9.eE\-]") >= 0 or mark == ",":
+        cells = pc.replace_substring(cells, "\u2212", "-")
+        cells = pc.replace_substring_regex(cells, rf"^\+|{_GAP}|[{'.,'.replace(mark, '')}]", "")
+        cells = pc.replace_substring(cells, ",", ".")
+    return cells.cast(pa.int64() if _all(cells, r"^-?\d{1,18}$") else pa.float64())
+
+
+def _text(cells: Any) -> Any:
+    if cells.null_count < len(cells) and _all(cells, r"^(?i:true|false)$"):
+        return pc.equal(pc.utf8_lower(cells), "true")
+    if _first(cells, rf"^['{LITERAL}]|\p{{M}}") < 0:
+        return cells
+    distinct = pc.unique(cells).drop_null()
+    tidied = pa.array([tidy(text) for text in distinct.to_pylist()], cells.type)
+    return tidied.take(pc.index_in(cells, distinct))
+
+
+def typed(names: Sequence[str], columns: Sequence[Any], usual: str | None = ".") -> list[Any]:
+    """Trimmed columns of text with their types. ``usual`` is the decimal mark to expect, if any.
+
+    >>> columns = [pa.array(["007", "12"]), pa.array(["1,5", "NA"])]
+    >>> [column.to_pylist() for column in typed(["plot", "cover"], columns, ",")]
+    [['007', '12'], [1.5, None]]
+    """
+    examined = [_examine(name, cells) for name, cells in zip(names, columns, strict=True)]
+    shown = {column.marks for column in examined if len(column.marks) == 1}
+    result = []
+    for column in examined:
+        mark = _decimal_mark(column, shown, usual) if len(column.marks) == 2 else column.marks
+        # Beside decimal points, "1,2" is more likely a list than a number.
+        if not mark or (mark == "," and "." in shown and usual != ","):
+            result.append(_text(column.text))
+        elif column.numbers.null_count == len(column.numbers):
+            result.append(column.text)
+        else:
+            result.append(_numbers(column.numbers, mark))
+    return result

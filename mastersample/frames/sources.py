@@ -1,0 +1,73 @@
+"""Whatever the user has, in a file or in memory, as a layer."""
+
+import os
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from mastersample.errors import FrameError
+from mastersample.frames.formats.files import read_layer
+from mastersample.frames.formats.layers import Layer, unused_name
+from mastersample.frames.formats.wkb import WKT_START, read_wkt
+
+
+def _bare(shapes: Any, crs: Any = None) -> Layer:
+    return Layer(pd.DataFrame(index=range(len(shapes))), np.asarray(shapes, dtype=object), crs)
+
+
+def _tidy(table: pd.DataFrame) -> pd.DataFrame:
+    """A table with numbered rows, and a name of its own in text for each column."""
+    names: dict[str, None] = {}
+    for name in table.columns:
+        names[unused_name(str(name).strip(), names)] = None
+    # An index with a name is a column that was put there, such as the sites' ids.
+    kept = {name: table.index.get_level_values(name) for name in table.index.names if name}
+    table = table.reset_index(drop=True)
+    if list(names) != list(table.columns):
+        table.columns = list(names)
+    for name, values in kept.items():
+        if str(name) not in names:
+            table[str(name)] = values
+    return table
+
+
+def from_memory(table: pd.DataFrame) -> Layer:
+    """A DataFrame or a GeoDataFrame as a layer. Geometries other than the active one are left."""
+    table, active = pd.DataFrame(table), getattr(table, "active_geometry_name", None)
+    spatial = [name for name, kind in table.dtypes.items() if kind.name == "geometry"]
+    if not spatial:
+        return Layer(_tidy(table))
+    shapes = table[active if active in spatial else spatial[0]].array
+    for name in spatial:
+        del table[name]
+    return Layer(_tidy(table), np.asarray(shapes), shapes.crs)
+
+
+def open_source(source: Any, layer: str | None) -> Layer:
+    """A path, a (Geo)DataFrame, a GeoSeries, GeoJSON, WKT or shapely geometries as a layer."""
+    if isinstance(source, str) and WKT_START.match(source) and source.rstrip()[-1:] in ")Yy":
+        return _bare(*read_wkt(source))
+    if isinstance(source, str | os.PathLike):
+        return read_layer(source, layer)
+    if isinstance(source, pd.DataFrame):
+        return from_memory(source)
+    if isinstance(source, shapely.Geometry):
+        return _bare([source])
+    if "geopandas" in sys.modules and isinstance(source, sys.modules["geopandas"].GeoSeries):
+        return _bare(source.array, source.crs)
+    if isinstance(source, list | tuple | np.ndarray) and all(map(shapely.is_geometry, source)):
+        return _bare(source)
+    source = getattr(source, "__geo_interface__", source)
+    if isinstance(source, Mapping):
+        from mastersample.frames.formats.geojson import from_mapping
+
+        return from_mapping(source)
+    raise FrameError(
+        f"A {type(source).__name__} is not a frame. "
+        "Give a file's path, a GeoDataFrame, GeoJSON or a shapely geometry.",
+        field="frame",
+    )
