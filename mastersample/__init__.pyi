@@ -3,6 +3,8 @@ from .analysis.balancing import balance as balance
 from .analysis.balancing import plot_balance as plot_balance
 from .analysis.comparing import Comparison as Comparison
 from .analysis.comparing import compare as compare
+from .analysis.estimation.options import SurveyOptions as SurveyOptions
+from .analysis.estimation.survey import Survey as Survey
 from .analysis.summaries import frame_summary as frame_summary
 from .analysis.summaries import plot_frame as plot_frame
 from .errors import DesignError as DesignError

@@ -31,9 +31,8 @@ def _attributes(frame: Frame, legacy: Frame | None, sites: Sites, roles: Roles) 
     for name, values in legacy.attributes.items():
         if name in _OUTDATED:
             continue
-        own = values.convert_dtypes(
-            convert_string=False, convert_floating=False, convert_integer=values.dtype.kind in "iu"
-        )
+        # Whole numbers stay whole, though new sites have none.
+        own = values.convert_dtypes() if values.dtype.kind in "iub" else values
         own = own.reindex(np.where(is_legacy, roles.legacy_row, -1)).reset_index(drop=True)
         if name in table:
             own = own.astype(object).where(own.notna(), table[name].astype(object)).infer_objects()
