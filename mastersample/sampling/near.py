@@ -3,6 +3,7 @@
 import numpy as np
 
 from mastersample.errors import DesignError
+from mastersample.kernels.rings import Floats, Ints
 from mastersample.methods.population import NO_NUMBER, Sites
 from mastersample.sampling.roles import NEAR, OVER, Roles, numbered_within
 from mastersample.sampling.selection import Selector
@@ -31,12 +32,26 @@ def _pool(selector: Selector, sites: Sites) -> Sites:
     )
 
 
+def _nearest(pool: Floats, points: Floats, count: int) -> Ints:
+    """For each point in turn, the nearest rows of the pool. Of two as near, the earlier is first.
+
+    A tree breaks ties as its version pleases, and on a grid nearly every distance is tied.
+    """
+    from scipy.spatial import KDTree
+
+    tree = KDTree(pool)
+    reach = tree.query(points, [count])[0][:, 0] * (1 + 1e-9)
+    found = []
+    for point, rows in zip(points, tree.query_ball_point(points, reach), strict=True):
+        dx, dy = (pool[rows] - point).T
+        found.append(np.array(rows)[np.lexsort((rows, dx * dx + dy * dy))[:count]])
+    return np.concatenate(found)
+
+
 def with_near(
     selector: Selector, sites: Sites, roles: Roles, excluded: Sites | None
 ) -> tuple[Sites, Roles]:
     """Follow each stratum's sites with the nearest others to each base site, nearest first."""
-    from scipy.spatial import KDTree
-
     count, pool = selector.design.near, _pool(selector, sites)
     used = sites if excluded is None else sites.then(excluded)[0]
     if selector.population.frame.kind == "point":
@@ -54,10 +69,8 @@ def with_near(
                 f"{selector.population.strata.named(code)} has {len(rows)}. Lower `near`.",
                 field="near",
             )
-        tree = KDTree(np.column_stack([pool.x[rows], pool.y[rows]]))
-        nearest.append(
-            rows[tree.query(np.column_stack([sites.x[own], sites.y[own]]), count)[1].ravel()]
-        )
+        others = np.column_stack([pool.x[rows], pool.y[rows]])
+        nearest.append(rows[_nearest(others, np.column_stack([sites.x[own], sites.y[own]]), count)])
 
     joined, positions = sites.then(pool.take(np.concatenate(nearest)))
     is_near = positions >= len(sites)

@@ -107,6 +107,16 @@ def test_near_replacements_are_the_nearest_points_outside_the_sample():
         assert sites["lake"][sites["replaces"] == base.site_id].tolist() == nearest.tolist()
 
 
+def test_near_replacements_on_a_grid_break_ties_by_place():
+    x, y = np.indices((30, 30)).reshape(2, -1) * 100.0
+    sample = ms.draw(ms.Frame.from_points(x, y, 5070), method="grts", seed=1, n=20, near=2)
+    places = list(zip(sample.x, sample.y, strict=True))
+    free = set(zip(x, y, strict=True)) - set(places[:20])
+    for i, (x0, y0) in enumerate(places[:20]):
+        nearest = sorted(((x - x0) ** 2 + (y - y0) ** 2, x, y) for x, y in free)[:2]
+        assert places[20 + 2 * i : 22 + 2 * i] == [place[1:] for place in nearest]
+
+
 @pytest.mark.parametrize(
     ("frame", "options"), [(STREAMS, {"method": "grts", "seed": 1}), (PARK, {"region": "nz-south"})]
 )
