@@ -21,9 +21,9 @@ from .errors import UnknownRegionError as UnknownRegionError
 from .frames.frame import Frame as Frame
 from .masters.definitions import GridMasterSample as GridMasterSample
 from .masters.definitions import MasterSample as MasterSample
+from .masters.registry import add_region as add_region
 from .masters.registry import region as region
 from .masters.registry import regions as regions
-from .masters.registry import register as register
 from .masters.registry import save_region as save_region
 from .sampling.boundary import BoundaryChange as BoundaryChange
 from .sampling.design import Design as Design

@@ -107,7 +107,7 @@ def _keep(master: Any, output: Path | None) -> None:
 
     check_name_is_free(master)
     if output is None and os.environ.get(FOLDER_VARIABLE):
-        path, handle = ms.register(master), master.name
+        path, handle = ms.add_region(master), master.name
     else:
         path = handle = ms.save_region(master, output or f"{master.name}.json")
     _describe(master)

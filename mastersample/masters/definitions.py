@@ -253,7 +253,7 @@ class MasterSample(BaseMasterSample):
 
         See Also
         --------
-        mastersample.register : keep it under its name on this machine.
+        mastersample.add_region : keep it under its name on this machine.
         """
         from mastersample.masters.seeding import seed_with_first_site_in
 

@@ -161,7 +161,7 @@ def save_region(master: Region, path: str | os.PathLike[str]) -> Path:
     return target
 
 
-def register(master: Region, folder: str | os.PathLike[str] | None = None) -> Path:
+def add_region(master: Region, folder: str | os.PathLike[str] | None = None) -> Path:
     """Keep a master sample under its name, in ``folder`` or the ``MASTERSAMPLE_REGIONS`` folder.
 
     A name is never overwritten with another definition. Returns the region file's path.

@@ -35,18 +35,18 @@ def test_an_unknown_name_gets_a_suggestion():
 
 def test_a_registered_name_is_found_and_never_overwritten(folder):
     mine = plain.master(name="County")
-    path = ms.register(mine)
-    assert ms.register(mine) == path
+    path = ms.add_region(mine)
+    assert ms.add_region(mine) == path
     for rival in (plain.master((1, 2), name="county"), plain.master(name="nz-south")):
         with pytest.raises(ms.RegionError, match="another master sample"):
-            ms.register(rival)
+            ms.add_region(rival)
     with pytest.raises(ms.RegionError, match="another master sample"):
         ms.save_region(plain.master((1, 2)), path)
     assert ms.region("county") == ms.region(path) == ms.regions()[-1] == mine
 
 
 def test_a_users_file_cannot_shadow_a_published_name_or_break_the_rest(folder):
-    ms.register(plain.master(name="good"))
+    ms.add_region(plain.master(name="good"))
     ms.save_region(plain.master(name="nz-south"), folder / "nz-south.json")
     (folder / "broken.json").write_text("{")
     with pytest.warns(ms.MasterSampleWarning) as caught:
