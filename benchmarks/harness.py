@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
+_R_SECONDS = 400
 
 
 class Missing(Exception):
@@ -59,7 +60,12 @@ def r_seconds(package: str, setup: str, call: str, repeats: int = 5) -> float | 
         if ({repeats} > 1) invisible(work())
         cat("\\n", median(replicate({repeats}, system.time(work())[["elapsed"]])))
     """
-    done = subprocess.run(["Rscript", "-"], input=script, capture_output=True, text=True)
+    try:
+        done = subprocess.run(
+            ["Rscript", "-"], input=script, capture_output=True, text=True, timeout=_R_SECONDS
+        )
+    except subprocess.TimeoutExpired:
+        raise Missing(f"{package} gave no answer to {call} in {_R_SECONDS} s.") from None
     if done.returncode == 3:
         return None
     if done.returncode:
