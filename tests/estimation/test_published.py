@@ -99,3 +99,72 @@ def test_the_manual_s_worked_weights(population, weight, extent):
     survey = ms.Survey(table, population=population, variance="srs")
     assert_allclose(survey.sites["adj_weight"], np.repeat([weight, 0], [12, 88]))
     assert survey.extent()["estimate"][0] == pytest.approx(extent)
+
+
+@pytest.mark.parametrize("measure", ["relative", "attributable", "difference"])
+def test_risks_match_spsurvey(lakes, answer, measure):
+    levels = dict.fromkeys(["response_levels", "stressor_levels"], ("Poor", "Good"))
+    ours = lakes().risk("BMMI_COND", "PHOS_COND", measure=measure, **levels)
+    theirs = answer(f"risk_{measure}")
+    if measure != "difference":
+        ours["std_error"], theirs["StdError"] = ours["std_error_log"], theirs["StdError_log"]
+    check(ours, theirs)
+    shares = answer("risk_relative")[["Estimate_num", "Estimate_denom"]]
+    assert_allclose(ours[["risk_stressed", "risk_unstressed"]], shares, rtol=1e-6)
+
+
+def test_the_cdf_test_matches_spsurvey(lakes, answer):
+    ours, theirs = lakes().cdf_test("BMMI", "STATE"), answer("cdf_test")
+    assert ours[["group", "other"]].to_numpy().tolist() == theirs.iloc[:, 1:3].to_numpy().tolist()
+    assert_allclose(ours.loc[:, "statistic":], theirs.iloc[:, 4:], rtol=1e-6)
+
+
+def surveys(reference, name, *years):
+    path = reference / "surveys" / f"{name}.csv"
+    return [ms.Survey(path, where={"YEAR": year}) for year in years]
+
+
+def check_change(ours, theirs, suffix="", scale=1):
+    check(ours, theirs.rename(columns={f"DiffEst{suffix}": f"Estimate{suffix}"}), suffix, scale)
+    both = theirs[[f"Estimate{suffix}_1", f"Estimate{suffix}_2"]] / scale
+    assert_allclose(ours[["first", "second"]], both, rtol=1e-6)
+
+
+def test_change_matches_spsurvey(reference, answer):
+    rivers = surveys(reference, "nrsa_epa7", "2008-09", "2013-14")
+    check_change(ms.change(*rivers, "BMMI"), answer("change_mean"))
+    theirs = answer("change_categorical")
+    check_change(ms.change(*rivers, "BMMI_COND"), theirs, ".P", 100)
+    check_change(ms.change(*rivers, "BMMI_COND", statistic="extent"), theirs, ".U")
+
+
+def test_change_with_revisits_matches_spsurvey(reference, answer):
+    ours = ms.change(*surveys(reference, "simulated_panel", 2010, 2019), "COUNT")
+    check_change(ours, answer("change_mean_revisits"))
+    assert ours["n_revisited"][0] == 15
+
+
+def panel_trend(reference, method):
+    return ms.trend(reference / "surveys" / "simulated_panel.csv", "COUNT", method=method).table
+
+
+@pytest.mark.parametrize(("method", "name"), [("simple", "slr"), ("weighted", "wlr")])
+def test_regressions_match_spsurvey(reference, answer, method, name):
+    ours, theirs = panel_trend(reference, method), answer(f"trend_{name}")
+    assert_allclose(
+        ours[[*OURS, "p_value"]], theirs.loc[:, "Trend_Estimate":"Trend_p_Value"], rtol=1e-6
+    )
+    assert_allclose(
+        ours[["intercept", "intercept_std_error", "r_squared"]],
+        theirs[["Intercept_Estimate", "Intercept_Std_Error", "R_Squared"]],
+        rtol=1e-6,
+    )
+
+
+def test_the_mixed_model_matches_spsurvey(reference, answer):
+    ours, theirs = panel_trend(reference, "mixed"), answer("trend_lmm")
+    assert_allclose(ours[OURS[:2]], theirs[["Trend_Estimate", "Trend_Std_Error"]], rtol=1e-4)
+    assert_allclose(ours["intercept"], theirs["Intercept_Estimate"], rtol=1e-5)
+    assert_allclose(
+        ours.loc[:, "site_var":], theirs.loc[:, "Var_SiteID_Int":"Var_Residual"], rtol=1e-3
+    )

@@ -30,6 +30,7 @@ _FALLBACKS: dict[str, str] = {
     "single": "There is only one site or unit with a value in {}, so it has no standard error.",
     "constant": "Every value is the same in {}, so the standard error is 0. That does not show "
     "that the population is uniform.",
+    "unchanging": "Every site changed alike in {}, so the standard error is 0.",
     "empty": "There are no values in {}, which is left out.",
     "known": "The extent of {} has a standard error of 0, because the local variance of a group "
     "uses only its own sites. Turn `domains` on, unless the design fixed the group's size.",
@@ -109,15 +110,18 @@ def named_group(group: str) -> str:
 class Fieldwork:
     """The table, read and weighted. Rows are positions in the table throughout."""
 
-    def __init__(self, results: Results, options: SurveyOptions, sizes: FrameSize = None) -> None:
-        self.results, self.options = results, options
+    def __init__(
+        self, results: Results, options: SurveyOptions, sizes: FrameSize = None, prefix: str = ""
+    ) -> None:
+        self.results, self.options, self.prefix = results, options, prefix
         self.notes: list[str] = []
         self.roster = roster = Roster(results, options, self.note)
         self.weights = adjusted(roster, options.frame_size, sizes)
         self.size_is_known = sizes is not None or options.frame_size is not None
         self.surveyed = np.flatnonzero(roster.status == SURVEYED)
         self.lost = np.flatnonzero((roster.status != SURVEYED) & (self.weights.evaluated > 0))
-        self.xy = places(roster, self.surveyed)
+        self.places = places(roster, self.surveyed)
+        self.xy = self.places.on_a_plane()
         legacy: Any = "local" if options.legacy_variance == "local" else "srs"
         self.estimator = Estimator(options.variance, options.joint, legacy)
         self.roll = self._roll(self.surveyed, self.weights.final, self.estimator)
@@ -130,7 +134,7 @@ class Fieldwork:
         """Warn, and keep the warning for the report."""
         if message not in self.notes:
             self.notes.append(message)
-        warn(message)
+        warn(self.prefix + message)
 
     @contextmanager
     def fallbacks(self, subject: object) -> Iterator[Fallbacks]:
@@ -194,7 +198,8 @@ class Fieldwork:
         """Refuse a variable with no values, and warn of values at sites that do not count."""
         if not known[self.surveyed].any():
             raise EstimateError(
-                f"{name} has no value at any surveyed site. Fill it in, or name another column.",
+                f"{self.prefix}{name} has no value at any surveyed site. "
+                "Fill it in, or name another column.",
                 field="variable",
             )
         # A column with no blanks at all is an attribute of the frame, and not a measurement.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mastersample.analysis.estimation.results import Labels
+from mastersample.analysis.estimation.results import Labels, Places
 from mastersample.analysis.estimation.roster import Roster
 from mastersample.analysis.estimation.sites import Floats, Ints, Sites
 from mastersample.analysis.estimation.statuses import LEGACY
@@ -10,11 +10,12 @@ from mastersample.analysis.estimation.weighting import Weights, sizes_by_label
 from mastersample.errors import EstimateError, TableError
 
 
-def places(roster: Roster, rows: Ints) -> tuple[Floats, Floats]:
+def places(roster: Roster, rows: Ints) -> Places:
     """The coordinates of every row, NaN if unknown. The local variance needs those of ``rows``."""
     options, results = roster.options, roster.results
     found = results.coordinates(options.x, options.y, rows)
-    x, y = np.full((2, len(results)), np.nan) if found is None else found
+    unknown = np.full(len(results), np.nan)
+    x, y, _ = given = found or Places(unknown, unknown)
     if options.variance == "local" and (blank := np.isnan(x[rows] + y[rows])).any():
         cause = "no coordinates" + ("" if found is None else f" in {results.named(rows[blank])}")
         raise TableError(
@@ -22,7 +23,7 @@ def places(roster: Roster, rows: Ints) -> tuple[Floats, Floats]:
             "columns with `x` and `y`, or choose srs as the `variance`.",
             field="x",
         )
-    return x, y
+    return given
 
 
 def _positive(roster: Roster, name: str, option: str, rows: Ints, groups: Ints) -> Floats:

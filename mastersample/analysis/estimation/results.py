@@ -1,9 +1,7 @@
 """A table of field results: its columns as numbers, as labels and as coordinates."""
 
-import os
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +9,16 @@ import pandas as pd
 
 from mastersample.analysis.estimation.sites import Floats, Ints
 from mastersample.errors import TableError, listing
+from mastersample.frames.crs import LON_LAT, equal_area_crs, transform
 from mastersample.frames.labels import label
+from mastersample.frames.tables import coordinate_columns, find_column, read_table
 
 #: What people and programs write for "no value".
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "<na>", "none", "-", "."}
 # "None" and "-" can be real categories, as in a class of damage.
 _NO_LABEL = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>"}
 _CONDITION = re.compile(r"""\s*"?([^="<>!]+?)"?\s*==?\s*('[^']*'|"[^"]*"|[^'"=<>]*?)\s*""")
-_LONGITUDE = re.compile(r"(^|[^a-z])(lon|long|longitude|lng)($|[^a-z]|dd)", re.IGNORECASE)
+_LONGITUDE = re.compile(r"longitude|(^|[^a-z])(lon|long|lng)($|[^a-z]|dd|wgs)", re.IGNORECASE)
 
 
 def _squeezed(name: object) -> str:
@@ -72,20 +72,13 @@ class Results:
     def __init__(self, table: pd.DataFrame, lines: Ints | None = None) -> None:
         self.table = table
         self.lines = np.arange(1, len(table) + 1) if lines is None else lines
-        self._names: dict[str, Any] = {}
-        for name in table.columns.tolist():
-            self._names.setdefault(_squeezed(name), name)
+        self._names = {_squeezed(name) for name in table.columns.tolist()}
         self._labels: dict[Any, Labels] = {}
 
     @classmethod
     def read(cls, source: Any, sheet: str | None = None, where: Any = None) -> "Results":
-        """The matching rows of a file, a DataFrame or other `Results`."""
-        if isinstance(source, Results):
-            results = source
-        elif isinstance(source, str | os.PathLike):
-            results = cls(pd.read_csv(Path(source)))
-        else:
-            results = cls(source.copy(deep=False))
+        """The matching rows of a file or a DataFrame."""
+        results = cls(read_table(source, sheet=sheet))
         if not len(results):
             raise TableError("The table has no rows. Give the site table, filled in.")
         return results.matching(where) if where else results
@@ -118,28 +111,15 @@ class Results:
         lines = self.lines[rows]
         return f"row{'s' * (len(lines) > 1)} {listing(lines, 8)}"
 
-    def usual(self, *names: Any) -> Any:
+    def usual(self, *names: str) -> str | None:
         """The first column that has one of these names, whatever its case and punctuation."""
-        for name in names:
-            if name in self.table.columns:
-                return name
-            if (found := self._names.get(_squeezed(name))) is not None:
-                return found
-        return None
+        name = next((name for name in names if _squeezed(name) in self._names), None)
+        return name if name is None or name in self.table else find_column(self.table, name)
 
     def column(self, name: Any, option: str) -> pd.Series:
         """The column that an option names."""
-        found = self.usual(name) if isinstance(name, str | int) else None
-        if found is None:
-            raise TableError(
-                f"`{option}` names {name!r}, but the table has no such column. "
-                f"Use one of: {listing(self.table.columns, 40)}.",
-                field=option,
-            )
-        values = self.table[found]
-        if values.ndim > 1:
-            raise TableError(f"The table has two columns named {found}. Rename one.", field=option)
-        return values
+        exact = isinstance(name, str) and name in self.table
+        return self.table[name if exact else find_column(self.table, str(name), option)]
 
     def is_numeric(self, name: Any, option: str, rows: Ints) -> bool:
         """Whether a column is of measurements: whether most values of some rows are numbers."""
@@ -178,25 +158,34 @@ class Results:
             labels = labels.crossed(self.labels(name, option))
         return labels
 
-    def coordinates(self, x: str | None, y: str | None, rows: Ints) -> tuple[Floats, Floats] | None:
-        """Coordinates on a plane, or None if the table has none. Lon/lat ones are projected."""
+    def coordinates(self, x: str | None, y: str | None, rows: Ints) -> "Places | None":
+        """The named coordinates or the usual ones, or None if the table has none."""
         if (x is None) != (y is None):
             raise TableError("Give both `x` and `y`, or neither.", field="y" if x else "x")
         if x is None:
-            x, y = self.usual("x", "xcoord", "lon"), self.usual("y", "ycoord", "lat")
-        if x is not None and y is not None:
-            east, north = self.numbers(x, "x", rows), self.numbers(y, "y", rows)
-            degrees = _LONGITUDE.search(str(x)) is not None
-        elif hasattr(self.table, "crs"):
-            import shapely
+            ours = "x" in self.table and "y" in self.table
+            if (found := ("x", "y") if ours else coordinate_columns(self.table)) is None:
+                return None
+            x, y = found
+        east, north = self.numbers(x, "x", rows), self.numbers(y, "y", rows)
+        return Places(east, north, _LONGITUDE.search(str(x)) is not None)
 
-            points = shapely.centroid(self.table.geometry.to_numpy())
-            points[shapely.is_empty(points)] = None
-            east, north = shapely.get_x(points), shapely.get_y(points)
-            degrees = self.table.crs is not None and self.table.crs.is_geographic
-        else:
-            return None
-        return _projected(east, north) if degrees else (east, north)
+
+class Places(NamedTuple):
+    """Coordinates as the table has them, NaN where it has none."""
+
+    x: Floats
+    y: Floats
+    degrees: bool = False
+
+    def on_a_plane(self) -> tuple[Floats, Floats]:
+        """The same, projected if they are longitudes and latitudes."""
+        known = ~np.isnan(self.x + self.y)
+        lon, lat = self.x[known], self.y[known]
+        if not (self.degrees and known.any()) or abs(lon).max() > 360 or abs(lat).max() > 90:
+            return self.x, self.y
+        x, y = transform(self.x, self.y, LON_LAT, equal_area_crs(lon, lat))
+        return np.where(np.isfinite(x), x, np.nan), np.where(np.isfinite(y), y, np.nan)
 
 
 def as_list(names: Any) -> list[Any]:
@@ -244,13 +233,3 @@ def _labelled(values: pd.Series) -> Labels:
     names = [name for name in names if name not in _NO_LABEL]
     places = {name: place for place, name in enumerate(names)}
     return Labels(names, np.array([*(places.get(t, -1) for t in texts), -1], np.int64)[codes])
-
-
-def _projected(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
-    from mastersample.frames.crs import LON_LAT, equal_area_crs, transform
-
-    known = ~np.isnan(lon + lat)
-    if not known.any() or np.abs(lon[known]).max() > 360 or np.abs(lat[known]).max() > 90:
-        return lon, lat
-    x, y = transform(lon, lat, LON_LAT, equal_area_crs(lon[known], lat[known]))
-    return np.where(np.isfinite(x), x, np.nan), np.where(np.isfinite(y), y, np.nan)

@@ -29,6 +29,7 @@ class Measure(NamedTuple):
     columns: Callable[[Ints, slice], Floats]
     #: What tells indicators apart: the name of that column of the results, and its values.
     key: tuple[str, Any] | None = None
+    is_extent: bool = False
 
     def blocks(self, rows: Ints, height: int) -> Iterator[Floats]:
         width, step = 1 if self.key is None else len(self.key[1]), max(1, _BLOCK // height)
@@ -63,7 +64,8 @@ def categorical(work: Fieldwork, variable: Any, names: list[str] | None = None) 
 
 def everywhere(work: Fieldwork) -> Measure:
     """A 1 at every site, whose total is the extent."""
-    return Measure("extent", np.ones(len(work.results), bool), lambda r, _: np.ones((len(r), 1)))
+    known = np.ones(len(work.results), bool)
+    return Measure("Extent", known, lambda rows, _: np.ones((len(rows), 1)), is_extent=True)
 
 
 def number_list(values: Any, option: str) -> Floats:
@@ -123,11 +125,11 @@ def estimates(
                 count = values.sum(axis=0) if indicators else [len(values)]
                 parts.append((count, linear.estimate, variance))
                 if not indicators and variance[0] <= (1e-12 * linear.estimate[0]) ** 2:
-                    _note_no_error(work, group, values, fallbacks, extent=measure.name == "extent")
+                    _note_no_error(work, group, values, fallbacks, extent=measure.is_extent)
     n, estimate, variance = map(np.concatenate, zip(*parts, strict=True))
     error = np.sqrt(variance)
     lower, upper = (estimate + side * normal_margin(confidence) * error for side in (-1, 1))
-    if indicators or measure.name == "extent":
+    if indicators or measure.is_extent:
         most = np.inf if total else 1
         estimate, lower, upper = (part.clip(0, most) for part in (estimate, lower, upper))
     return _table(

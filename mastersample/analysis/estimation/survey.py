@@ -9,8 +9,10 @@ import pandas as pd
 
 from mastersample.analysis.estimation import statistics
 from mastersample.analysis.estimation.fieldwork import Fieldwork
+from mastersample.analysis.estimation.homogeneity import cdf_tests
 from mastersample.analysis.estimation.options import SurveyOptions, confidence_level
 from mastersample.analysis.estimation.results import Results
+from mastersample.analysis.estimation.risk import risks
 from mastersample.analysis.estimation.statuses import STATUSES
 from mastersample.analysis.estimation.weighting import FrameSize, account
 from mastersample.errors import EstimateError
@@ -37,8 +39,10 @@ def as_sample(design: Any) -> Sample | None:
     return design if isinstance(design, Sample) else replay(design)
 
 
-def _stratum_sizes(sample: Sample) -> FrameSize:
+def stratum_sizes(sample: Sample | None) -> FrameSize:
     """What the base sample's weights add up to."""
+    if sample is None:
+        return None
     from mastersample.sampling.roles import BASE
 
     strata, roles = sample.realised.population.strata, sample.roles
@@ -105,8 +109,7 @@ class Survey:
         self.options = SurveyOptions(**options)
         self.design = as_sample(design)
         results = Results.read(table, self.options.sheet, self.options.where)
-        sizes = None if self.design is None else _stratum_sizes(self.design)
-        self.fieldwork = Fieldwork(results, self.options, sizes)
+        self.fieldwork = Fieldwork(results, self.options, stratum_sizes(self.design))
 
     def __len__(self) -> int:
         return len(self.fieldwork.surveyed)
@@ -225,6 +228,56 @@ class Survey:
         """
         level = self.level(confidence)
         return statistics.percentiles(self.fieldwork, variable, by, percents, level, symmetric)
+
+    def cdf_test(self, variable: str, by: By, *, classes: int = 3) -> pd.DataFrame:
+        """Whether each pair of groups has the same CDF, by the adjusted Wald test.
+
+        The values are cut into ``classes`` that hold about equally many sites. The columns are
+        ``group``, ``other``, ``n``, the F ``statistic``, ``df1``, ``df2`` and ``p_value``.
+        """
+        return cdf_tests(self.fieldwork, variable, by, classes)
+
+    def risk(
+        self,
+        response: str,
+        stressor: str,
+        by: By = None,
+        *,
+        response_levels: Any = None,
+        stressor_levels: Any = None,
+        measure: str | Sequence[str] | None = None,
+        confidence: float | None = None,
+    ) -> pd.DataFrame:
+        """How much likelier a poor response is where a stressor is poor.
+
+        Parameters
+        ----------
+        response_levels, stressor_levels : pair or str
+            The poor level and the good one, each of which may be a list. One level alone is the
+            poor one, and is set against all others.
+        measure : {"relative", "attributable", "difference"}, optional
+            By default, all three.
+
+        Returns
+        -------
+        DataFrame
+            ``measure``, the usual columns, ``std_error_log`` (from which the first two measures
+            get their limits), and the shares that are poor: ``risk_stressed``, ``risk_unstressed``.
+
+        Examples
+        --------
+        >>> import mastersample as ms
+        >>> survey = ms.Survey(ms.examples.results())
+        >>> levels = {"response_levels": "poor", "stressor_levels": "heavy"}
+        >>> risks = survey.risk("condition", "browse", **levels)
+        >>> risks[["measure", "estimate", "lower", "upper"]].round(2)
+                measure  estimate  lower  upper
+        0      relative      1.98   1.21   3.24
+        1  attributable      0.24   0.02   0.41
+        2    difference      0.29   0.13   0.44
+        """
+        names, levels = (response, stressor), (response_levels, stressor_levels)
+        return risks(self.fieldwork, names, levels, by, measure, self.level(confidence))
 
     def estimates(
         self,

@@ -1,0 +1,88 @@
+"""What change and trend share: the surveys of several occasions, and one statistic of them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mastersample.analysis.estimation import statistics
+from mastersample.analysis.estimation.fieldwork import Fieldwork
+from mastersample.analysis.estimation.options import SurveyOptions
+from mastersample.analysis.estimation.results import Results, natural_order
+from mastersample.analysis.estimation.sites import Floats
+from mastersample.analysis.estimation.statistics import Measure
+from mastersample.analysis.estimation.survey import as_sample, stratum_sizes
+from mastersample.errors import EstimateError, MasterSampleError, TableError, listing
+
+STATISTICS = ("mean", "total", "proportions", "extent")
+
+
+class Statistic(NamedTuple):
+    """A statistic, and its variable in each survey."""
+
+    name: str
+    measures: list[Measure]
+
+    @property
+    def is_total(self) -> bool:
+        return self.name in ("total", "extent")
+
+
+def statistic_of(works: list[Fieldwork], variable: Any, name: str | None) -> Statistic:
+    """A variable in several surveys. Each gets every category that any of them found."""
+    if name is None:
+        numeric = works[0].results.is_numeric(variable, "variable", works[0].surveyed)
+        name = "mean" if numeric else "proportions"
+    if name not in STATISTICS:
+        raise EstimateError(
+            f"`statistic` cannot be {name!r}. Use one of: {listing(STATISTICS)}.", field="statistic"
+        )
+    if name in ("mean", "total"):
+        statistic = Statistic(name, [statistics.numeric(work, variable) for work in works])
+    else:
+        found = [statistics.categories_of(work, variable) for work in works]
+        names = list(dict.fromkeys(text for texts in found for text in texts))
+        if len(names) > len(found[0]):
+            names.sort(key=natural_order)
+        statistic = Statistic(name, [statistics.categorical(w, variable, names) for w in works])
+    if statistic.is_total:
+        for work, measure in zip(works, statistic.measures, strict=True):
+            statistics.check_complete(work, measure)
+    return statistic
+
+
+def years_in(results: Results, name: Any) -> Floats:
+    """Each row's year: a number, or the first year of a date or of a season such as 2008-09."""
+    labels = results.labels(name, "year")
+    if (labels.codes < 0).any():
+        raise TableError(
+            f"{name} is blank in {results.named(labels.codes < 0)}. Give each row its year.",
+            field="year",
+        )
+    texts = pd.Series(labels.names, dtype="str")
+    years = pd.to_numeric(texts, errors="coerce")
+    years = years.fillna(texts.str.extract(r"(?<!\d)(\d{4})(?!\d)")[0].astype(float)).to_numpy(
+        float
+    )
+    if not np.isfinite(years).all():
+        raise TableError(
+            f"{name} has {listing(texts[~np.isfinite(years)], 5)}, which is not a year. "
+            "Write years as numbers, or name another column with `year`.",
+            field="year",
+        )
+    return np.asarray(years[labels.codes])
+
+
+def yearly_surveys(
+    results: Results, year: Any, variable: Any, options: SurveyOptions, design: Any
+) -> dict[float, Fieldwork]:
+    """A survey for each year in which a variable was measured. Weights are adjusted by year."""
+    years, sizes = years_in(results, year), stratum_sizes(as_sample(design))
+    measured, works = results.labels(variable, "variable").codes >= 0, {}
+    for value in np.unique(years[measured]).tolist():
+        try:
+            own = results.take(np.flatnonzero(years == value))
+            works[value] = Fieldwork(own, options, sizes, f"In {value:g}: ")
+        except MasterSampleError as error:
+            raise type(error)(f"In {value:g}: {error}", field=error.field) from None
+    return works

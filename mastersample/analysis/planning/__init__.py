@@ -1,0 +1,1 @@
+"""How many sites a programme needs, and how often to visit them."""

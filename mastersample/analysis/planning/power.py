@@ -1,0 +1,251 @@
+"""The power to detect a trend under a revisit plan (Urquhart and Kincaid 1999)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+from scipy import special
+
+from mastersample.analysis.estimation.sites import Floats
+from mastersample.errors import DesignError, MasterSampleError
+from mastersample.models import Model
+from mastersample.sampling.revisit import RevisitPlan
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from mastersample.output.atomic import StrPath
+
+_Variance = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+_Correlation = Annotated[float, Field(ge=-1, le=1)]
+# A plan that never revisits is read as having this many panels, of which the years use a few.
+_ENDLESS = 2000
+_FORMS = (
+    'Give a revisit plan and the sites in each panel, as in ("[1-0, (1-4)^5]", 10), a Sample with '
+    "a revisit plan, or a table of sites with a row for each panel and a column for each year."
+)
+
+
+class Scenario(Model):
+    """A trend, the variation that hides it, and the test that looks for it."""
+
+    error: ClassVar[type[MasterSampleError]] = DesignError
+
+    trend: float = Field(allow_inf_nan=False, description="The change in the mean in a year.")
+    years: int = Field(default=20, ge=2, le=100, description="Years to plan for. Default: 20.")
+    site_var: _Variance = Field(description="The variance of lasting differences between sites.")
+    year_var: _Variance = Field(description="The variance between years that all sites share.")
+    site_year_var: _Variance = Field(
+        default=0, description="The variance of each site's own change from year to year."
+    )
+    residual_var: _Variance = Field(description="The variance between visits within a year.")
+    visits: int = Field(default=1, ge=1, description="Visits to a site in a year. Default: 1.")
+    site_correlation: _Correlation = Field(
+        default=1, description="Of a site's effect from one year to the next. Default: 1."
+    )
+    year_correlation: _Correlation = Field(
+        default=0, description="Of one year's effect with the next. Default: 0."
+    )
+    alpha: float = Field(
+        default=0.05, gt=0, lt=1, description="The level of the two-sided test. Default: 0.05."
+    )
+    estimated: bool = Field(
+        default=False, description="Allow for the variances being estimated from the same years."
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Power:
+    """The result of `trend_power`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each ``plan`` after each number of ``years``: the ``sites`` and ``visits`` so far,
+        the trend's ``std_error``, and the ``power``.
+    """
+
+    table: pd.DataFrame
+    scenario: Scenario
+
+    def __repr__(self) -> str:
+        table = self.table.pivot(index="years", columns="plan", values="power")
+        shown = table[self.table["plan"].unique()].to_string(float_format="{:.2f}".format)
+        return f"{self._title()}\n{shown}"
+
+    def _title(self) -> str:
+        trend, alpha = self.scenario.trend, self.scenario.alpha
+        return f"Power to detect a trend of {trend:g} a year, at the {100 * alpha:g}% level"
+
+    def years_needed(self, power: float = 0.8) -> dict[str, int | None]:
+        """The years that each plan takes to reach a power, or None if it does not."""
+        first = self.table[self.table["power"] >= power].groupby("plan")["years"].min().to_dict()
+        return {name: first.get(name) for name in self.table["plan"].unique()}
+
+    def plot(
+        self, path: StrPath | None = None, *, ax: Axes | None = None, overwrite: bool = False
+    ) -> Axes:
+        """Plot each plan's power against the years. With a path, save it."""
+        from mastersample.output.estimate_plots import draw_power
+        from mastersample.output.figures import picture
+
+        with picture(path, ax, overwrite=overwrite, size=(7.5, 4.5)) as axes:
+            draw_power(axes, self.table, self._title())
+        return axes
+
+
+def _counts(values: Any, name: str, dimensions: int) -> Floats:
+    try:
+        counts = np.array(values, float, ndmin=1)
+    except (TypeError, ValueError):
+        counts = np.empty(0)
+    whole = np.isfinite(counts).all() and ((counts >= 0) & (counts == counts.round())).all()
+    if counts.ndim != dimensions or not whole or not counts.any():
+        raise DesignError(
+            f"The plan {name} has no usable numbers of sites. {_FORMS}", field="plans"
+        )
+    return counts
+
+
+def _revisits(text: str, panels: int | None) -> RevisitPlan:
+    try:
+        return RevisitPlan.parse(text, panels)
+    except DesignError:
+        if panels is not None or "n" not in text.lower():
+            raise
+        return RevisitPlan.parse(text, _ENDLESS)
+
+
+def _is_pair(plan: Any) -> bool:
+    return isinstance(plan, tuple | list) and len(plan) == 2 and isinstance(plan[0], str)
+
+
+def _sites(plan: Any, name: str, years: int) -> Floats:
+    """The sites visited in each panel (rows) and year (columns)."""
+    if hasattr(plan, "realised"):
+        schedule = plan.schedule(years).to_numpy()
+        return np.asarray(schedule * _panel_sizes(plan, len(schedule))[:, None])
+    if _is_pair(plan):
+        sizes = _counts(plan[1], name, 1)
+        rotations = _revisits(plan[0], len(sizes) if len(sizes) > 1 else None).rotations
+        pairs = zip(rotations, np.resize(sizes, len(rotations)), strict=True)
+        return np.array(
+            [[n * r.visits(y + 1) for y in range(years)] for r, n in pairs if r.start <= years]
+        )
+    table = _counts(plan, name, 2)[:, :years]
+    if ((table > 0) & (table < table.max(axis=1, keepdims=True))).any():
+        raise DesignError(
+            f"A panel of the plan {name} changes its size. Split it into panels that do not.",
+            field="plans",
+        )
+    return table
+
+
+def _panel_sizes(sample: Any, count: int) -> Floats:
+    from mastersample.sampling.roles import BASE
+
+    roles = sample.roles
+    return np.bincount(roles.panel[roles.use <= BASE], minlength=count + 1)[1:].astype(float)
+
+
+def _slope_error(sites: Floats, scenario: Scenario) -> float:
+    """The standard error of the generalised least squares slope on the panels' yearly means."""
+    time = np.flatnonzero(sites.any(axis=0))
+    if len(time) < 2:
+        return np.inf
+    lags = np.abs(time[:, None] - time)
+    noise = scenario.site_year_var + scenario.residual_var / scenario.visits
+    at_a_site = scenario.site_var * scenario.site_correlation**lags + noise * np.eye(len(time))
+    information = np.zeros(lags.shape)
+    for panel in sites[sites.any(axis=1)][:, time]:
+        seen = np.ix_(panel > 0, panel > 0)
+        information[seen] += panel.max() * np.linalg.inv(at_a_site[seen])
+    means = np.linalg.inv(information) + scenario.year_var * scenario.year_correlation**lags
+    design = np.column_stack([np.ones(len(time)), time])
+    return float(np.sqrt(np.linalg.inv(design.T @ np.linalg.solve(means, design))[1, 1]))
+
+
+def _power(error: Floats, freedom: Floats, scenario: Scenario) -> Floats:
+    """Where there are too few years for a test, none is made, and the power is 0."""
+    shift = abs(scenario.trend) / error
+    if not scenario.estimated:
+        z = special.ndtri(scenario.alpha / 2)
+        return np.where(freedom >= 0, special.ndtr(z + shift) + special.ndtr(z - shift), 0)
+    from scipy import stats
+
+    df = np.maximum(freedom, 1)
+    t = special.stdtrit(df, 1 - scenario.alpha / 2)
+    shift = np.minimum(shift, 1e3)
+    power = stats.nct.sf(t, df, shift) + np.nan_to_num(stats.nct.sf(t, df, -shift))
+    return np.where(freedom >= 1, power.clip(0, 1), 0)
+
+
+def _rows(name: str, plan: Any, scenario: Scenario) -> pd.DataFrame:
+    sites = _sites(plan, name, scenario.years)
+    years = np.arange(2, sites.shape[1] + 1)
+    error = np.array([_slope_error(sites[:, :count], scenario) for count in years])
+    if not np.isfinite(error).any():
+        raise DesignError(
+            f"The plan {name} has visits in under two of the years. Add some, or raise `years`.",
+            field="plans",
+        )
+    columns = {
+        "plan": name,
+        "years": years,
+        "sites": np.maximum.accumulate(sites, axis=1).sum(axis=0)[1:].astype(int),
+        "visits": scenario.visits * sites.sum(axis=0).cumsum()[1:].astype(int),
+        "std_error": error,
+        "power": _power(error, (sites.sum(axis=0) > 0).cumsum()[1:] - 2.0, scenario),
+    }
+    return pd.DataFrame(columns)
+
+
+def trend_power(plans: Any, **scenario: Any) -> Power:
+    """The chance that a programme detects a linear trend, after each year, under some plans.
+
+    Parameters
+    ----------
+    plans : plan, or dict of them by name
+        A plan is a revisit plan with the sites in each panel, as in ``("[1-0, (1-4)^5]", 10)`` or
+        ``("[1-0, (1-1)^2]", [10, 5, 5])``; a `Sample` that has one; or a table of sites, with a row
+        for each panel and a column for each year.
+    trend : float
+        The change in the mean in a year, in the variable's unit.
+    site_var, year_var, site_year_var, residual_var : float
+        The variance between sites, between years, of each site in each year (0 by default), and
+        between visits within a year.
+    years : int
+        How far to look ahead. By default 20.
+    visits, site_correlation, year_correlation, alpha : optional
+        By default 1 visit a year, site effects that last, independent years, and a level of 0.05.
+    estimated : bool
+        Allow for the variances being estimated, with a t test on two fewer than the years.
+
+    See Also
+    --------
+    sample_size, trend
+
+    Examples
+    --------
+    >>> plans = {"annual": ("[1-0]", 20), "new sites": ("[1-n]", 20)}
+    >>> trend_power(plans, trend=0.5, site_var=150, year_var=1, residual_var=9).years_needed()
+    {'annual': 9, 'new sites': 16}
+    """
+    checked = Scenario(**scenario)
+    noise = checked.site_year_var + checked.residual_var / checked.visits
+    if noise <= 1e-9 * max(checked.site_var, checked.year_var):
+        raise DesignError(
+            "No measurement repeats exactly. Give `residual_var` or `site_year_var` above 0.",
+            field="residual_var",
+        )
+    if not isinstance(plans, Mapping):
+        plans = {plans[0] if _is_pair(plans) else "plan": plans}
+    if not plans:
+        raise DesignError(f"There is no plan. {_FORMS}", field="plans")
+    tables = [_rows(str(name), plan, checked) for name, plan in plans.items()]
+    return Power(pd.concat(tables, ignore_index=True), checked)
