@@ -8,14 +8,13 @@ import pandas as pd
 from scipy.special import ndtr
 
 from mastersample.analysis.estimation.fieldwork import ALL, Fallbacks, Fieldwork, Linear, Roll
-from mastersample.analysis.estimation.occasions import statistic_of
+from mastersample.analysis.estimation.occasions import prefixed, statistic_of
+from mastersample.analysis.estimation.options import REVISITS
 from mastersample.analysis.estimation.sites import Floats, Ints
 from mastersample.analysis.estimation.statistics import normal_margin
 from mastersample.analysis.estimation.survey import Survey
 from mastersample.analysis.estimation.variance import Notice
 from mastersample.errors import EstimateError, listing
-
-REVISITS = ("covariance", "paired", "ignore")
 
 
 def _site_keys(work: Fieldwork, *, by_id: bool, strata: bool = False) -> pd.Index:
@@ -114,15 +113,26 @@ def _variance(
     return variance
 
 
-def _survey(source: Any, options: dict[str, Any]) -> Survey:
-    if not isinstance(source, Survey):
-        return Survey(source, **options)
-    if options:
-        raise EstimateError(
-            f"A Survey already has its options, so {listing(options)} would be ignored. "
-            "Give them to Survey, or give the tables here."
-        )
-    return source
+def pair_of(
+    first: Any, second: Any, options: dict[str, Any], occasions: list[str] | None = None
+) -> tuple[Survey, Survey]:
+    """Two surveys, whose faults say which they are in. ``occasions`` has a filter for each."""
+    surveys = []
+    for place, (source, word) in enumerate([(first, "first"), (second, "second")]):
+        if isinstance(source, Survey):
+            if options:
+                raise EstimateError(
+                    f"A Survey already has its options, so {listing(options)} would be ignored. "
+                    "Give them to Survey, or give the tables here."
+                )
+            surveys.append(source)
+            continue
+        own = dict(options)
+        if occasions is not None:
+            own["where"] = " and ".join(filter(None, [options.get("where"), occasions[place]]))
+        with prefixed(f"In the {word} survey: "):
+            surveys.append(Survey(source, **own))
+    return surveys[0], surveys[1]
 
 
 def change(
@@ -176,7 +186,7 @@ def change(
         raise EstimateError(
             f"`revisits` cannot be {revisits!r}. Use one of: {listing(REVISITS)}.", field="revisits"
         )
-    surveys = _survey(first, options), _survey(second, options)
+    surveys = pair_of(first, second, options)
     works = [survey.fieldwork for survey in surveys]
     if works[0].estimator.method != works[1].estimator.method:
         raise EstimateError("Give the two surveys the same `variance`.", field="variance")

@@ -110,10 +110,10 @@ def named_group(group: str) -> str:
 class Fieldwork:
     """The table, read and weighted. Rows are positions in the table throughout."""
 
-    def __init__(
-        self, results: Results, options: SurveyOptions, sizes: FrameSize = None, prefix: str = ""
-    ) -> None:
-        self.results, self.options, self.prefix = results, options, prefix
+    def __init__(self, results: Results, options: SurveyOptions, sizes: FrameSize = None) -> None:
+        self.results, self.options = results, options
+        #: What warnings start with, where there are several occasions.
+        self.prefix = ""
         self.notes: list[str] = []
         self.roster = roster = Roster(results, options, self.note)
         self.weights = adjusted(roster, options.frame_size, sizes)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from mastersample.analysis.estimation.options import OF_NUMBERS, STATISTICS
 from mastersample.analysis.estimation.results import as_list
 from mastersample.analysis.estimation.statistics import PERCENTS
 from mastersample.errors import EstimateError, listing
@@ -13,9 +14,6 @@ from mastersample.errors import EstimateError, listing
 if TYPE_CHECKING:
     from mastersample.analysis.estimation.survey import Survey
 
-OF_NUMBERS = ("mean", "total", "percentiles", "cdf")
-OF_CATEGORIES = ("proportions", "extent")
-STATISTICS = (*OF_NUMBERS, *OF_CATEGORIES)
 _FIRST = ("variable", "statistic", "group", "category", "value", "percent")
 
 
@@ -41,15 +39,18 @@ def gathered(
 ) -> pd.DataFrame:
     """Each variable's statistics. Of those chosen, it gets the ones that suit its values."""
     work, names = survey.fieldwork, as_list(variables)
-    if not names:
-        raise EstimateError("Name at least one column to estimate.", field="variables")
     chosen = None if statistics is None else _chosen(statistics)
+    if not names and chosen not in (None, ["extent"]):
+        raise EstimateError("Name at least one column to estimate.", field="variables")
     usual = ["mean", "percentiles", *["cdf"] * (at is not None), "proportions"]
     extras: dict[str, dict[str, Any]] = {
         "cdf": {"at": at},
         "percentiles": {"percents": PERCENTS if percents is None else percents},
     }
     tables = []
+    if not names:
+        extent = survey.extent(None, by, confidence=confidence)
+        tables.append(extent.assign(variable="Population", statistic="extent"))
     for variable in names:
         numeric = work.results.is_numeric(variable, "variable", work.surveyed)
         suited = [name for name in chosen or usual if (name in OF_NUMBERS) == numeric]

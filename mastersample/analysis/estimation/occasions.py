@@ -1,5 +1,7 @@
 """What change and trend share: the surveys of several occasions, and one statistic of them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,14 +9,19 @@ import pandas as pd
 
 from mastersample.analysis.estimation import statistics
 from mastersample.analysis.estimation.fieldwork import Fieldwork
-from mastersample.analysis.estimation.options import SurveyOptions
+from mastersample.analysis.estimation.options import OVER_TIME, SurveyOptions
 from mastersample.analysis.estimation.results import Results, natural_order
 from mastersample.analysis.estimation.sites import Floats
 from mastersample.analysis.estimation.statistics import Measure
 from mastersample.analysis.estimation.survey import as_sample, stratum_sizes
-from mastersample.errors import EstimateError, MasterSampleError, TableError, listing
-
-STATISTICS = ("mean", "total", "proportions", "extent")
+from mastersample.errors import (
+    EstimateError,
+    MasterSampleError,
+    TableError,
+    collected_warnings,
+    listing,
+    warn,
+)
 
 
 class Statistic(NamedTuple):
@@ -28,14 +35,26 @@ class Statistic(NamedTuple):
         return self.name in ("total", "extent")
 
 
+@contextmanager
+def prefixed(prefix: str) -> Iterator[None]:
+    """Start each refusal and warning with the occasion that it is about."""
+    try:
+        with collected_warnings() as messages:
+            yield
+    except MasterSampleError as error:
+        raise type(error)(f"{prefix}{error}", field=error.field) from None
+    for message in messages:
+        warn(prefix + message)
+
+
 def statistic_of(works: list[Fieldwork], variable: Any, name: str | None) -> Statistic:
     """A variable in several surveys. Each gets every category that any of them found."""
     if name is None:
         numeric = works[0].results.is_numeric(variable, "variable", works[0].surveyed)
         name = "mean" if numeric else "proportions"
-    if name not in STATISTICS:
+    if name not in OVER_TIME:
         raise EstimateError(
-            f"`statistic` cannot be {name!r}. Use one of: {listing(STATISTICS)}.", field="statistic"
+            f"`statistic` cannot be {name!r}. Use one of: {listing(OVER_TIME)}.", field="statistic"
         )
     if name in ("mean", "total"):
         statistic = Statistic(name, [statistics.numeric(work, variable) for work in works])
@@ -80,9 +99,7 @@ def yearly_surveys(
     years, sizes = years_in(results, year), stratum_sizes(as_sample(design))
     measured, works = results.labels(variable, "variable").codes >= 0, {}
     for value in np.unique(years[measured]).tolist():
-        try:
-            own = results.take(np.flatnonzero(years == value))
-            works[value] = Fieldwork(own, options, sizes, f"In {value:g}: ")
-        except MasterSampleError as error:
-            raise type(error)(f"In {value:g}: {error}", field=error.field) from None
+        with prefixed(prefix := f"In {value:g}: "):
+            works[value] = Fieldwork(results.take(np.flatnonzero(years == value)), options, sizes)
+        works[value].prefix = prefix
     return works

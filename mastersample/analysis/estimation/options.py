@@ -8,6 +8,19 @@ from mastersample.errors import EstimateError, MasterSampleError
 from mastersample.frames.labels import label
 from mastersample.models import Model
 
+OF_NUMBERS = ("mean", "total", "percentiles", "cdf")
+OF_CATEGORIES = ("proportions", "extent")
+STATISTICS = (*OF_NUMBERS, *OF_CATEGORIES)
+#: The statistics that have a change and a trend.
+OVER_TIME = ("mean", "total", *OF_CATEGORIES)
+RISK_MEASURES = ("relative", "attributable", "difference")
+REVISITS = ("covariance", "paired", "ignore")
+TREND_METHODS = {
+    "simple": "simple regression",
+    "weighted": "weighted regression",
+    "mixed": "mixed model",
+}
+
 
 def confidence_level(value: Any) -> float:
     """A confidence level as a share of 1. It may be given in percent.

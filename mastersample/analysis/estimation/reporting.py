@@ -120,7 +120,8 @@ def report(
         check_target(path, overwrite=overwrite)
     confidence = survey.level(choices.get("confidence"))
     estimates = survey.estimates(variables, by, **choices)
-    extent = survey.extent(confidence=confidence) if len(survey.fieldwork.lost) else None
+    is_estimated = len(survey.fieldwork.lost) and as_list(variables)
+    extent = survey.extent(confidence=confidence) if is_estimated else None
     measured = set(
         estimates.loc[~estimates["statistic"].isin(["proportions", "extent"]), "variable"]
     )

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from mastersample.analysis.estimation.fieldwork import ALL, Fieldwork, Group, named_group
+from mastersample.analysis.estimation.options import RISK_MEASURES
 from mastersample.analysis.estimation.results import as_list
 from mastersample.analysis.estimation.sites import Floats, Ints
 from mastersample.analysis.estimation.statistics import normal_margin
 from mastersample.analysis.estimation.variance import Notice
 from mastersample.errors import EstimateError, listing
 
-MEASURES = ("relative", "attributable", "difference")
 _POOR, _GOOD, _NEITHER = 0, 1, -1
 
 
@@ -95,7 +95,7 @@ def _rows(
     errors = np.where(defined, np.sqrt(work.roll.variance(group.rows)(z, notice)), np.nan)
     errors = np.append(errors, _difference_error(work, group, cell, notice))
     rows = []
-    for measure, value, error in zip(MEASURES, values, errors, strict=False):
+    for measure, value, error in zip(RISK_MEASURES, values, errors, strict=False):
         margins = np.array([0, -1, 1]) * normal_margin(confidence) * error
         margins[0] = 0
         if measure == "difference":
@@ -151,10 +151,10 @@ def risks(
     confidence: float,
 ) -> pd.DataFrame:
     """The measures of risk for a response and a stressor, in each group."""
-    measures = list(dict.fromkeys(MEASURES if measures is None else as_list(measures)))
-    if not measures or not set(measures) <= set(MEASURES):
+    measures = list(dict.fromkeys(RISK_MEASURES if measures is None else as_list(measures)))
+    if not measures or not set(measures) <= set(RISK_MEASURES):
         raise EstimateError(
-            f"`measure` cannot be {listing(measures)}. Use some of: {listing(MEASURES)}.",
+            f"`measure` cannot be {listing(measures)}. Use some of: {listing(RISK_MEASURES)}.",
             field="measure",
         )
     response = _condition(work, names[0], levels[0], "response")

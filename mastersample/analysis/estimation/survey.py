@@ -281,7 +281,7 @@ class Survey:
 
     def estimates(
         self,
-        variables: str | Sequence[str],
+        variables: str | Sequence[str] = (),
         by: By = None,
         *,
         statistics: str | Sequence[str] | None = None,
@@ -289,7 +289,7 @@ class Survey:
         percents: Any = None,
         confidence: float | None = None,
     ) -> pd.DataFrame:
-        """Several statistics of several variables, as one tidy table.
+        """Several statistics of several variables, as one tidy table. With none, the extent.
 
         Parameters
         ----------
@@ -306,6 +306,28 @@ class Survey:
         from mastersample.analysis.estimation.gathering import gathered
 
         return gathered(self, variables, by, statistics, at, percents, confidence)
+
+    def tables(
+        self, variables: str | Sequence[str] = (), by: By = None, **choices: Any
+    ) -> dict[str, pd.DataFrame]:
+        """A workbook's sheets: the `estimates`, the `summary` of the weights, and any `notes`."""
+        sheets = {"estimates": self.estimates(variables, by, **choices), "weights": self.summary()}
+        notes = [note.replace("`", "") for note in self.notes]
+        return sheets | ({"notes": pd.DataFrame({"note": notes})} if notes else {})
+
+    def write(
+        self,
+        path: StrPath,
+        variables: str | Sequence[str] = (),
+        by: By = None,
+        *,
+        overwrite: bool = False,
+        **choices: Any,
+    ) -> None:
+        """Write `estimates` as .csv, or all the `tables` as .xlsx."""
+        from mastersample.output.estimate_tables import write_tables
+
+        write_tables(self.tables(variables, by, **choices), path, overwrite=overwrite)
 
     def plot(
         self,

@@ -12,7 +12,7 @@ from scipy.special import stdtr, stdtrit
 from mastersample.analysis.estimation.change import common_keys
 from mastersample.analysis.estimation.fieldwork import ALL, Fieldwork, named_group
 from mastersample.analysis.estimation.occasions import Statistic, statistic_of, yearly_surveys
-from mastersample.analysis.estimation.options import SurveyOptions
+from mastersample.analysis.estimation.options import TREND_METHODS, SurveyOptions
 from mastersample.analysis.estimation.results import Results, natural_order
 from mastersample.analysis.estimation.sites import Floats
 from mastersample.analysis.estimation.statistics import estimates
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
     from mastersample.output.atomic import StrPath
 
-METHODS = {"simple": "simple regression", "weighted": "weighted regression", "mixed": "mixed model"}
 _FEWEST_YEARS = 3
 
 
@@ -53,7 +52,7 @@ class Trend:
 
     def __repr__(self) -> str:
         shown = self.table.loc[:, :"p_value"].to_string(index=False, float_format="{:.4g}".format)
-        return f"Trend in {self.variable} by {METHODS[self.method]}\n{shown}"
+        return f"Trend in {self.variable} by {TREND_METHODS[self.method]}\n{shown}"
 
     def plot(
         self, path: StrPath | None = None, *, ax: Axes | None = None, overwrite: bool = False
@@ -71,7 +70,7 @@ class Trend:
         names = {
             "x": "Year",
             "y": f"{self.statistic.capitalize()} of {self.variable}",
-            "title": f"Trend in {self.variable} by {METHODS[self.method]}",
+            "title": f"Trend in {self.variable} by {TREND_METHODS[self.method]}",
         }
         with picture(path, ax, overwrite=overwrite, size=(7.5, 4.5)) as axes:
             draw_trend(axes, by_series(self.yearly), by_series(self.fitted), names, self.confidence)
@@ -260,9 +259,9 @@ def trend(
        estimate  lower  upper
     0     -0.75   -1.0   -0.5
     """
-    if method not in METHODS:
+    if method not in TREND_METHODS:
         raise EstimateError(
-            f"`method` cannot be {method!r}. Use one of: {listing(METHODS)}.", field="method"
+            f"`method` cannot be {method!r}. Use one of: {listing(TREND_METHODS)}.", field="method"
         )
     settings = SurveyOptions(**options)
     results = Results.read(table, settings.sheet, settings.where)

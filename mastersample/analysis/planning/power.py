@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 from scipy import special
 
 from mastersample.analysis.estimation.sites import Floats
-from mastersample.errors import DesignError, MasterSampleError
-from mastersample.models import Model
+from mastersample.analysis.planning.scenario import Scenario
+from mastersample.errors import DesignError
 from mastersample.sampling.revisit import RevisitPlan
 
 if TYPE_CHECKING:
@@ -21,42 +20,12 @@ if TYPE_CHECKING:
 
     from mastersample.output.atomic import StrPath
 
-_Variance = Annotated[float, Field(ge=0, allow_inf_nan=False)]
-_Correlation = Annotated[float, Field(ge=-1, le=1)]
 # A plan that never revisits is read as having this many panels, of which the years use a few.
 _ENDLESS = 2000
 _FORMS = (
     'Give a revisit plan and the sites in each panel, as in ("[1-0, (1-4)^5]", 10), a Sample with '
     "a revisit plan, or a table of sites with a row for each panel and a column for each year."
 )
-
-
-class Scenario(Model):
-    """A trend, the variation that hides it, and the test that looks for it."""
-
-    error: ClassVar[type[MasterSampleError]] = DesignError
-
-    trend: float = Field(allow_inf_nan=False, description="The change in the mean in a year.")
-    years: int = Field(default=20, ge=2, le=100, description="Years to plan for. Default: 20.")
-    site_var: _Variance = Field(description="The variance of lasting differences between sites.")
-    year_var: _Variance = Field(description="The variance between years that all sites share.")
-    site_year_var: _Variance = Field(
-        default=0, description="The variance of each site's own change from year to year."
-    )
-    residual_var: _Variance = Field(description="The variance between visits within a year.")
-    visits: int = Field(default=1, ge=1, description="Visits to a site in a year. Default: 1.")
-    site_correlation: _Correlation = Field(
-        default=1, description="Of a site's effect from one year to the next. Default: 1."
-    )
-    year_correlation: _Correlation = Field(
-        default=0, description="Of one year's effect with the next. Default: 0."
-    )
-    alpha: float = Field(
-        default=0.05, gt=0, lt=1, description="The level of the two-sided test. Default: 0.05."
-    )
-    estimated: bool = Field(
-        default=False, description="Allow for the variances being estimated from the same years."
-    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,58 @@
+"""``mastersample change``."""
+
+from typing import Any
+
+import click
+
+import mastersample as ms
+from mastersample.analysis.estimation.options import OVER_TIME, REVISITS
+from mastersample.cli.surveys import (
+    Destination,
+    by_option,
+    statistic_option,
+    survey_options,
+    table_options,
+)
+
+
+@click.command("change")
+@click.argument("arguments", nargs=-1, metavar="FIRST [SECOND] VARIABLES...")
+@click.option("--years", nargs=2, metavar="YEAR YEAR", help="Compare two years of one table.")
+@click.option("--year", default="year", metavar="COLUMN", help="Their column. Default: year.")
+@by_option
+@statistic_option(OVER_TIME, "Default: the mean, or the proportions of categories.")
+@click.option(
+    "--revisits",
+    type=click.Choice(REVISITS, case_sensitive=False),
+    default=REVISITS[0],
+    show_default=True,
+    help="How revisited sites enter the variance.",
+)
+@table_options
+@survey_options
+def command(
+    arguments: tuple[str, ...], years: tuple[str, str] | None, year: str, **flags: Any
+) -> None:
+    """Estimate the change in VARIABLES from the table FIRST to SECOND, or between two --years.
+
+    \b
+    mastersample change results.csv results-2031.csv cover --by block
+    mastersample change yearly.csv cover condition --years 2026 2035
+    """
+    import pandas as pd
+
+    from mastersample.analysis.estimation.change import pair_of
+
+    count = 1 if years else 2
+    files, variables = arguments[:count], arguments[count:]
+    if not variables:
+        raise click.UsageError("Give two tables and a column, or one table, a column and --years.")
+    choices = {name: flags.pop(name) for name in ("by", "statistic", "revisits")}
+    to = Destination(flags, files)
+    occasions = [f"{year} = '{value}'" for value in years] if years else None
+    surveys = pair_of(files[0], files[-1], to.options, occasions)
+    changes = {name: ms.change(*surveys, name, **choices) for name in variables}
+    table = pd.concat(changes, names=["variable"]).reset_index("variable")
+    if "category" in table:
+        table.insert(2, "category", table.pop("category"))
+    to.finish({"change": table})

@@ -1,0 +1,148 @@
+"""What the commands on field results share: the flags of a survey, and where tables go."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
+
+import click
+
+from mastersample.analysis.estimation.options import Column, SurveyOptions
+from mastersample.cli.options import F, Value, given, overwrite_option, stacked
+from mastersample.cli.terminal import say, say_table
+from mastersample.errors import OutputError
+from mastersample.output.atomic import check_target
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FILE = click.Path(path_type=Path)
+
+
+class _Column(click.ParamType):  # type: ignore[type-arg]
+    name = "column|off"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return False if value == "off" else value
+
+
+class _Size(Value):
+    """A `Value` in which a word is a column's name, so numbers must be told from words."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value.lower() in ("true", "false"):
+            return value.lower() == "true"
+        try:
+            return float(value)
+        except ValueError:
+            return super().convert(value, param, ctx)
+
+
+_FORMS: dict[str, tuple[Any, str]] = {
+    "statuses": (Value(), "TEXT=MEANING,..."),
+    "where": (str, "FILTER"),
+    "sheet": (str, "NAME"),
+    "frame_size": (Value(), "N|KEY=N,..."),
+    "fpc": (_Size(), "true|N|KEY=N,...|COLUMN"),
+    "unit_size": (_Size(), "N|COLUMN"),
+    "confidence": (str, "LEVEL"),
+}
+
+
+def _flag(name: str, field: Any) -> Any:
+    flag = f"--{name.replace('_', '-')}"
+    settings: dict[str, Any] = {"help": field.description, "default": None}
+    if name in _FORMS:
+        settings["type"], settings["metavar"] = _FORMS[name]
+    elif field.annotation is bool:
+        flag += f"/--no-{name}" * field.default
+        settings["is_flag"] = True
+    elif get_origin(field.annotation) is Literal:
+        settings["type"] = click.Choice(get_args(field.annotation), case_sensitive=False)
+    elif field.annotation == Column:
+        settings |= {"type": _Column(), "metavar": "COLUMN|off"}
+    else:
+        settings["metavar"] = "COLUMN"
+    return click.option(flag, name, **settings)
+
+
+survey_options = stacked(
+    click.option("--design", type=FILE, help="The design file, for the frame's extent and map."),
+    *(_flag(name, field) for name, field in SurveyOptions.model_fields.items()),
+)
+by_option = click.option(
+    "--by",
+    metavar="COLUMN",
+    multiple=True,
+    callback=lambda _, __, names: names[0] if len(names) == 1 else list(names) or None,
+    help="A column of subpopulations. Repeat it to cross them.",
+)
+table_options = stacked(
+    click.option(
+        "-o",
+        "--output",
+        type=FILE,
+        multiple=True,
+        help="A .csv or .xlsx file. Without it, the table goes to standard output.",
+    ),
+    overwrite_option,
+)
+
+
+def plot_option(subject: str) -> Callable[[F], F]:
+    """The flag that asks for a picture."""
+    return click.option("--plot", type=FILE, help=f"A picture of {subject}: .png, .svg or .pdf.")
+
+
+def statistic_option(names: Iterable[str], text: str, **settings: Any) -> Callable[[F], F]:
+    """The flag that chooses among statistics."""
+    choice = click.Choice(list(names), case_sensitive=False)
+    return click.option("-s", "--statistic", type=choice, help=text, **settings)
+
+
+class Destination:
+    """A command's files. They are checked before any work, and never replace its input."""
+
+    def __init__(
+        self,
+        flags: dict[str, Any],
+        inputs: Iterable[Any] = (),
+        *,
+        tables: Sequence[Path | None] = (),
+        pictures: Sequence[Path | None] = (),
+        pages: Sequence[Path | None] = (),
+    ) -> None:
+        from mastersample.output.estimate_tables import check_table
+
+        self.output: tuple[Path, ...] = flags.pop("output")
+        self.overwrite: bool = flags.pop("overwrite")
+        #: The flags that are left, as options of the library.
+        self.options = given(flags)
+        tables = [*self.output, *tables]
+        self.files = [path for path in (*tables, *pictures, *pages) if path]
+        places = {path.expanduser().resolve() for path in self.files}
+        if len(places) < len(self.files):
+            raise OutputError("Two outputs have the same name. Give each its own.")
+        for path in filter(None, [*inputs, flags.get("design")]):
+            if Path(path).expanduser().resolve() in places:
+                raise OutputError(f"{path} is an input, and would be lost. Choose another name.")
+        for path in self.files:
+            check_target(path, overwrite=self.overwrite)
+        for path in filter(None, tables):
+            check_table(path, overwrite=self.overwrite)
+        for path in filter(None, pictures):
+            from mastersample.output.figures import check_picture
+
+            check_picture(path)
+
+    def finish(self, sheets: Mapping[str, pd.DataFrame]) -> None:
+        """Print the first table, or write it. A workbook takes the others too."""
+        from mastersample.output.estimate_tables import write_tables
+
+        for path in self.output:
+            write_tables(sheets, path, overwrite=self.overwrite)
+        if not self.output:
+            say_table(next(iter(sheets.values())))
+        if self.files:
+            say(f"Wrote {', '.join(map(str, self.files))}", note=True)

@@ -1,0 +1,49 @@
+"""``mastersample trend``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import mastersample as ms
+from mastersample.analysis.estimation.options import OVER_TIME, TREND_METHODS
+from mastersample.cli.surveys import (
+    Destination,
+    by_option,
+    plot_option,
+    statistic_option,
+    survey_options,
+    table_options,
+)
+
+
+@click.command("trend")
+@click.argument("results")
+@click.argument("variable")
+@click.option("--year", metavar="COLUMN", help="The column of years. Default: year.")
+@click.option(
+    "--method",
+    type=click.Choice(list(TREND_METHODS), case_sensitive=False),
+    help="Regression on the yearly estimates (simple, the default, or weighted by their "
+    "precision), or a mixed model of the visits.",
+)
+@by_option
+@statistic_option(OVER_TIME, "Default: the mean, or the proportions of categories.")
+@click.option("--yearly", is_flag=True, help="Instead, show each year's estimate.")
+@table_options
+@plot_option("the yearly estimates and the trend")
+@survey_options
+def command(results: str, variable: str, yearly: bool, plot: Path | None, **flags: Any) -> None:
+    """Estimate the yearly rate of change of VARIABLE.
+
+    RESULTS has a row for each site in each of three years or more.
+
+    \b
+    mastersample trend yearly.csv cover --method mixed --plot trend.png
+    """
+    to = Destination(flags, [results], pictures=[plot])
+    trend = ms.trend(results, variable, **to.options)
+    if plot is not None:
+        trend.plot(plot, overwrite=to.overwrite)
+    sheets = {"trend": trend.table, "yearly": trend.yearly, "fitted": trend.fitted}
+    to.finish({"yearly": trend.yearly} | sheets if yearly else sheets)
