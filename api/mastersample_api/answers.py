@@ -48,6 +48,11 @@ SAMPLE_FORMATS = {
 }
 
 
+JSON = Download(".json", "application/json")
+CSV = Download(".csv", "text/csv")
+XLSX = Download(".xlsx", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")
+
+
 def format_field(formats: Mapping[str, Download]) -> Any:
     """The field of a query that names one of some formats."""
     return Field(
@@ -140,6 +145,12 @@ def written(write: Callable[[Path], object], stem: str, entry: Download) -> Resp
     scratch.names[str(path)] = path.name
     write(path)
     return download(path.read_bytes(), stem, entry)
+
+
+def table_file(table: Any, stem: str, entry: Download) -> Response:
+    """A table of results, as a download."""
+    write = table.to_excel if entry == XLSX else table.to_csv
+    return written(lambda path: write(path, index=False), stem, entry)
 
 
 def with_warnings(response: Response) -> Response:

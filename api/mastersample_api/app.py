@@ -9,7 +9,16 @@ from werkzeug.middleware.proxy_fix import ProxyFix
 from mastersample_api import headers, problems
 from mastersample_api.cache import FrameCache
 from mastersample_api.payloads import InMemoryRequest
-from mastersample_api.routes import regions, samples, service
+from mastersample_api.routes import (
+    balance,
+    definitions,
+    estimates,
+    frames,
+    page,
+    regions,
+    samples,
+    service,
+)
 from mastersample_api.scratch import close_scratch
 from mastersample_api.settings import MEGABYTE, Settings
 from mastersample_api.work import Jobs
@@ -41,7 +50,7 @@ def create_app(settings: Settings | None = None) -> Flask:
     app.teardown_request(close_scratch)
     problems.install(app)
     headers.install(app, settings)
-    for module in (regions, samples, service):
+    for module in (samples, frames, regions, definitions, balance, estimates, service, page):
         app.register_blueprint(module.routes)
     if importlib.util.find_spec("mastersample_api.register"):
         importlib.import_module("mastersample_api.register").install(app)

@@ -40,8 +40,7 @@ def json_response(value: Any, status: int = 200, media_type: str = "application/
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """A table as one mapping a row."""
     names = [str(name) for name in table.columns]
-    columns = [values.tolist() for _, values in table.items()]
-    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+    return [dict(zip(names, row, strict=True)) for row in table.to_numpy(object).tolist()]
 
 
 def point_feature(properties: dict[str, Any]) -> dict[str, Any]:

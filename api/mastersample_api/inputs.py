@@ -1,14 +1,14 @@
 """From a request's fields to the library's frames, master samples and samples."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
 
 from flask import current_app
-from pydantic import Field
+from pydantic import BaseModel, Field
 
-from mastersample.errors import MasterSampleError
+from mastersample.errors import LimitError, MasterSampleError
 from mastersample.frames.crs import portable_crs
 from mastersample.frames.frame import Frame
 from mastersample.masters.definitions import Region, from_definition
@@ -19,16 +19,19 @@ from mastersample.sampling.design import Design
 from mastersample.sampling.drawing import draw
 from mastersample.sampling.sample import Sample
 from mastersample_api.cache import FrameCache
+from mastersample_api.settings import current_settings
 from mastersample_api.sources import Source
 from mastersample_api.work import bounded
 
 Crs = Annotated[str, Field(max_length=20_000)] | int | None
 
+_RING = [[172.6, -41.2], [172.7, -41.2], [172.7, -41.1], [172.6, -41.1], [172.6, -41.2]]
+EXAMPLE_FRAME = {"type": "Polygon", "coordinates": [_RING]}
 
-class FrameOptions(Model):
-    """A frame, and how to read it."""
 
-    frame: Source = Field(description="GeoJSON, or an upload in any format that is read.")
+class Reading(Model):
+    """How to read a frame."""
+
     crs: Crs = Field(None, description="The frame's CRS, if it has none or a wrong one.")
     layer: str | None = Field(None, description="The layer of a file that has several.")
     where: str | None = Field(
@@ -36,8 +39,14 @@ class FrameOptions(Model):
     )
 
 
-class SampleRequest(Design, FrameOptions):
-    """A draw: its inputs, and the options of its design."""
+class FrameOptions(Reading):
+    """A frame, and how to read it."""
+
+    frame: Source = Field(description="GeoJSON, or an upload in any format that is read.")
+
+
+class SampleInputs(FrameOptions):
+    """What a design is drawn from."""
 
     region: str | dict[str, Any] | None = Field(
         None, description="The master sample: a name, a share code or a definition."
@@ -53,10 +62,19 @@ class SampleRequest(Design, FrameOptions):
         None, description="Keep only the points or units in these polygons."
     )
 
+
+class SampleRequest(Design, SampleInputs):
+    """A draw: its inputs, and the options of its design."""
+
     def design(self) -> Design:
         """The design's own options."""
-        given = self.model_fields_set & Design.model_fields.keys()
-        return Design(**{name: getattr(self, name) for name in given})
+        return Design(**given(self, Design.model_fields))
+
+
+def given(body: BaseModel, names: Iterable[str]) -> dict[str, Any]:
+    """Those of some fields that a request gives a value."""
+    values = {name: getattr(body, name) for name in names if name in body.model_fields_set}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 @contextmanager
@@ -109,9 +127,10 @@ def read_frame(
         return frame_cache().get((source.digest, crs, layer, where), read)
 
 
-def frame_from(body: FrameOptions) -> Frame:
-    """The frame of a request."""
-    return read_frame(body.frame, body.crs, body.layer, body.where)
+def frame_from(source: Source, reading: Reading, *, with_raster: bool = False) -> Frame:
+    """The frame of a request. A frame keeps its rasters, so one for a raster is not the cache's."""
+    frame = read_frame(source, reading.crs, reading.layer, reading.where)
+    return copy.copy(frame) if with_raster else frame
 
 
 def sample_from(body: SampleRequest) -> Sample:
@@ -119,10 +138,8 @@ def sample_from(body: SampleRequest) -> Sample:
 
     def work() -> Sample:
         master = None if body.region is None else region_from(body.region)
-        frame = frame_from(body)
         return draw(
-            # A frame keeps the rasters that it is drawn with, and the cache should not.
-            frame if body.density is None else copy.copy(frame),
+            frame_from(body.frame, body, with_raster=body.density is not None),
             master,
             design=body.design(),
             within=body.within and read_frame(body.within),
@@ -143,3 +160,13 @@ def replayed(design: Source | dict[str, Any]) -> Sample:
 
     with blaming(design.field if isinstance(design, Source) else "design"):
         return bounded(work)
+
+
+def check_sites(count: int, field: str) -> None:
+    """Refuse more sites than one request may have."""
+    if count > (most := current_settings().max_sites):
+        raise LimitError(
+            f"`{field}` has {count:,} sites, and this server's limit is {most:,}. "
+            "Send fewer, or use the command line.",
+            field=field,
+        )

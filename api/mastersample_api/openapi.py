@@ -140,7 +140,7 @@ def describe(app: Flask) -> Json:
     for routes in groups:
         for operation in routes.operations:
             path = paths.setdefault(_VARIABLE.sub(r"{\2}", operation.rule), {})
-            path[operation.method.lower()] = document.operation(operation, routes.name)
+            path[operation.method.lower()] = document.operation(operation, routes.tag)
     return {
         "openapi": "3.1.0",
         "info": {"title": "mastersample", "version": __version__, "description": _DESCRIPTION},

@@ -59,10 +59,11 @@ class Operation:
 
 
 class Routes(Blueprint):
-    """A blueprint whose operations appear in the OpenAPI document, under its name."""
+    """A blueprint whose operations appear in the OpenAPI document, under a tag or its name."""
 
-    def __init__(self, name: str, import_name: str, **options: Any) -> None:
+    def __init__(self, name: str, import_name: str, tag: str = "", **options: Any) -> None:
         super().__init__(name, import_name, **options)
+        self.tag = tag or name
         self.operations: list[Operation] = []
 
     def operation(

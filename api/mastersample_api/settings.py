@@ -8,6 +8,7 @@ from flask import current_app
 from pydantic import Field, field_validator
 
 from mastersample.errors import MasterSampleError
+from mastersample.limits import Limits
 from mastersample.models import Model
 
 PREFIX = "MASTERSAMPLE_"
@@ -34,6 +35,15 @@ class RequestLimits(Model):
     max_sites: int = Field(100_000, ge=1, description="Sites in a sample, a page or a survey.")
     max_seconds: float = Field(30, gt=0, le=86_400, description="Seconds of work.")
 
+    def for_library(self) -> Limits:
+        """Those of these limits that the library enforces as it reads and draws."""
+        return Limits(
+            unpacked_bytes=int(self.max_unpacked_mb * MEGABYTE),
+            vertices=self.max_vertices,
+            sites=self.max_sites,
+            raster_cells=self.max_raster_cells,
+        )
+
 
 class Settings(RequestLimits):
     """How the service runs.
@@ -56,6 +66,7 @@ class Settings(RequestLimits):
     cache_mb: float = Field(256, ge=0, le=1e6, description="Prepared frames that a process keeps.")
     cors: tuple[str, ...] = Field((), description="Origins whose pages may call the API, or *.")
     proxies: int = Field(0, ge=0, le=10, description="Proxies that set X-Forwarded headers.")
+    database: str = Field("", repr=False, description="The register: a SQLite file or a URL.")
     log_requests: bool = Field(True, description="Log a line for each request.")
     tiles: str = Field(
         "https://tile.openstreetmap.org/{z}/{x}/{y}.png",

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from flask import current_app, g
 
 from mastersample.errors import LimitError, collected_warnings
+from mastersample.limits import limited
 from mastersample.progress import listener
 from mastersample_api.problems import Problem
 from mastersample_api.scratch import current_scratch, without_paths
@@ -80,7 +81,7 @@ class Jobs:
 
         _in_job.set(True)
         listener.set(check_time)
-        with collected_warnings() as found:
+        with limited(self.settings.for_library()), collected_warnings() as found:
             g.setdefault("warnings", []).append(found)
             return work()
 

@@ -15,7 +15,8 @@ def _no_settings(monkeypatch):
 
 @pytest.fixture
 def make_client():
-    return lambda **settings: create_app(Settings(**settings)).test_client()
+    # The first test to use a kernel may have to compile it.
+    return lambda **given: create_app(Settings(**{"max_seconds": 600} | given)).test_client()
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ from urllib.parse import urlencode
 import numpy as np
 from flask import Response, request, url_for
 from pydantic import BaseModel, ConfigDict, Field
+from werkzeug.urls import iri_to_uri
 
 from mastersample.errors import LimitError, RegionError, UnknownRegionError
 from mastersample.frames.crs import LON_LAT, transform
@@ -136,9 +137,9 @@ def _cacheable(document: dict[str, Any], media_type: str = "application/json") -
     return response
 
 
-def _next(endpoint: str, after: object, **path: Any) -> list[dict[str, str]]:
+def _next(after: object) -> list[dict[str, str]]:
     query = urlencode({**request.args.to_dict(), "after": after}, safe=",:")
-    return [{"rel": "next", "href": f"{url_for(endpoint, **path, _external=True)}?{query}"}]
+    return [{"rel": "next", "href": f"{iri_to_uri(request.base_url)}?{query}"}]
 
 
 def _features(master: Region, k: Ints, x: Floats, y: Floats) -> list[dict[str, Any]]:
@@ -158,7 +159,7 @@ def list_regions(query: RegionsQuery) -> Response:
     masters = sorted(regions(), key=lambda master: master.name)
     rest = [master for master in masters if master.name > (query.after or "")]
     page = rest[: query.limit]
-    links = _next(".list_regions", page[-1].name) if len(rest) > len(page) else []
+    links = _next(page[-1].name) if len(rest) > len(page) else []
     return _cacheable({"regions": [described(each, each.name) for each in page], "links": links})
 
 
@@ -216,7 +217,7 @@ def list_sites(region: str, query: SitesQuery) -> Response:
         collection = {
             "type": "FeatureCollection",
             "site_crs": master.crs,
-            "links": _next(".list_sites", k[-1], region=region) if more else [],
+            "links": _next(k[-1]) if more else [],
             "features": _features(master, k, x, y),
         }
         return _cacheable(collection, GEOJSON)

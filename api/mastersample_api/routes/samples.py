@@ -7,14 +7,11 @@ from mastersample.models import Model
 from mastersample.sampling.design import Count
 from mastersample.sampling.sample import Sample
 from mastersample_api.answers import SAMPLE_ANSWER, SampleQuery, sample_response
-from mastersample_api.inputs import SampleRequest, replayed, sample_from
+from mastersample_api.inputs import EXAMPLE_FRAME, SampleRequest, replayed, sample_from
 from mastersample_api.routing import Routes
 from mastersample_api.sources import Source
 
 routes = Routes("samples", __name__)
-
-_RING = [[172.6, -41.2], [172.7, -41.2], [172.7, -41.1], [172.6, -41.1], [172.6, -41.2]]
-EXAMPLE_FRAME = {"type": "Polygon", "coordinates": [_RING]}
 
 
 class ReplayRequest(Model):

@@ -1,0 +1,94 @@
+// The design's part of the form: which fields apply, and the options that they give.
+
+import { chosenFiles, refusal } from "./api.js";
+import { byId, element, setChoices, showWhen } from "./dom.js";
+import { isShown, numberIn, valuesOf } from "./forms.js";
+import { chosenRegion, hasOwnCode } from "./regions.js";
+
+const PLAIN = [
+  "method", "seed", "n", "stratum", "allocation", "category", "proportional_to", "oversample", "revisit",
+  "legacy_crs", "legacy_spacing", "min_distance", "near", "units", "per_unit", "clip",
+];
+
+let columns = [];
+
+export function setColumns(found) {
+  columns = found;
+  const names = (test) => columns.filter(test).map((column) => column.name);
+  for (const id of ["stratum", "category"]) setChoices(byId(id), names((column) => column.values));
+  setChoices(byId("proportional_to"), names((column) => column.numeric));
+  refresh();
+}
+
+// An input for each value of a column. What was typed stays while the values do.
+function offerValues(id, column) {
+  const holder = byId(id);
+  const values = columns.find((each) => each.name === column)?.values ?? [];
+  if (holder.dataset.values === JSON.stringify(values)) return;
+  holder.dataset.values = JSON.stringify(values);
+  const input = () => element("input", { type: "text", inputmode: "decimal", "aria-describedby": `${id}-error` });
+  holder.replaceChildren(...values.map((value) => element("label", {}, element("span", {}, value), input())));
+}
+
+function byValue(id, name) {
+  const holder = byId(id);
+  if (!isShown(holder)) return {};
+  const numbers = [...holder.querySelectorAll("input")].map((input) => numberIn(input.value));
+  const pairs = JSON.parse(holder.dataset.values).map((value, i) => [value, numbers[i]]);
+  const blank = pairs.find(([, number]) => number === "");
+  if (blank) throw refusal(`Give a number for ${blank[0]}.`, name);
+  return { [name]: Object.fromEntries(pairs) };
+}
+
+function panels() {
+  const sizes = byId("panels").value.split(/[\s,;]+/).filter(Boolean).map(numberIn);
+  return sizes.length ? { panels: sizes.length > 1 ? sizes : sizes[0] } : {};
+}
+
+export function refresh() {
+  const [method, region, stratum, allocation, unequal, category] = [
+    "method", "region", "stratum", "allocation", "unequal", "category",
+  ].map((id) => byId(id).value);
+  const expected = unequal === "category" && category;
+  // Expected sizes and panel sizes each fix the size by themselves.
+  const sized = expected || Array.isArray(panels().panels);
+  const allocated = stratum && !sized;
+  offerValues("sizes", stratum);
+  offerValues("sd", stratum);
+  offerValues("expected", category);
+  showWhen(byId("draw-form"), {
+    master: !method,
+    seeded: method,
+    code: !method && region === "+code",
+    new: !method && region === "+new",
+    shared: !method && hasOwnCode(),
+    total: !sized && !(allocated && !allocation),
+    allocated,
+    sizes: allocated && !allocation,
+    sd: allocated && allocation === "optimal",
+    [unequal]: true,
+    expected,
+  });
+}
+
+async function files(id) {
+  return isShown(byId(id)) && byId(id).files.length ? { [id]: await chosenFiles(byId(id)) } : {};
+}
+
+export async function designOptions() {
+  const exclude = byId("exclude").value.split(/[,;]/).map((id) => id.trim()).filter(Boolean);
+  const options = {
+    ...(byId("method").value ? {} : { region: await chosenRegion() }),
+    ...valuesOf(...PLAIN.map(byId)),
+    ...byValue("sizes", "n"),
+    ...byValue("sd", "sd"),
+    ...byValue("expected", "expected"),
+    ...panels(),
+    ...(exclude.length ? { exclude } : {}),
+    ...(await files("legacy")),
+    ...(await files("density")),
+  };
+  const needed = { category: "category", proportional: "proportional_to", raster: "density" }[byId("unequal").value];
+  if (needed && !(needed in options)) throw refusal("Choose one, or make all places equally likely.", needed);
+  return options;
+}

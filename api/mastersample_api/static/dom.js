@@ -1,0 +1,108 @@
+// Building the page. Users' text only ever goes in as text nodes, never as markup.
+
+export const byId = (id) => document.getElementById(id);
+
+export function element(tag, attributes = {}, ...children) {
+  const node = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === "function") node.addEventListener(name.replace(/^on/, ""), value);
+    else if (value !== false && value != null) node.setAttribute(name, value === true ? "" : value);
+  }
+  node.append(...children.filter((child) => child != null));
+  return node;
+}
+
+export const plural = (count, word) => `${count.toLocaleString("en")} ${word}${count === 1 ? "" : "s"}`;
+
+// Short enough to read. Downloads have every digit.
+export function shown(value, column = "") {
+  if (value == null) return "";
+  if (typeof value === "object") return JSON.stringify(value);
+  if (typeof value !== "number" || Number.isInteger(value)) return String(value);
+  if (column === "lon" || column === "lat") return value.toFixed(6);
+  return Math.abs(value) >= 1000 ? value.toFixed(1) : String(Number(value.toPrecision(4)));
+}
+
+const ROWS_AT_A_TIME = 200;
+
+// A table of the columns that have a value in some row. `cell` may give a node for a cell.
+export function showTable(holder, rows, cell = () => null) {
+  const names = Object.keys(rows[0] ?? {}).filter((name) => rows.some((row) => row[name] != null));
+  const kinds = names.map((name) => rows.some((row) => typeof row[name] === "number") && "number");
+  const head = names.map((name, i) => element("th", { scope: "col", class: kinds[i] }, name));
+  const body = element("tbody");
+  const more = element("button", { type: "button", class: "quiet", onclick: addRows });
+
+  function addRows() {
+    for (const row of rows.slice(body.rows.length, body.rows.length + ROWS_AT_A_TIME)) {
+      const cells = names.map((name) => cell(row, name) ?? shown(row[name], name));
+      body.append(element("tr", {}, ...cells.map((each, i) => element("td", { class: kinds[i] }, each))));
+    }
+    more.hidden = body.rows.length === rows.length;
+    more.textContent = `Show more (${(rows.length - body.rows.length).toLocaleString("en")} left)`;
+  }
+
+  addRows();
+  holder.replaceChildren(element("table", {}, element("thead", {}, element("tr", {}, ...head)), body), more);
+}
+
+export function showList(list, texts) {
+  list.replaceChildren(...texts.map((text) => element("li", {}, text)));
+}
+
+// Replace the choices after the first, keeping the one that is chosen if it is still there.
+export function setChoices(select, names) {
+  const chosen = select.value;
+  select.replaceChildren(select.options[0], ...names.map((name) => new Option(name, name)));
+  select.value = names.includes(chosen) ? chosen : select.options[0].value;
+}
+
+// Show the parts whose data-when names a true condition.
+export function showWhen(holder, conditions) {
+  for (const part of holder.querySelectorAll("[data-when]")) part.hidden = !conditions[part.dataset.when];
+}
+
+export function saveFile(file) {
+  const link = element("a", { href: URL.createObjectURL(file), download: file.name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}
+
+export function setFiles(input, files) {
+  const transfer = new DataTransfer();
+  for (const file of files) transfer.items.add(file);
+  input.files = transfer.files;
+  for (const button of document.querySelectorAll("[data-clears]")) {
+    button.hidden = !byId(button.dataset.clears).files.length;
+  }
+}
+
+async function copy(button) {
+  const source = byId(button.dataset.copies);
+  if (source.select) source.select();
+  else getSelection().selectAllChildren(source);
+  try {
+    await navigator.clipboard.writeText(source.value ?? source.textContent);
+  } catch {
+    // The clipboard API needs HTTPS or localhost.
+    if (!document.execCommand("copy")) return;
+  }
+  button.classList.add("done");
+  setTimeout(() => button.classList.remove("done"), 1500);
+}
+
+export function wireButtons() {
+  for (const button of document.querySelectorAll("[data-copies]")) {
+    button.addEventListener("click", () => copy(button));
+  }
+  for (const button of document.querySelectorAll("[data-clears]")) {
+    const input = byId(button.dataset.clears);
+    button.hidden = true;
+    input.addEventListener("change", () => (button.hidden = !input.files.length));
+    button.addEventListener("click", () => {
+      input.value = "";
+      input.focus();
+      input.dispatchEvent(new Event("change", { bubbles: true }));
+    });
+  }
+}

@@ -1,0 +1,103 @@
+// The first view: from a frame to a sample.
+
+import { chosenFiles, exampleFile, post, refusal } from "./api.js";
+import { designOptions, refresh, setColumns } from "./design.js";
+import { byId, plural, saveFile, setFiles, showList, showTable } from "./dom.js";
+import { attempt, valuesOf, worded } from "./forms.js";
+import { showFrame, startMap } from "./map.js";
+import { chooseRegion, createRegion, startRegions, suggestRegion, useCode } from "./regions.js";
+import { clearSample, drawSample, startDownloads } from "./sample.js";
+import { sketch } from "./sketch.js";
+
+const form = byId("draw-form");
+const READING = ["layer", "where", "crs"];
+const VALUES_SHOWN = 6;
+
+async function frameOptions() {
+  if (!byId("frame").files.length) throw refusal("Choose a file, draw on the map or load the example.", "frame");
+  return { frame: await chosenFiles(byId("frame")), ...valuesOf(...READING.map(byId)) };
+}
+
+function columnRow({ name, type, distinct, values }) {
+  const few = values && distinct <= VALUES_SHOWN;
+  return { column: name, type, values: few ? values.join(", ") : plural(distinct, "value") };
+}
+
+function describeFrame(found) {
+  byId("columns").hidden = !found;
+  showFrame(found?.outline);
+  showList(byId("frame-warnings"), found?.warnings.map((text) => worded(form, text)) ?? []);
+  if (!found) return;
+  const count = `${plural(found.features, found.kind)}, with ${plural(found.columns.length, "column")}`;
+  byId("frame-summary").textContent = count;
+  showTable(byId("column-table"), found.columns.map(columnRow));
+}
+
+async function readFrame() {
+  clearSample();
+  describeFrame(null);
+  if (!byId("frame").files.length) return setColumns([]);
+  setFiles(byId("design"), []);
+  const found = await (await post("/v1/inspect?outline=true", await frameOptions())).json();
+  describeFrame(found);
+  if (found.kind === "polygon") suggestRegion(found.regions);
+  else byId("method").value ||= "grts";
+  setColumns(found.columns);
+}
+
+// A frame that the page made is not on the user's disk, so it can be saved.
+function useFrame(file) {
+  setFiles(byId("frame"), [file]);
+  READING.forEach((id) => (byId(id).value = ""));
+  byId("save-frame").hidden = false;
+  return readFrame();
+}
+
+async function draw() {
+  // Sites that no longer match the form must not stay on show, ready to be downloaded.
+  clearSample();
+  await drawSample({ ...(await frameOptions()), ...(await designOptions()) });
+  byId("sample-title").focus({ preventScroll: true });
+  byId("map").scrollIntoView({ block: "nearest" });
+}
+
+async function loadExample() {
+  form.reset();
+  await useFrame(await exampleFile("park.geojson"));
+  chooseRegion("nz-south");
+  Object.entries({ n: 45, oversample: 3, stratum: "block" }).forEach(([id, value]) => (byId(id).value = value));
+  refresh();
+  await draw();
+}
+
+async function openDesign() {
+  clearSample();
+  if (!byId("design").files.length) return;
+  setFiles(byId("frame"), []);
+  byId("save-frame").hidden = true;
+  await readFrame();
+  await drawSample({ design: await chosenFiles(byId("design")) });
+}
+
+export function startDrawing() {
+  const on = (id, type, doing, work) => byId(id).addEventListener(type, () => attempt(form, doing, work));
+  for (const id of ["frame", ...READING]) on(id, "change", "Reading the frame…", readFrame);
+  on("design", "change", "Drawing…", openDesign);
+  on("example", "click", "Drawing…", loadExample);
+  on("code", "change", "Checking the code…", useCode);
+  on("create", "click", "Creating…", async () => createRegion(await frameOptions()));
+  byId("frame").addEventListener("change", () => (byId("save-frame").hidden = true));
+  byId("save-frame").addEventListener("click", () => saveFile(byId("frame").files[0]));
+  byId("sketch").addEventListener("click", async () => {
+    const file = await sketch();
+    if (file) attempt(form, "Reading the frame…", () => useFrame(file));
+  });
+  form.addEventListener("change", refresh);
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    attempt(form, "Drawing…", byId("design").files.length ? openDesign : draw);
+  });
+  refresh();
+  startDownloads();
+  return attempt(form, "", () => Promise.all([startRegions(), startMap()]));
+}

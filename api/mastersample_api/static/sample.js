@@ -1,0 +1,70 @@
+// The current sample: drawing it, showing it and downloading it. Other scripts get `page`.
+
+import { call, fileOf, formData, post, url } from "./api.js";
+import { byId, element, saveFile, showList, showTable, showWhen } from "./dom.js";
+import { attempt, valuesOf, worded } from "./forms.js";
+import { map, openSite, showSites } from "./map.js";
+import { asCommand, asPython } from "./snippets.js";
+
+// The options that gave the sample, with the seed if one was picked.
+let drawn = null;
+
+function send(options, query = {}) {
+  const path = options.design ? "/v1/samples/replay" : "/v1/samples";
+  return post(`${path}?${new URLSearchParams([...page.query, ...Object.entries(query)])}`, options, page.headers);
+}
+
+export const page = Object.assign(new EventTarget(), {
+  container: byId("extensions"),
+  map,
+  L,
+  url,
+  call,
+  element,
+  // The service's GeoJSON answer, or null. A "sample" event follows each change.
+  sample: null,
+  // These go with every draw and download.
+  query: new URLSearchParams(),
+  headers: new Headers(),
+  request: () => drawn && formData(drawn),
+  redraw: async () => drawn && drawSample(drawn),
+  designFile: async () => fileOf(await send(drawn, { format: "design" })),
+});
+
+function siteButton(site, column) {
+  if (column !== "site_id") return null;
+  return element("button", { type: "button", class: "quiet", onclick: () => openSite(site) }, site.site_id);
+}
+
+function show(sample, options) {
+  [page.sample, drawn] = [sample, options];
+  const sites = sample?.features.map((feature) => feature.properties) ?? [];
+  byId("sample").hidden = !sample;
+  showSites(sites);
+  showTable(byId("site-table"), sites, siteButton);
+  if (sample) {
+    byId("sample-title").textContent = sample.title;
+    showList(byId("sample-warnings"), sample.warnings.map((text) => worded(byId("draw-form"), text)));
+    showWhen(byId("sample"), { revisited: sample.design.revisit });
+    byId("python").textContent = asPython(options);
+    byId("command").textContent = asCommand(options);
+  }
+  page.dispatchEvent(new Event("sample"));
+}
+
+export const clearSample = () => show(null, null);
+
+export async function drawSample(options) {
+  const sample = await (await send(options)).json();
+  const { seed } = sample.design;
+  show(sample, options.design || seed == null ? options : { ...options, seed });
+}
+
+export function startDownloads() {
+  const form = byId("download-form");
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    attempt(form, "", async () => saveFile(await fileOf(await send(drawn, valuesOf(byId("format"), byId("occasion"))))));
+  });
+  byId("download-design").addEventListener("click", () => attempt(form, "", async () => saveFile(await page.designFile())));
+}

@@ -1,0 +1,58 @@
+// Drawing a polygon on the map, by pointer or by keyboard.
+
+import { byId, plural } from "./dom.js";
+import { map } from "./map.js";
+
+const HELP = "Click each corner, or move the map with the arrow keys and press Enter.";
+
+function polygonFile(corners) {
+  const turns = 360 * Math.round(corners[0].lng / 360);
+  const ring = [...corners, corners[0]].map(({ lng, lat }) => [lng - turns, lat].map((value) => Number(value.toFixed(6))));
+  const feature = { type: "Feature", properties: {}, geometry: { type: "Polygon", coordinates: [ring] } };
+  return new File([JSON.stringify({ type: "FeatureCollection", features: [feature] })], "frame.geojson");
+}
+
+// Resolves to a GeoJSON file, or to null if it is cancelled.
+export function sketch() {
+  const corners = [];
+  const layer = L.layerGroup().addTo(map);
+  const container = map.getContainer();
+  const listening = new AbortController();
+  const on = (target, type, listener) => target.addEventListener(type, listener, { signal: listening.signal });
+
+  function show() {
+    const style = { color: "#D55E00", weight: 2, interactive: false };
+    layer.clearLayers().addLayer(L.polygon(corners, style));
+    corners.forEach((corner) => L.circleMarker(corner, { ...style, radius: 4 }).addTo(layer));
+    byId("sketch-help").textContent = `${HELP} ${plural(corners.length, "corner")} so far.`;
+    byId("sketch-finish").disabled = corners.length < 3;
+  }
+
+  const add = (event) => show(corners.push(event.latlng));
+  const undo = () => show(corners.pop());
+
+  function setActive(active) {
+    byId("sketch-bar").hidden = !active;
+    byId("sketch").disabled = active;
+    container.classList.toggle("sketching", active);
+    map.doubleClickZoom[active ? "disable" : "enable"]();
+    map[active ? "on" : "off"]("click", add);
+    (active ? container : byId("sketch")).focus();
+  }
+
+  return new Promise((resolve) => {
+    function end(file) {
+      listening.abort();
+      layer.remove();
+      setActive(false);
+      resolve(file);
+    }
+    const keys = { Enter: () => add({ latlng: map.getCenter() }), Backspace: undo, Escape: () => end(null) };
+    on(container, "keydown", (event) => event.target === container && keys[event.key]?.());
+    on(byId("sketch-undo"), "click", undo);
+    on(byId("sketch-cancel"), "click", () => end(null));
+    on(byId("sketch-finish"), "click", () => end(polygonFile(corners)));
+    setActive(true);
+    show();
+  });
+}
