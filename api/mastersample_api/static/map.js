@@ -19,7 +19,7 @@ Object.values(layers).forEach((layer) => layer.addTo(map));
 
 // Longitudes within half a turn of the first, so that a frame that spans 180 degrees stays whole.
 let meridian = null;
-function place([lon, lat]) {
+export function place([lon, lat]) {
   meridian ??= lon;
   return L.latLng(lat, lon + 360 * Math.round((meridian - lon) / 360));
 }

@@ -3,7 +3,7 @@
 import { call, fileOf, formData, post, url } from "./api.js";
 import { byId, element, saveFile, showList, showTable, showWhen } from "./dom.js";
 import { attempt, valuesOf, worded } from "./forms.js";
-import { map, openSite, showSites } from "./map.js";
+import { map, openSite, place, showSites } from "./map.js";
 import { asCommand, asPython } from "./snippets.js";
 
 // The options that gave the sample, with the seed if one was picked.
@@ -16,11 +16,16 @@ function send(options, query = {}) {
 
 export const page = Object.assign(new EventTarget(), {
   container: byId("extensions"),
+  legend: byId("legend"),
   map,
   L,
+  place,
   url,
   call,
+  post,
   element,
+  showTable,
+  attempt,
   // The service's GeoJSON answer, or null. A "sample" event follows each change.
   sample: null,
   // These go with every draw and download.
