@@ -75,6 +75,15 @@ def portable_crs(value: Any) -> str:
     return crs_text(value)
 
 
+def given_crs(value: Any) -> str:
+    """`crs_text` for the ``crs`` option, which must be projected or geographic."""
+    text = crs_text(value)
+    try:
+        return _on_earth(text)
+    except FrameError as error:
+        raise FrameError(f"`crs` {error}. Give one such as EPSG:2193.", field="crs") from None
+
+
 def declared_crs(value: Any) -> str:
     """`crs_text` for what a file declares. An error's message completes "The file's CRS ..."."""
     if isinstance(value, CRS):
@@ -110,6 +119,7 @@ def _same(one: CRS, other: CRS) -> bool:
     return one.equals(other, ignore_axis_order=True) or one.equals(CRS(other.to_wkt("WKT1_ESRI")))
 
 
+@lru_cache(maxsize=128)
 def _on_earth(text: str) -> str:
     crs = parse_crs(text)
     if not (crs.is_projected or crs.is_geographic):

@@ -1,30 +1,72 @@
 """Points from a table with coordinate columns, or from any file of point features."""
 
-import os
-from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import shapely
 
 from mastersample.errors import FrameError, TableError
-from mastersample.frames.crs import LON_LAT
+from mastersample.frames.cleaning import clean
 from mastersample.frames.frame import Frame
+from mastersample.frames.locating import locate, reconciled, with_wkt
+from mastersample.frames.placing import quarter_turn
+from mastersample.frames.reading import features_of
+from mastersample.frames.sources import open_source
+
+_OUR_COORDINATES = ["x", "y", "lon", "lat"]
 
 
-def read_points(source: Any, *, crs: Any = None, default_crs: str | None = None) -> Frame:
+def _without_our_coordinates(points: Frame, default_crs: str | None) -> Frame:
+    """A site file that we wrote repeats its points as columns, whose x and y are exact."""
+    table, xy, crs = points.attributes, points.xy, points.crs_text
+    if not {"site_id", *_OUR_COORDINATES} <= set(table.columns):
+        return points
+    columns = table[["x", "y"]]
+    if default_crs and quarter_turn(crs) and all(kind.kind in "if" for kind in columns.dtypes):
+        exact = reconciled(columns.to_numpy(float, na_value=float("nan")), xy, crs, default_crs)
+        xy, crs = (xy, crs) if exact is None else (exact, default_crs)
+    return Frame(xy, table.drop(columns=_OUR_COORDINATES), crs, "point")
+
+
+def read_points(
+    source: Any, *, crs: Any = None, default_crs: str | None = None, layer: str | None = None
+) -> Frame:
     """Read points with their attributes.
 
-    ``crs`` overrides what the source says. ``default_crs`` serves for x and y columns without it.
+    Parameters
+    ----------
+    source : path, DataFrame, or anything that `Frame.read` takes
+    crs : optional
+        The CRS that the coordinates are in, whatever the source says.
+    default_crs : str, optional
+        A projected CRS for x and y that have none. If the table has longitude and latitude too,
+        they decide, and x and y are kept exactly where they agree.
+    layer : str, optional
+        The layer or the sheet of a file that has several.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> read_points(pd.DataFrame({"Lat": [-41.3], "Long": [174.8]}), default_crs="EPSG:2193")
+    <Frame: 1 point in EPSG:4326>
     """
-    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".csv":
-        source = pd.read_csv(source)
-    if type(source) is pd.DataFrame:
-        for x, y, implied in (("x", "y", default_crs), ("lon", "lat", LON_LAT)):
-            if x in source and y in source:
-                attributes = source.drop(columns=["x", "y", "lon", "lat"], errors="ignore")
-                return Frame.from_points(source[x], source[y], crs or implied, attributes)
-        raise TableError("The table has no coordinates. Name its columns x and y, or lon and lat.")
-    points = Frame.read(source, crs=crs)
+    if isinstance(source, Frame):
+        points = Frame.read(source, crs=crs)
+    else:
+        try:
+            found = with_wkt(open_source(source, layer))
+        except FrameError as error:
+            if error.field != "layer" or layer is not None:
+                raise
+            # The callers' own `layer` is the frame's.
+            message = str(error).partition(" Choose one")[0]
+            raise TableError(f"{message} Save the points in a file of their own.") from None
+        if found.geometry is None:
+            return Frame(*locate(found.attributes, crs, default_crs), "point")
+        features, kind = clean(features_of(found, crs))
+        shapes = (
+            shapely.get_coordinates(features.geometry) if kind == "point" else features.geometry
+        )
+        points = Frame(shapes, features.attributes, features.crs, kind)
     if points.kind != "point":
         raise FrameError(f"Sites are points, and these are {points.kind}s. Give a layer of points.")
-    return points
+    return _without_our_coordinates(points, default_crs)

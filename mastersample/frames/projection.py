@@ -2,19 +2,35 @@
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
 from mastersample.errors import FrameError, LimitError
-from mastersample.frames.crs import Floats, crs_name, parse_crs, transform
-from mastersample.limits import MAX_VERTICES
+from mastersample.frames.crs import Floats, crs_name, transform, unfit_for_sampling
+from mastersample.frames.formats.layers import Shapes
+from mastersample.frames.placing import quarter_turn
+from mastersample.frames.repair import invalid_rows, repaired
+from mastersample.limits import current_limits
 
 #: A lon/lat edge is straight in lon/lat (RFC 7946, 3.1.1), so it curves when projected.
 LONGEST_EDGE_DEGREES = 0.01
+#: So does one in Web Mercator. This is about the same length.
+LONGEST_EDGE_METRES = 1000.0
+
+_POINTS_A_THREAD = 200_000
 
 
 def project_points(xy: Floats, source: str, target: str) -> Floats:
     """Project rows of (x, y), refusing those that the target cannot hold."""
-    projected = np.column_stack(transform(xy[:, 0], xy[:, 1], source, target))
+    projected = np.empty_like(xy, dtype=float, order="C")
+
+    def move(part: slice) -> None:
+        projected[part, 0], projected[part, 1] = transform(xy[part, 0], xy[part, 1], source, target)
+
+    if len(xy) < 2 * _POINTS_A_THREAD:
+        move(slice(None))
+    else:
+        from mastersample.kernels.compiling import in_chunks
+
+        in_chunks(move, len(xy), _POINTS_A_THREAD)
     if not np.isfinite(projected).all():
         raise FrameError(
             f"Part of the frame cannot be projected from {crs_name(source)} to {crs_name(target)}. "
@@ -24,14 +40,40 @@ def project_points(xy: Floats, source: str, target: str) -> Floats:
     return projected
 
 
-def project(geometry: NDArray[np.object_], source: str, target: str) -> NDArray[np.object_]:
-    """Project lines or polygons, densifying lon/lat edges first."""
-    if parse_crs(source).is_geographic:
-        if shapely.length(geometry).sum() / LONGEST_EDGE_DEGREES > MAX_VERTICES:
-            raise LimitError(
-                f"Densified for projection, the frame would pass {MAX_VERTICES:,} vertices. "
-                "Project it yourself, or draw from a part of it.",
-                field="frame",
-            )
-        geometry = shapely.segmentize(geometry, LONGEST_EDGE_DEGREES)
-    return np.asarray(shapely.transform(geometry, lambda xy: project_points(xy, source, target)))
+def _densified(geometry: Shapes, longest: float) -> Shapes:
+    most = current_limits().vertices
+    refusal = LimitError(
+        f"Densified for projection, the frame would pass {most:,} vertices. "
+        "Project it yourself, or draw from a part of it.",
+        field="frame",
+    )
+    if shapely.length(geometry).sum() / longest > most:
+        raise refusal
+    dense: Shapes = shapely.segmentize(geometry, longest)
+    if shapely.get_num_coordinates(dense).sum() > most:
+        raise refusal
+    return dense
+
+
+def _one_meridian(xy: Floats) -> Floats:
+    """-180 as 180, so that the two sides of a cut project to the very same line."""
+    xy[xy[:, 0] == -180, 0] = 180
+    return xy
+
+
+def project(geometry: Shapes, source: str, target: str) -> Shapes:
+    """Project lines or polygons, first densifying edges in lon/lat or Web Mercator."""
+    degrees = quarter_turn(source)
+    if unfit_for_sampling(source):
+        geometry = _densified(geometry, LONGEST_EDGE_DEGREES if degrees else LONGEST_EDGE_METRES)
+    sewn = degrees == 90 and not unfit_for_sampling(target)
+    projected: Shapes = shapely.transform(
+        geometry, lambda xy: project_points(_one_meridian(xy) if sewn else xy, source, target)
+    )
+    if sewn:
+        # Pieces that met only at the antimeridian or a pole now share an edge.
+        west, south, east, north = shapely.bounds(geometry).T
+        cut = np.flatnonzero((east - west >= 360) | (south <= -90) | (north >= 90))
+        if len(cut := cut[invalid_rows(projected[cut])]):
+            projected[cut] = repaired(projected[cut])
+    return projected
