@@ -1,0 +1,15 @@
+"""The register's routes."""
+
+from flask import Flask
+
+from mastersample_api.answers import set_overlap_hook
+from mastersample_api.register.routes import fieldwork, programmes, sharing  # noqa: F401
+from mastersample_api.register.routes.context import routes
+from mastersample_api.register.storage.database import Database
+
+
+def add_to(app: Flask) -> None:
+    """See `mastersample_api.register.install`."""
+    app.extensions["register"] = Database(app.extensions["settings"].database)
+    app.register_blueprint(routes)
+    set_overlap_hook(app, sharing.add_overlap)

@@ -1,0 +1,198 @@
+"""Who monitors where: searches, and overlap."""
+
+from typing import Annotated, Any
+
+from flask import Response
+from pydantic import BaseModel, Field
+
+from mastersample.errors import MasterSampleError, warn
+from mastersample.limits import MAX_INDEX
+from mastersample.masters.definitions import Region
+from mastersample.models import Model
+from mastersample.output.table import SiteTable
+from mastersample.sampling.sample import Sample
+from mastersample_api.encoding import json_response
+from mastersample_api.inputs import FrameOptions, check_sites, frame_from, region_from, replayed
+from mastersample_api.register import overlap, search, years
+from mastersample_api.register.routes.context import (
+    database,
+    page,
+    reading,
+    reading_own,
+    routes,
+    storage_refusals,
+    tagged,
+)
+from mastersample_api.register.routes.programmes import ProgrammeInfo
+from mastersample_api.register.texts import PROGRAMME_ID, Label, Year
+from mastersample_api.routes.regions import Link
+from mastersample_api.sources import Source
+from mastersample_api.work import bounded, current_warnings
+
+_NO_MASTER = "The sample is not from a master sample, so it shares no sites."
+
+
+class RegisterInfo(BaseModel):
+    """Whether the server has a register, and who is asking."""
+
+    enabled: bool
+    agency: str | None = Field(description="The agency whose token came with the request.")
+
+
+class ProgrammeFilter(Model):
+    """A page of the programmes that match."""
+
+    q: Label | None = Field(None, description="Words of its name, agency or measures.")
+    year: Year | None = Field(None, description="Only those that monitor in this year.")
+    mine: bool = Field(False, description="Only your own agency's.")
+    limit: int = Field(100, ge=1, le=1000, description="Programmes on a page.")
+    after: str = Field("", pattern="^[0-9a-f]{0,16}$", description="Start after this id.")
+
+
+class ProgrammeQuery(ProgrammeFilter):
+    """A page of the programmes that match, in a box."""
+
+    bbox: str | None = Field(
+        None,
+        max_length=200,
+        description="Only those that monitor a site in west,south,east,north, in degrees.",
+        examples=["172.8,-41.1,173.1,-40.7"],
+    )
+
+
+class ProgrammePage(BaseModel):
+    """Programmes, in the order of their ids."""
+
+    programmes: list[ProgrammeInfo]
+    links: list[Link]
+
+
+class OverlapRequest(Model):
+    """Some sites: those of a design file, or a master sample and their numbers in it."""
+
+    design: Source | None = Field(None, description="A design file.")
+    region: str | dict[str, Any] | None = Field(
+        None, description="The master sample: a name, a share code or a definition."
+    )
+    master_seq: list[Annotated[int, Field(ge=1, le=MAX_INDEX)]] | None = Field(
+        None, description="The sites' numbers."
+    )
+    ignore: str | None = Field(
+        None,
+        pattern=f"^{PROGRAMME_ID.pattern}$",
+        description="A programme to leave out, such as your own.",
+    )
+
+
+class Monitoring(BaseModel):
+    """That a programme monitors a site."""
+
+    master_seq: int
+    programme: str = Field(description="Its id.")
+    name: str
+    agency: str
+    contact: str
+    measures: list[str]
+    years: list[int] = Field(description="The years in which it monitors this site.")
+
+
+class OverlapReport(BaseModel):
+    """One entry for each site and programme that monitors it, in the order of the sites."""
+
+    shared: list[Monitoring]
+    warnings: list[str]
+
+
+@routes.operation("GET", "/v1/register", answer=RegisterInfo, token=False)
+def get_register() -> Response:
+    """Say whether this server has a register, and whose token this is."""
+    with storage_refusals():
+        enabled = database().exists()
+    if not enabled:
+        return tagged(json_response({"enabled": False, "agency": None}))
+    with reading() as (_, caller):
+        return tagged(json_response({"enabled": True, "agency": caller and caller.agency}))
+
+
+def _matching(query: ProgrammeFilter, area: search.Area | None) -> Response:
+    wanted = search.Search(area, query.q, query.year, query.mine)
+    with reading_own() if query.mine else reading() as (connection, caller):
+        found = search.find(connection, caller, wanted, query.after, query.limit + 1)
+    return page("programmes", found, query.limit, "id")
+
+
+@routes.operation("GET", "/v1/programmes", query=ProgrammeQuery, answer=ProgrammePage, token=False)
+def list_programmes(query: ProgrammeQuery) -> Response:
+    """List the programmes that are open to you: all, or by box, words and year."""
+    if query.bbox is None:
+        return _matching(query, None)
+    area = search.Area.of_bbox(query.bbox)
+    return bounded(lambda: _matching(query, area))
+
+
+@routes.operation(
+    "POST",
+    "/v1/programme-search",
+    query=ProgrammeFilter,
+    body=FrameOptions,
+    answer=ProgrammePage,
+    token=False,
+    costly=True,
+)
+def search_programmes(query: ProgrammeFilter, body: FrameOptions) -> Response:
+    """List the programmes that monitor a site within some polygons.
+
+    For the next page, post the same body to the next link.
+    """
+    return _matching(query, search.Area.of_frame(frame_from(body.frame, body)))
+
+
+def _shared(region: Region | None, numbers: list[int], ignore: str | None = None) -> overlap.Shared:
+    with reading() as (connection, caller):
+        if region is None:
+            warn(_NO_MASTER)
+            return overlap.Shared([], {})
+        return overlap.shared_sites(connection, caller, region.fingerprint, numbers, ignore)
+
+
+def add_overlap(sample: Sample, table: SiteTable) -> SiteTable:
+    """The hook of ``?overlap=true``."""
+    numbers = overlap.numbers_in(table)
+    return overlap.with_overlap(table, numbers, _shared(sample.region, numbers))
+
+
+def _sites_asked(body: OverlapRequest) -> tuple[Region | None, list[int]]:
+    if body.design is not None and body.region is None and body.master_seq is None:
+        sample = replayed(body.design)
+        return sample.region, sample.master_seq.tolist()
+    if body.design is not None or body.region is None or body.master_seq is None:
+        raise MasterSampleError("Give `design`, or else `region` and `master_seq`.", field="design")
+    check_sites(len(body.master_seq), "master_seq")
+    return region_from(body.region), body.master_seq
+
+
+@routes.operation(
+    "POST",
+    "/v1/overlap",
+    body=OverlapRequest,
+    answer=OverlapReport,
+    token=False,
+    costly=True,
+    examples=[{"region": "nz-south", "master_seq": [1, 2, 3]}],
+)
+def report_overlap(body: OverlapRequest) -> dict[str, Any]:
+    """Report who monitors some sites, for what, and in which years.
+
+    A draw reports the same as columns, with ?overlap=true.
+    """
+    region, numbers = _sites_asked(body)
+    shared = _shared(region, numbers, body.ignore)
+    named = [
+        dict(zip(("programme", *each._fields[1:]), each, strict=True)) for each in shared.programmes
+    ]
+    rows = [
+        {"master_seq": number, **named[place], "years": years.parsed(text)}
+        for number in dict.fromkeys(numbers)
+        for place, text in shared.sites.get(number, ())
+    ]
+    return {"shared": rows, "warnings": current_warnings()}

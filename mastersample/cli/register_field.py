@@ -1,0 +1,133 @@
+"""``mastersample register``: an agency's commands for field work."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mastersample.cli.options import Value, overwrite_option
+from mastersample.cli.terminal import say, say_table
+
+if TYPE_CHECKING:
+    from mastersample_api.register import Register
+
+
+def with_server(function: Callable[..., None]) -> Callable[..., None]:
+    """Add --server and --token to a command, which takes their `Register` instead."""
+
+    @click.option("--server", metavar="URL", help="By default, MASTERSAMPLE_SERVER.")
+    @click.option("--token", help="By default, MASTERSAMPLE_TOKEN, which other users cannot see.")
+    @functools.wraps(function)
+    def connected(server: str | None, token: str | None, **flags: Any) -> None:
+        from mastersample_api.register import Register
+
+        function(Register(server, token), **flags)
+
+    return connected
+
+
+_programme = click.argument("programme")
+_year = click.option("--year", type=int, required=True, help="The year of the field season.")
+_note = click.option("--note", help="What the crew found.")
+_statuses = click.option(
+    "--statuses",
+    type=Value(),
+    metavar="OWN=MEANING,...",
+    help="What your own spellings mean: surveyed, not surveyed, non-target or not evaluated.",
+)
+
+
+def _say_counts(counts: dict[str, Any]) -> None:
+    say(
+        "{recorded:,} recorded, {corrected:,} corrected, {unchanged:,} unchanged.".format_map(
+            counts
+        )
+    )
+
+
+@click.command("record")
+@_programme
+@click.argument("site_id")
+@click.argument("status")
+@_year
+@_note
+@_statuses
+@with_server
+def record(register: Register, **fields: Any) -> None:
+    """Record one site's STATUS in a year.
+
+    \b
+    mastersample register record "Park birds" nz-south-2541 "No access" --year 2026
+    """
+    _say_counts(register.record(**fields))
+
+
+@click.command("upload")
+@_programme
+@click.argument("table")
+@click.option("--year", type=int, help="For a table that has no year column.")
+@click.option("--sheet", metavar="NAME", help="The sheet or layer of a file that has several.")
+@click.option("--status-column", metavar="NAME", help="If it is not named status.")
+@_statuses
+@with_server
+def upload(register: Register, **fields: Any) -> None:
+    """Record the statuses in a filled-in site TABLE. Its measurements are not sent."""
+    _say_counts(register.upload(**fields))
+
+
+@click.command("replace")
+@_programme
+@click.argument("site_id")
+@click.option("--status", help="Why it failed, unless that is on record.")
+@_year
+@_note
+@click.option("--crew", metavar="NAME", help="Who is asking, where several crews share a token.")
+@_statuses
+@with_server
+def replace(register: Register, **fields: Any) -> None:
+    """Get the next replacement for a site that has failed. It is safe to ask again.
+
+    \b
+    mastersample register replace "Park birds" nz-south-2541 --status non-target --year 2026
+    """
+    import pandas as pd
+
+    answer = register.replace(**fields)
+    say_table(pd.DataFrame(answer["sites"]))
+    again = " It was handed out earlier, to this token and --crew." * answer["repeated"]
+    say(f"{answer['site_id']} replaces {answer['replaces']}.{again}", note=True)
+
+
+@click.command("export")
+@_programme
+@click.option("--year", type=int, help="By default, the last in which a site was surveyed.")
+@click.option("-o", "--output", type=click.Path(path_type=Path), help="By default, CSV is printed.")
+@click.option("--format", metavar="NAME", help="The file's format, if its suffix does not say.")
+@overwrite_option
+@with_server
+def export(
+    register: Register, programme: str, year: int | None, output: Path | None, **flags: Any
+) -> None:
+    """Write the site table with one year's statuses, ready for estimates."""
+    if output is None:
+        table = register.status(programme, year)
+        say(table.to_csv(index=False, lineterminator="\n").encode(), nl=False)
+    else:
+        register.export(programme, output, year, **flags)
+        say(f"Wrote {output}", note=True)
+
+
+@click.command("history")
+@_programme
+@click.option("--replacements", is_flag=True, help="List the replacements handed out instead.")
+@with_server
+def history(register: Register, programme: str, replacements: bool) -> None:
+    """List every field record of a programme, corrected ones too."""
+    say_table((register.replacements if replacements else register.history)(programme))
+
+
+COMMANDS = (record, upload, replace, export, history)
