@@ -54,12 +54,13 @@ def prepared(frame: ms.Frame, region: str, n: int) -> float:
 
 
 def spbal(path: Path, region: str, n: int) -> float | None:
+    """spbal is given the frame already projected, as it does not project one itself."""
     master = ms.region(region)
     box = ", ".join(
         f"{k} = {v}" for k, v in zip(("xmin", "ymin", "xmax", "ymax"), master.bounds, strict=True)
     )
     setup = f"""
-        frame <- sf::st_read("{path}", quiet = TRUE)
+        frame <- sf::st_transform(sf::st_read("{path}", quiet = TRUE), "{master.crs}")
         box <- sf::st_as_sfc(sf::st_bbox(c({box}), crs = sf::st_crs(frame)))
         box <- BoundingBox(sf::st_sf(geometry = box))
     """

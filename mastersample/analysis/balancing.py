@@ -127,7 +127,8 @@ def place(sites: Any, source: Any, sites_crs: Any, density: Any, options: dict[s
     frame = given.projected(sample.frame.crs_text if sample else None)
     design = Design(n=1, **options)
     drawn_from = unit_points(frame) if design.units else frame
-    ground = ground_of(drawn_from, design, clipping_box(frame, region) if region else EVERYWHERE)
+    box = clipping_box(frame, region) if region else EVERYWHERE
+    ground = ground_of(drawn_from, design, box, cut=True)
     raster = None if density is None else read_density(density, frame)
     population = population_of(ground, design, raster)
     if sample is not None:

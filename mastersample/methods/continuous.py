@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from mastersample.kernels.grts import descend, reverse_hierarchical, uniforms
+from mastersample.kernels.descent import descend
+from mastersample.kernels.grts import reverse_hierarchical, uniforms
 from mastersample.kernels.hashing import derive, uniform
 from mastersample.kernels.rings import Floats, Ints
 from mastersample.methods import grid

@@ -1,12 +1,14 @@
 """GRTS and simple random sampling of points, and of polygons or lines as units."""
 
+from functools import partial
+
 import numpy as np
 
 from mastersample.frames.columns import row_texts
 from mastersample.kernels.compiling import in_chunks
-from mastersample.kernels.grts import point_addresses, reverse_hierarchical, scramble
+from mastersample.kernels.grts import POINT_LEVELS, point_addresses, reverse_hierarchical, scramble
 from mastersample.kernels.hashing import derive, uniform
-from mastersample.kernels.rings import Floats, Ints
+from mastersample.kernels.rings import Box, Floats, Ints
 from mastersample.methods import grid
 from mastersample.methods.population import NO_NUMBER, Population, Sites
 from mastersample.methods.probabilities import CERTAIN, capped, marked
@@ -35,19 +37,21 @@ class FiniteOrder:
         x, y = frame.xy[rows, 0], frame.xy[rows, 1]
         square = grid.random_square((x.min(), y.min(), x.max(), y.max()), key)
         del x, y
-        addresses, permutations = np.empty(len(rows), np.int64), derive(key, grid.PERMUTATIONS)
-        in_chunks(
-            lambda part: point_addresses(
-                frame.xy, rows[part], square, permutations, addresses[part]
-            ),
-            len(rows),
-        )
-        order = np.argsort(addresses)
-        rows, addresses = rows[order], addresses[order]
-        repeats = np.flatnonzero(addresses[1:] == addresses[:-1])
-        if len(repeats):
+        find = partial(_addresses, frame.xy, square, derive(key, grid.PERMUTATIONS))
+        # A few levels tell most points apart, and leave room to sort the rows along with them.
+        bits = len(rows).bit_length()
+        addresses = find(rows, min(bits // 2 + 5, POINT_LEVELS - (bits + 1) // 2))
+        addresses |= np.arange(len(rows))
+        addresses.sort()
+        rows = rows[addresses & (2**bits - 1)]
+        addresses &= -(2**bits)
+        if len(places := _repeated(addresses)):
+            whole = find(rows[places], POINT_LEVELS)
+            order = np.argsort(whole)
+            rows[places], addresses[places] = rows[places][order], whole[order]
+            places = places[_repeated(whole[order])]
+        if len(places):
             # Points at one place are told apart by what they are, never by their row numbers.
-            places = np.union1d(repeats, repeats + 1)
             tied = rows[places]
             texts = np.unique(row_texts(frame.attributes.iloc[tied]), return_inverse=True)[1]
             rows[places] = tied[np.lexsort((tied, texts, *frame.xy[tied].T, addresses[places]))]
@@ -112,6 +116,20 @@ class FiniteOrder:
 
     def why_no_more(self) -> str:
         return "it has no more points or units that can be drawn. Ask for fewer"
+
+
+def _addresses(xy: Floats, square: Box, key: int, rows: Ints, levels: int) -> Ints:
+    found = np.empty(len(rows), np.int64)
+    in_chunks(
+        lambda part: point_addresses(xy, rows[part], square, key, levels, found[part]), len(rows)
+    )
+    return found
+
+
+def _repeated(ordered: Ints) -> Ints:
+    """The positions of the values that occur more than once."""
+    repeats = np.flatnonzero(ordered[1:] == ordered[:-1])
+    return np.union1d(repeats, repeats + 1) if len(repeats) else repeats
 
 
 def _given_not_drawn(chance: Floats, before: Floats | None) -> Floats:

@@ -25,13 +25,15 @@ class Ground:
     """A frame's extent inside a box, each place given to one feature.
 
     Where polygons overlap, a place goes to the first in ``order``, which lists strata in turn.
-    ``group`` tells apart the features whose overlaps are worth reporting.
+    ``group`` tells apart the features whose overlaps are worth reporting. With ``cut``, the pass
+    that measures polygons also makes their pieces.
     """
 
     frame: Frame
     order: Ints
     group: Ints
     box: Box = EVERYWHERE
+    cut: bool = False
 
     @cached_property
     def rank(self) -> Ints:
@@ -46,7 +48,7 @@ class Ground:
     @cached_property
     def shares(self) -> Overlay:
         """The areas that polygons own, and contest with other groups."""
-        return self._overlay(keep=False)
+        return self._overlay(keep=self.cut)
 
     @cached_property
     def _segments(self) -> tuple[Pieces, Floats]:
@@ -57,7 +59,7 @@ class Ground:
         """Lines as segments, or polygons as disjoint trapezoids."""
         if self.frame.kind == "line":
             return self._segments[0]
-        cut = self._overlay(keep=True)
+        cut = self.shares if self.cut else self._overlay(keep=True)
         return Pieces(cut.pieces, cut.owner, True)
 
     @cached_property

@@ -18,7 +18,7 @@ from mastersample.sampling.design import Design
 SLIVER_SHARE = 0.001
 
 
-def ground_of(frame: Frame, design: Design, box: Box = EVERYWHERE) -> Ground:
+def ground_of(frame: Frame, design: Design, box: Box = EVERYWHERE, *, cut: bool = False) -> Ground:
     """The frame shared out by stratum, then by category or by the higher density."""
 
     def build() -> Ground:
@@ -30,12 +30,12 @@ def ground_of(frame: Frame, design: Design, box: Box = EVERYWHERE) -> Ground:
         group = strata.codes * len(categories.labels) + categories.codes
         column = design.proportional_to
         densest = np.zeros(len(frame)) if column is None else -_amounts(frame, column)
-        ground = Ground(frame, np.lexsort((densest, group)), group, box)
+        ground = Ground(frame, np.lexsort((densest, group)), group, box, cut)
         _refuse_overlaps(ground, strata, categories)
         return ground
 
     return frame.prepared(
-        ("ground", design.stratum, design.category, design.proportional_to, box), build
+        ("ground", design.stratum, design.category, design.proportional_to, box, cut), build
     )
 
 

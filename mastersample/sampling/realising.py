@@ -69,9 +69,8 @@ def _population(inputs: Inputs, design: Design) -> tuple[Population, Ints]:
     elif design.selects_units:
         features = features if legacy is None else features_at(frame, legacy)
         frame = unit_points(frame)
-    ground = ground_of(
-        frame, design, clipping_box(frame, inputs.region) if inputs.region else EVERYWHERE
-    )
+    box = clipping_box(frame, inputs.region) if inputs.region else EVERYWHERE
+    ground = ground_of(frame, design, box, cut=inputs.region is None or inputs.density is not None)
     if legacy is not None and frame.kind != "point":
         features = features_at(frame, legacy, ground.rank if frame.kind == "polygon" else None)
     return population_of(ground, design, inputs.density), features

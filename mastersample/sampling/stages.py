@@ -19,7 +19,7 @@ def second_stage(frame: Frame, design: Design, units: Sites, roles: Roles) -> tu
     for unit in tracked("Drawing within units", range(len(units))):
         # A unit's sites depend on the seed and its place, and not on how it came to be selected.
         name = f"unit {units.x[unit]:.3f} {units.y[unit]:.3f}"
-        ground = Ground(frame.take(units.feature[unit : unit + 1]), only, only)
+        ground = Ground(frame.take(units.feature[unit : unit + 1]), only, only, cut=True)
         population = Population.of(ground, Groups(None, [name], only), None, NO_RASTER)
         order = ContinuousOrder(
             population, only + count, design.seed or 0, balanced=design.method != "srs"
