@@ -3,8 +3,14 @@ from .analysis.balancing import balance as balance
 from .analysis.balancing import plot_balance as plot_balance
 from .analysis.comparing import Comparison as Comparison
 from .analysis.comparing import compare as compare
+from .analysis.estimation.change import change as change
 from .analysis.estimation.options import SurveyOptions as SurveyOptions
 from .analysis.estimation.survey import Survey as Survey
+from .analysis.estimation.trend import Trend as Trend
+from .analysis.estimation.trend import trend as trend
+from .analysis.planning.power import Power as Power
+from .analysis.planning.power import trend_power as trend_power
+from .analysis.planning.sizes import sample_size as sample_size
 from .analysis.summaries import frame_summary as frame_summary
 from .analysis.summaries import plot_frame as plot_frame
 from .errors import DesignError as DesignError

@@ -44,7 +44,7 @@ class Refusal(click.ClickException):
 
 
 def with_flags(message: str, command: click.Command) -> str:
-    """A message with each `option` that a command has written as its flag."""
+    """A message with each `option` or option="value" that a command has written as its flag."""
     commands = [command, *getattr(command, "commands", {}).values()]
     flags = {
         parameter.name: parameter.opts[0]
@@ -53,6 +53,12 @@ def with_flags(message: str, command: click.Command) -> str:
         if isinstance(parameter, click.Option)
     }
     message = message.replace("overwrite=True (--overwrite)", "--overwrite")
+
+    def as_flag(match: re.Match[str]) -> str:
+        value = match[2] if match[2].isidentifier() else f'"{match[2]}"'
+        return f"{flags[match[1]]} {value}" if match[1] in flags else match[0]
+
+    message = re.sub(r'\b(\w+)="([^"]*)"', as_flag, message)
     return re.sub(r"`(\w+)`", lambda match: flags.get(match[1], match[0]), message)
 
 

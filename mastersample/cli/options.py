@@ -123,6 +123,8 @@ def read_options(path: Path | None) -> dict[str, Any]:
         raise DesignError(f"{path} is a design file. Use: mastersample replay {path}")
     options = {name.replace("-", "_"): value for name, value in options.items()}
     for name, value in options.items():
+        if name in (*_PATHS, "where", "layer") and not isinstance(value, str):
+            raise DesignError(f"In {path}, {name} must be text. Put it in quotes.")
         is_path = name in _PATHS or (name == "region" and str(value).lower().endswith(".json"))
         if is_path and isinstance(value, str):
             options[name] = path.parent / Path(value).expanduser()

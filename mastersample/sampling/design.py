@@ -42,6 +42,11 @@ def _ids(value: Any) -> Any:
     return [_key(item) for item in values] if isinstance(values, list | tuple | range) else values
 
 
+def _flag_or_number(value: Any) -> Any:
+    """The text "1" is a distance, though pydantic would take it for true."""
+    return float(value) if isinstance(value, str) and value.strip().isdecimal() else value
+
+
 Plain = BeforeValidator(_plain)
 Size = Annotated[int, Field(ge=1, le=MAX_SITES)]
 Count = Annotated[int, Field(ge=0, le=MAX_SITES)]
@@ -104,7 +109,7 @@ class Design(Model):
     revisit: str | None = Field(
         None, max_length=1000, description="A revisit plan in McDonald's notation: [1-0, (1-4)^5]."
     )
-    legacy_spacing: bool | Distance = Field(
+    legacy_spacing: Annotated[bool | Distance, BeforeValidator(_flag_or_number)] = Field(
         False, description="Keep BAS sites away from legacy sites (aBAS): true, or sigma."
     )
     min_distance: Annotated[Distance | None, Plain] = Field(

@@ -5,6 +5,7 @@ from typing import Any
 
 import shapely
 
+from mastersample.errors import DesignError
 from mastersample.frames.frame import Frame
 from mastersample.masters import registry
 from mastersample.masters.definitions import Region
@@ -69,6 +70,11 @@ def draw(
     """
     if n is not None:
         options["n"] = n
+    if not isinstance(design, Design | None):
+        raise DesignError(
+            "`design` takes a Design. Give options by name, or replay a design file.",
+            field="design",
+        )
     design = Design(**options) if design is None else design.changed(**options)
     master = None if region is None else registry.region(region)
     if design.seed is None and master is None and design.method in ("grts", "srs"):

@@ -67,12 +67,13 @@ class Selector:
                     "Keeping so many sites so far apart takes too long. Lower `min_distance` or n.",
                     field="min_distance",
                 )
+        selection = self._without_excluded(sites.take(np.flatnonzero(kept)), origin[kept])
         if self.design.min_distance is not None:
             warn(
                 "A minimum distance bends the inclusion probabilities, and the weights do not "
                 "allow for that. The effect is small while few sites are skipped."
             )
-        return self._without_excluded(sites.take(np.flatnonzero(kept)), origin[kept])
+        return selection
 
     def _after_legacy(self, drawn: Sites) -> tuple[Sites, Ints]:
         if self.legacy is None:
