@@ -12,7 +12,7 @@ from mastersample.frames.crs import crs_text
 from mastersample.frames.frame import Frame
 from mastersample.kernels.raster import Raster
 from mastersample.kernels.rings import Box
-from mastersample.limits import MAX_RASTER_CELLS
+from mastersample.limits import current_limits
 
 # Formats that hold their own cells. A VRT, for one, can point anywhere.
 _DRIVERS = ("GTiff", "AAIGrid", "HFA", "GPKG")
@@ -68,10 +68,10 @@ def _cut(dataset: Any, frame: Frame) -> Raster:
         )
     dx, dy = abs(grid.a), abs(grid.e)
     x0, y0, rows, columns = _lattice(frame.bounds, grid.c, grid.f, dx, dy)
-    if rows * columns > MAX_RASTER_CELLS:
+    if rows * columns > (most := current_limits().raster_cells):
         raise LimitError(
             f"The density raster has {rows * columns:,} cells around the frame, and the limit is "
-            f"{MAX_RASTER_CELLS:,}. Resample it to larger cells.",
+            f"{most:,}. Resample it to larger cells.",
             field="density",
         )
     with WarpedVRT(

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from mastersample.errors import MasterSampleError, ReplayError
+from mastersample.errors import LimitError, MasterSampleError, ReplayError
 from mastersample.masters.definitions import from_definition
 from mastersample.output.atomic import StrPath, whole_file
 from mastersample.sampling.design import Design
@@ -91,7 +91,7 @@ def holds(path: Path, sample: Sample) -> bool:
         saved = _read(path)
         unpack(saved)
         verified(sample, saved)
-    except ReplayError:
+    except (LimitError, ReplayError):
         return False
     return bool(Design(**saved["design"]) == sample.design)
 
@@ -124,6 +124,8 @@ def unpack(document: Any) -> tuple[Inputs, Design]:
             raise ValueError("its parts are in different coordinate systems")
         if not inputs.frame.crs.is_projected:
             raise ValueError("its frame is not projected")
+    except LimitError:
+        raise
     except _DAMAGE as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ReplayError(
@@ -171,7 +173,7 @@ def replay(source: StrPath | Mapping[str, Any]) -> Sample:
     inputs, design = unpack(document)
     try:
         return verified(Sample(inputs, design), document)
-    except ReplayError:
+    except (LimitError, ReplayError):
         raise
     except MasterSampleError as error:
         raise ReplayError(

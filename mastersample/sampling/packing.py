@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from mastersample.errors import LimitError
 from mastersample.frames.columns import decode_column, encode_column
 from mastersample.frames.crs import portable_crs
 from mastersample.frames.frame import Frame
 from mastersample.kernels.raster import Raster
-from mastersample.limits import MAX_RASTER_CELLS, MAX_VERTICES
+from mastersample.limits import current_limits
 
 _TYPE_IDS = {"line": (1, 5), "polygon": (3, 6)}
 
@@ -55,7 +56,8 @@ def unpack_frame(packed: dict[str, Any]) -> Frame:
         raise ValueError("the frame's columns and features differ in number")
     portable_crs(packed["crs"])
     frame = Frame(shapes, pd.DataFrame(columns, index=range(len(shapes))), packed["crs"], kind)
-    if len(frame.xy) > MAX_VERTICES or not np.isfinite(frame.bounds).all():
+    current_limits().check_vertices(len(frame.xy))
+    if not np.isfinite(frame.bounds).all():
         raise ValueError("the frame is too large")
     return frame
 
@@ -66,12 +68,17 @@ def pack_raster(raster: Raster) -> dict[str, Any]:
     return {"shape": list(raster.values.shape), "grid": list(raster[1:]), "values": values}
 
 
-def unpack_raster(packed: dict[str, Any], most_cells: int = MAX_RASTER_CELLS) -> Raster:
+def unpack_raster(packed: dict[str, Any]) -> Raster:
     """The reverse of `pack_raster`."""
     rows, columns = packed["shape"]
     x0, y0, dx, dy = (float(value) for value in packed["grid"])
-    if not (min(rows, columns) > 0 and rows * columns <= most_cells):
-        raise ValueError(f"the raster must have 1 to {most_cells:,} cells")
+    if min(rows, columns) < 1:
+        raise ValueError("the raster has no cells")
+    if rows * columns > (most := current_limits().raster_cells):
+        raise LimitError(
+            f"The design's raster has {rows * columns:,} cells, and the limit is {most:,}. "
+            "Resample it to larger cells, and draw again."
+        )
     data = zlib.decompressobj().decompress(_bytes(packed["values"]), 8 * rows * columns)
     values = np.frombuffer(data, "<f8").reshape(rows, columns).astype(float)
     if not (np.isfinite([x0, y0, dx, dy, values.max()]).all() and min(dx, dy) > 0 <= values.min()):

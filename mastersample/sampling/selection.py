@@ -8,7 +8,7 @@ import numpy as np
 from mastersample.errors import DesignError, LimitError, listing, warn
 from mastersample.kernels.rings import Bools, Ints
 from mastersample.kernels.spacing import space_out
-from mastersample.limits import MAX_SITES
+from mastersample.limits import MAX_SITES, current_limits
 from mastersample.methods.population import Method, Population, Sites
 from mastersample.progress import report
 from mastersample.sampling.design import Design
@@ -62,7 +62,7 @@ class Selector:
                 break
             asked = np.where(starved, 4 * asked, asked)
             report("Keeping sites apart")
-            if asked.sum() > MAX_SITES:
+            if asked.sum() > min(MAX_SITES, 50 * current_limits().sites):
                 raise LimitError(
                     "Keeping so many sites so far apart takes too long. Lower `min_distance` or n.",
                     field="min_distance",

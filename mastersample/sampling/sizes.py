@@ -7,7 +7,7 @@ import numpy as np
 from mastersample.errors import DesignError, LimitError, listing
 from mastersample.frames.labels import Groups
 from mastersample.kernels.rings import Floats, Ints
-from mastersample.limits import MAX_SITES
+from mastersample.limits import MAX_SITES, current_limits
 from mastersample.methods.population import Population
 from mastersample.sampling.design import Design
 from mastersample.sampling.populations import expected_sizes
@@ -122,9 +122,9 @@ def sizes_of(design: Design, population: Population) -> Sizes:
         by_stratum(design.oversample, population.strata, "oversample"),
     )
     total = int(sizes.total.sum()) * (1 + design.near) * (design.per_unit or 1)
-    if total > MAX_SITES:
+    if total > (most := current_limits().sites):
         raise LimitError(
-            f"The design has {total:,} sites, and the limit is {MAX_SITES:,}. Ask for fewer.",
+            f"The design has {total:,} sites, and the limit is {most:,}. Ask for fewer.",
             field="n",
         )
     return sizes
