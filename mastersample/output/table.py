@@ -43,7 +43,11 @@ class SiteTable(NamedTuple):
         import geopandas as gpd
 
         points = gpd.points_from_xy(self.rows["x"], self.rows["y"], crs=parse_crs(self.crs))
-        return gpd.GeoDataFrame(self.rows, geometry=points)
+        # set_geometry would take a fifth of the time of a whole small draw.
+        table = gpd.GeoDataFrame(self.rows)
+        table.insert(len(table.columns), "geometry", points)
+        table._geometry_column_name = "geometry"
+        return table if table.active_geometry_name else table.set_geometry("geometry")
 
 
 def free_name(name: object, taken: set[str]) -> str:

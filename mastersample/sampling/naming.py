@@ -6,15 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from mastersample.frames.labels import Groups
 from mastersample.kernels.rings import Ints
 from mastersample.methods.population import Sites
 
+_TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
 
-def texts(values: Sequence[str], codes: Ints) -> pd.Series:
+
+def texts(values: Sequence[str], codes: Ints) -> pd.api.extensions.ExtensionArray:
     """The values at some positions as a text column; -1 is missing."""
-    return pd.Series(pd.array(values, dtype="str").take(codes, allow_fill=True))
+    taken = pa.array(values, pa.large_string()).take(pa.array(codes, mask=codes < 0))
+    return pd.arrays.ArrowStringArray(taken, dtype=_TEXT)
 
 
 def free_prefix(method: str, legacy_ids: Sequence[str]) -> str:
@@ -39,16 +44,14 @@ class Naming:
 
     def ids(self, sites: Sites, origin: Ints) -> pd.Series:
         """The id of each site."""
-        import pyarrow as pa
-        import pyarrow.compute as pc
-
         start = pa.scalar(self.prefix)
         if not self.numbered and self.strata.column is not None:
             start = pa.array([f"{self.prefix}-{name}" for name in self.strata.labels]).take(
                 sites.stratum
             )
         numbers = pa.array(sites.master_seq if self.numbered else origin).cast(pa.string())
-        ids = pd.Series(pc.binary_join_element_wise(start, numbers, "-"), dtype="str")
+        joined = pc.binary_join_element_wise(start, numbers, "-")
+        ids = pd.Series(pd.arrays.ArrowStringArray(joined, dtype=_TEXT), copy=False)
         if self.legacy_ids:
             ids = ids.mask(origin < 0, texts(self.legacy_ids, np.maximum(~origin, -1)))
         return ids

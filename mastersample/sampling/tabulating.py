@@ -24,7 +24,8 @@ def _whole_numbers(values: Ints, missing: Bools) -> Any:
 
 def _attributes(frame: Frame, legacy: Frame | None, sites: Sites, roles: Roles) -> pd.DataFrame:
     """The attributes of each site's feature. A legacy site's own come first."""
-    table = frame.attributes.take(sites.feature).reset_index(drop=True)
+    table = frame.attributes.take(sites.feature)
+    table.index = pd.RangeIndex(len(table))
     if legacy is None:
         return table
     is_legacy = roles.legacy_row >= 0
@@ -53,13 +54,13 @@ def site_table(
 
     in_chunks(to_lon_lat, len(sites))
     columns = {
-        "site_id": roles.site_id,
+        "site_id": roles.site_id.array,
         "master_seq": _whole_numbers(sites.master_seq, sites.master_seq == NO_NUMBER),
         "draw_order": roles.draw_order,
         "stratum": nothing if strata.column is None else texts(strata.labels, sites.stratum),
         "panel": _whole_numbers(roles.panel, roles.panel == 0),
         "site_use": texts(USES, roles.use),
-        "replaces": nothing if roles.replaces is None else roles.replaces,
+        "replaces": nothing if roles.replaces is None else roles.replaces.array,
         "weight": roles.weight,
         "status": nothing,
         "x": sites.x,
@@ -71,5 +72,5 @@ def site_table(
         columns |= dict(zip(UNIT_COLUMNS, (roles.unit_id, roles.unit_weight), strict=True))
     taken = {*SITE_COLUMNS, *UNIT_COLUMNS, "geometry"}
     for name, values in _attributes(frame, legacy, sites, roles).items():
-        columns[free_name(name, taken)] = values
+        columns[free_name(name, taken)] = values if values.dtype == object else values.array
     return SiteTable(pd.DataFrame(columns), frame.crs_text)
