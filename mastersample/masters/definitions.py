@@ -357,4 +357,8 @@ def from_definition(fields: Any) -> Region:
     """A master sample from the fields of a region file, a share code or a design file."""
     if not isinstance(fields, dict) or fields.get("kind", "bas") not in ("bas", "grid"):
         raise RegionError("That is not a master sample's definition: its `kind` is bas or grid.")
-    return (GridMasterSample if fields.get("kind") == "grid" else MasterSample)(**fields)
+    master = (GridMasterSample if fields.get("kind") == "grid" else MasterSample)(**fields)
+    # A later PROJ may word a CRS differently, or know a code for it. What was stored must stand.
+    if isinstance(stored := fields["crs"], str) and (stored.startswith("+") or "[" in stored):
+        return master.model_copy(update={"crs": stored})
+    return master

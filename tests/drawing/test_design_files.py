@@ -108,3 +108,13 @@ def test_saving_replaces_a_file_only_on_request(tmp_path):
     assert path.read_text() == "notes"
     sample.save(path, overwrite=True)
     assert len(ms.replay(path)) == 3
+
+
+def test_a_crs_keeps_the_wording_that_it_was_stored_with(saved, tmp_path):
+    # As if the release that wrote the file had known no code for this CRS.
+    text = PARK.crs.to_wkt("WKT2_2015")
+    for part in ("region", "frame", "legacy"):
+        saved[part]["crs"] = text
+    ms.replay(saved).extend(1).save(tmp_path / "again.json")
+    master = ms.replay(tmp_path / "again.json").region
+    assert master.crs == ms.region(master.code).crs == text
