@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 
 from mastersample.errors import OutputError, listing
 from mastersample.models import Model
+from mastersample.output.estimate_tables import write_tables
 from mastersample.output.table import SiteTable
 from mastersample.output.writers import FORMATS, write_sites
 from mastersample.sampling.design_file import to_text
@@ -149,8 +150,7 @@ def written(write: Callable[[Path], object], stem: str, entry: Download) -> Resp
 
 def table_file(table: Any, stem: str, entry: Download) -> Response:
     """A table of results, as a download."""
-    write = table.to_excel if entry == XLSX else table.to_csv
-    return written(lambda path: write(path, index=False), stem, entry)
+    return written(lambda path: write_tables({"table": table}, path, overwrite=False), stem, entry)
 
 
 def with_warnings(response: Response) -> Response:

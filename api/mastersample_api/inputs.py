@@ -56,7 +56,7 @@ class SampleInputs(FrameOptions):
     )
     legacy_crs: Crs = Field(None, description="Their CRS, if it is not the sample's.")
     density: Source | None = Field(
-        None, description="An uploaded raster of relative inclusion densities. No-data is zero."
+        None, description="An uploaded GeoTIFF of relative inclusion densities. No-data is zero."
     )
     within: Source | None = Field(
         None, description="Keep only the points or units in these polygons."
@@ -145,7 +145,7 @@ def sample_from(body: SampleRequest) -> Sample:
             within=body.within and read_frame(body.within),
             legacy=body.legacy and body.legacy.opened(),
             legacy_crs=crs_from(body.legacy_crs, "legacy_crs"),
-            density=body.density and body.density.path(),
+            density=body.density and body.density.geotiff(),
         )
 
     return bounded(work)

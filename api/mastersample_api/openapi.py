@@ -31,6 +31,14 @@ class _Schemas(GenerateJsonSchema):
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 
+    def tuple_schema(self, schema: Any) -> Json:
+        # Client generators know `items`, and few know `prefixItems`.
+        array = super().tuple_schema(schema)
+        items = array.get("prefixItems", ())
+        if items and all(item == items[0] for item in items):
+            array["items"] = array.pop("prefixItems")[0]
+        return array
+
 
 def _contents(operation: Operation) -> Mapping[str, type[BaseModel] | None]:
     answer = operation.answer

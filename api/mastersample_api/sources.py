@@ -15,6 +15,7 @@ from mastersample_api.scratch import current_scratch
 from mastersample_api.settings import current_settings
 
 _SUFFIX = re.compile(r"(\.shp(?=\.zip$))?(\.[a-z0-9]{1,10})?$")
+_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
@@ -23,6 +24,11 @@ class File(NamedTuple):
 
     name: str
     data: bytes
+
+    @property
+    def shown(self) -> str:
+        """The name without its folders."""
+        return PureWindowsPath(self.name).name[-100:] or "the upload"
 
     @property
     def suffix(self) -> str:
@@ -88,8 +94,14 @@ class Source:
         for file in files:
             path = folder / f"uploaded-{self.field}{file.suffix}"
             path.write_bytes(file.data)
-            scratch.names[str(path)] = PureWindowsPath(file.name).name[-100:] or self.field
+            scratch.names[str(path)] = file.shown
         return folder / f"uploaded-{self.field}{files[0].suffix}"
+
+    def geotiff(self) -> Path:
+        """`path` for a raster. Some other formats keep their cells in files that they name."""
+        if self.files and not self.files[0].data.startswith(_TIFF):
+            raise self._refusal(f"must be a GeoTIFF, and {self.files[0].shown} is not. Convert it.")
+        return self.path()
 
     def opened(self) -> Any:
         """What the library's readers take: the upload's path, a GeoJSON mapping, or a table."""

@@ -58,13 +58,16 @@ class Jobs:
 
         def job() -> T:
             deadline.append(time.monotonic() + seconds)
-            return self._limited(work, deadline[0])
+            try:
+                return self._limited(work, deadline[0])
+            finally:
+                self._places.release()
 
         future = self._pool().submit(contextvars.copy_context().run, job)
-        future.add_done_callback(lambda _: self._places.release())
         if wait([future], seconds).done:
             return future.result()
         if future.cancel():
+            self._places.release()
             raise _busy()
         if wait([future], deadline[0] - time.monotonic() if deadline else seconds).done:
             return future.result()

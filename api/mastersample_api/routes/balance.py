@@ -55,7 +55,7 @@ class BalanceRequest(Reading):
         None, description="The numeric column that inclusion is proportional to."
     )
     units: bool = Field(False, description="The sites stand for whole polygons or lines.")
-    density: Source | None = Field(None, description="An uploaded raster of inclusion densities.")
+    density: Source | None = Field(None, description="An uploaded GeoTIFF of inclusion densities.")
 
 
 class Balance(BaseModel):
@@ -68,7 +68,7 @@ class Balance(BaseModel):
 
 
 def _arguments(body: BalanceRequest) -> dict[str, Any]:
-    options = given(body, _OPTIONS) | {"density": body.density and body.density.path()}
+    options = given(body, _OPTIONS) | {"density": body.density and body.density.geotiff()}
     raster = body.density is not None
     frame = None if body.frame is None else frame_from(body.frame, body, with_raster=raster)
     if body.design is not None and body.sites is None:

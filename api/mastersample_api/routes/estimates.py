@@ -5,8 +5,7 @@ from typing import Annotated, Any
 from flask import Response
 from pydantic import BaseModel, BeforeValidator, Field
 
-from mastersample.analysis.estimation.gathering import STATISTICS
-from mastersample.analysis.estimation.options import SurveyOptions
+from mastersample.analysis.estimation.options import STATISTICS, SurveyOptions
 from mastersample.analysis.estimation.survey import Survey
 from mastersample.errors import EstimateError
 from mastersample.models import Model
@@ -92,8 +91,9 @@ def _file(survey: Survey, body: EstimateRequest, name: str) -> Response:
     if name == "html":
         report = survey.report(body.variables, by, **choices)
         return answers.download(report.encode(), "report", FORMATS[name])
-    table = survey.estimates(body.variables, by, **choices)
-    return answers.table_file(table, "estimates", FORMATS[name])
+    return answers.written(
+        lambda path: survey.write(path, body.variables, by, **choices), "estimates", FORMATS[name]
+    )
 
 
 @routes.operation(

@@ -13,6 +13,7 @@ from mastersample.errors import LimitError, RegionError, UnknownRegionError
 from mastersample.frames.crs import LON_LAT, transform
 from mastersample.kernels.rings import Floats, Ints
 from mastersample.limits import MAX_INDEX
+from mastersample.masters.codes import looks_like_code
 from mastersample.masters.definitions import Region
 from mastersample.masters.registry import region_by_name, regions
 from mastersample.models import Model
@@ -118,6 +119,9 @@ def described(master: Region, handle: str) -> dict[str, Any]:
 
 def _find(region: str) -> Region:
     try:
+        # A code's CRS is the client's, and PROJ can be slow to look one up.
+        if looks_like_code(region.strip()):
+            return bounded(lambda: region_by_name(region))
         return region_by_name(region)
     except UnknownRegionError as error:
         raise Problem(404, str(error), field="region") from None

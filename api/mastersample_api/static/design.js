@@ -56,7 +56,10 @@ export function refresh() {
   offerValues("sizes", stratum);
   offerValues("sd", stratum);
   offerValues("expected", category);
+  const saved = byId("design").files.length > 0;
   showWhen(byId("draw-form"), {
+    saved,
+    fresh: !saved,
     master: !method,
     seeded: method,
     code: !method && region === "+code",
@@ -75,8 +78,18 @@ async function files(id) {
   return isShown(byId(id)) && byId(id).files.length ? { [id]: await chosenFiles(byId(id)) } : {};
 }
 
+function excluded(id) {
+  const exclude = byId(id).value.split(/[,;]/).map((site) => site.trim()).filter(Boolean);
+  return exclude.length ? { exclude } : {};
+}
+
+// A design file, and what to add to it.
+export async function savedOptions() {
+  const more = valuesOf(byId("more-n"), byId("more-oversample"));
+  return { design: await chosenFiles(byId("design")), ...more, ...excluded("more-exclude") };
+}
+
 export async function designOptions() {
-  const exclude = byId("exclude").value.split(/[,;]/).map((id) => id.trim()).filter(Boolean);
   const options = {
     ...(byId("method").value ? {} : { region: await chosenRegion() }),
     ...valuesOf(...PLAIN.map(byId)),
@@ -84,7 +97,7 @@ export async function designOptions() {
     ...byValue("sd", "sd"),
     ...byValue("expected", "expected"),
     ...panels(),
-    ...(exclude.length ? { exclude } : {}),
+    ...excluded("exclude"),
     ...(await files("legacy")),
     ...(await files("density")),
   };

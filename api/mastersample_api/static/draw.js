@@ -1,7 +1,7 @@
 // The first view: from a frame to a sample.
 
 import { chosenFiles, exampleFile, post, refusal } from "./api.js";
-import { designOptions, refresh, setColumns } from "./design.js";
+import { designOptions, refresh, savedOptions, setColumns } from "./design.js";
 import { byId, plural, saveFile, setFiles, showList, showTable } from "./dom.js";
 import { attempt, valuesOf, worded } from "./forms.js";
 import { showFrame, startMap } from "./map.js";
@@ -28,8 +28,8 @@ function describeFrame(found) {
   showFrame(found?.outline);
   showList(byId("frame-warnings"), found?.warnings.map((text) => worded(form, text)) ?? []);
   if (!found) return;
-  const count = `${plural(found.features, found.kind)}, with ${plural(found.columns.length, "column")}`;
-  byId("frame-summary").textContent = count;
+  const columns = found.columns.length ? `, with ${plural(found.columns.length, "column")}` : "";
+  byId("frame-summary").textContent = plural(found.features, found.kind) + columns;
   showTable(byId("column-table"), found.columns.map(columnRow));
 }
 
@@ -38,6 +38,7 @@ async function readFrame() {
   describeFrame(null);
   if (!byId("frame").files.length) return setColumns([]);
   setFiles(byId("design"), []);
+  refresh();
   const found = await (await post("/v1/inspect?outline=true", await frameOptions())).json();
   describeFrame(found);
   if (found.kind === "polygon") suggestRegion(found.regions);
@@ -76,7 +77,7 @@ async function openDesign() {
   setFiles(byId("frame"), []);
   byId("save-frame").hidden = true;
   await readFrame();
-  await drawSample({ design: await chosenFiles(byId("design")) });
+  await drawSample(await savedOptions());
 }
 
 export function startDrawing() {
@@ -87,6 +88,8 @@ export function startDrawing() {
   on("code", "change", "Checking the code…", useCode);
   on("create", "click", "Creating…", async () => createRegion(await frameOptions()));
   byId("frame").addEventListener("change", () => (byId("save-frame").hidden = true));
+  // What was added to one design must not be added to the next.
+  byId("design").addEventListener("change", () => ["n", "oversample", "exclude"].forEach((name) => (byId(`more-${name}`).value = "")));
   byId("save-frame").addEventListener("click", () => saveFile(byId("frame").files[0]));
   byId("sketch").addEventListener("click", async () => {
     const file = await sketch();

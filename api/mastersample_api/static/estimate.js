@@ -32,7 +32,11 @@ async function tableOptions() {
 
 const ticked = () => [...byId("variables").querySelectorAll(":checked")].map((box) => box.value);
 
-function offerColumns(columns, chosen) {
+// Ticks outlast a change of table, as next year's has the same columns.
+let chosen = [];
+
+function offerColumns(columns) {
+  if (byId("variables").children.length) chosen = ticked();
   const measured = columns.filter((name) => !NOT_MEASURED.includes(name));
   const box = (name) => element("input", { type: "checkbox", value: name, checked: chosen.includes(name) });
   byId("variables").replaceChildren(...measured.map((name) => element("label", {}, box(name), " ", name)));
@@ -46,9 +50,9 @@ function setShown(shown) {
 
 async function readTable() {
   setShown(false);
-  if (!byId("results").files.length) return offerColumns([], []);
+  if (!byId("results").files.length) return offerColumns([]);
   const { columns } = await (await post("/v1/estimates", await tableOptions())).json();
-  offerColumns(columns, ticked());
+  offerColumns(columns);
 }
 
 async function addPlot(holder, variable) {

@@ -10,7 +10,7 @@ import { asCommand, asPython } from "./snippets.js";
 let drawn = null;
 
 function send(options, query = {}) {
-  const path = options.design ? "/v1/samples/replay" : "/v1/samples";
+  const path = !options.design ? "/v1/samples" : `/v1/samples/${Object.keys(options).length > 1 ? "extend" : "replay"}`;
   return post(`${path}?${new URLSearchParams([...page.query, ...Object.entries(query)])}`, options, page.headers);
 }
 

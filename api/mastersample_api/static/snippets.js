@@ -15,7 +15,7 @@ function literal(value) {
 export function asPython({ frame, design, ...options }) {
   const keywords = Object.entries(options).map(([name, value]) => `${name}=${literal(value)}`);
   const call = design
-    ? `replay(${literal(design)})`
+    ? `replay(${literal(design)})${keywords.length ? `.extend(${keywords.join(", ")})` : ""}`
     : `draw(\n${[literal(frame), ...keywords].map((line) => `    ${line},\n`).join("")})`;
   return `import mastersample as ms\n\nsample = ms.${call}\nsample.write("sites.csv")`;
 }
@@ -39,5 +39,6 @@ export function asCommand({ frame, design, ...options }) {
     const flag = name === "n" ? "-n" : `--${name.replaceAll("_", "-")}`;
     return value === true ? flag : `${flag} ${quoted(word(value))}`;
   });
-  return ["mastersample", design ? "replay" : "draw", quoted(word(design ?? frame)), ...flags, "-o sites.csv"].join(" ");
+  const verb = !design ? "draw" : flags.length ? "extend" : "replay";
+  return ["mastersample", verb, quoted(word(design ?? frame)), ...flags, "-o sites.csv"].join(" ");
 }
