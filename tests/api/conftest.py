@@ -8,15 +8,19 @@ import mastersample as ms
 
 
 @pytest.fixture(autouse=True)
-def _no_settings(monkeypatch):
+def _own_settings(monkeypatch, tmp_path):
     for name in Settings.model_fields:
         monkeypatch.delenv(f"MASTERSAMPLE_{name.upper()}", raising=False)
+    monkeypatch.setenv("MASTERSAMPLE_DATABASE", str(tmp_path / "register.sqlite"))
 
 
 @pytest.fixture
 def make_client():
     # The first test to use a kernel may have to compile it.
-    return lambda **given: create_app(Settings(**{"max_seconds": 600} | given)).test_client()
+    def make_client(max_seconds=600, **given):
+        return create_app(Settings.from_environment(max_seconds=max_seconds, **given)).test_client()
+
+    return make_client
 
 
 @pytest.fixture

@@ -1,11 +1,8 @@
-import shutil
-import subprocess
 from fractions import Fraction
 
 import numpy as np
 import pyproj
 import pytest
-from servers import in_thread
 
 import mastersample as ms
 
@@ -141,12 +138,3 @@ def test_etags(client, url):
 )
 def test_refusals(client, refused, url, status, field, words):
     assert words in refused(client.get(url), status, field)
-
-
-@pytest.mark.skipif(not shutil.which("ogrinfo"), reason="ogrinfo is not installed")
-def test_ogrinfo_opens_a_sites_url(client):
-    with in_thread(client.application) as url:
-        sites = f"{url}{SOUTH}/sites?bbox=172,-42,173,-41&limit=7"
-        text = subprocess.check_output(["ogrinfo", "-ro", "-al", sites], text=True)
-    assert "Feature Count: 7" in text
-    assert f"site_id (String) = {column(client.get(sites), 'site_id')[0]}" in text

@@ -1,0 +1,107 @@
+"""No input gives a 500. MASTERSAMPLE_FUZZ_EXAMPLES and MASTERSAMPLE_FUZZ_SEED make a longer run."""
+
+import json
+import os
+import random
+
+import pytest
+import schemathesis
+from hypothesis import HealthCheck, Phase, given, seed, settings
+from hypothesis import strategies as st
+from mastersample_api import Settings, create_app
+from mastersample_api.inputs import EXAMPLE_FRAME
+from schemathesis import GenerationMode
+from schemathesis.checks import not_a_server_error
+from schemathesis.specs.openapi import checks
+
+import mastersample as ms
+
+EXAMPLES = int(os.environ.get("MASTERSAMPLE_FUZZ_EXAMPLES", 10))
+SEED = int(os.environ.get("MASTERSAMPLE_FUZZ_SEED", 1))
+CHECKS = [not_a_server_error, checks.status_code_conformance, checks.content_type_conformance]
+CHECKS.append(checks.response_schema_conformance)
+ODD_VALUES = [
+    *(None, True, False, 0, 1, 2, 7, -1, 0.5, 1e-300, 1e300, 2**63, 10**30, [], {}, [[]], [None]),
+    *("", " ", "\0", "nan", "ū", "block", "priority", "cover", "x", "geometry", "4326", "grts"),
+    *([1, 2], ["block", "block"], {"east": 1}, {"east": {"forest": 1}}, {"": 0}, [{"x": 1}]),
+]
+
+
+@pytest.fixture(scope="module")
+def app(tmp_path_factory):
+    database = str(tmp_path_factory.mktemp("register") / "register.sqlite")
+    limits = {"max_sites": 500, "max_vertices": 100_000, "max_seconds": 600}
+    app = create_app(Settings(**limits, database=database, log_requests=False))
+    app.config["PROPAGATE_EXCEPTIONS"] = True
+    return app
+
+
+def test_schemathesis(app):
+    schema = schemathesis.openapi.from_wsgi("/openapi.json", app)
+    for result in schema.get_all_operations():
+        modes = [result.ok().as_strategy(generation_mode=mode) for mode in GenerationMode]
+
+        @seed(SEED)
+        @settings(
+            max_examples=EXAMPLES,
+            deadline=None,
+            database=None,
+            phases=[Phase.generate],
+            suppress_health_check=list(HealthCheck),
+        )
+        @given(st.one_of(modes))
+        def run(case):
+            case.call_and_validate(checks=CHECKS)
+
+        run()
+
+
+def mutated(value, choose):
+    """A copy of some JSON with one value, at any depth, replaced or removed."""
+    if not isinstance(value, dict | list) or not value or choose.random() < 0.15:
+        return choose.choice(ODD_VALUES)
+    copy = value.copy()
+    key = choose.choice(list(copy) if isinstance(copy, dict) else range(len(copy)))
+    if choose.random() < 0.1:
+        del copy[key]
+    else:
+        copy[key] = mutated(copy[key], choose)
+    return copy
+
+
+def good_requests(client, park):
+    draw = {"region": "nz-south", "frame": park, "n": 24, "stratum": "block", "allocation": "equal"}
+    plots = ms.examples.plots().to_dict("records")
+    lakes = json.loads(ms.examples.lakes().head(20).to_json(to_wgs84=True))
+    design = client.post("/v1/samples?format=design", json=draw | {"legacy": plots}).json
+    results = json.loads(ms.examples.results().head(25).to_json(orient="records"))
+    return [
+        ("/v1/samples", draw | {"panels": 2, "legacy": plots}),
+        ("/v1/samples", {"region": ms.region("nz-south").definition(), "frame": park, "n": 3}),
+        ("/v1/samples", {"frame": lakes, "method": "grts", "seed": 1, "n": 5}),
+        ("/v1/samples/extend", {"design": design, "n": 1}),
+        ("/v1/inspect?outline=true", {"frame": lakes}),
+        ("/v1/regions", {"name": "mine", "frame": EXAMPLE_FRAME}),
+        ("/v1/regions", {"name": "mine", "crs": 5070, "bbox": [0, 0, 9, 7], "seed": [7, 11]}),
+        ("/v1/balance", {"frame": park, "sites": plots, "sites_crs": 2193}),
+        ("/v1/estimates", {"results": results, "variables": ["cover", "condition"], "by": "block"}),
+    ]
+
+
+def test_good_requests_with_one_odd_value(app, park):
+    """Generated bodies seldom hold a usable frame, so they seldom get as far as the library."""
+    client, choose = app.test_client(), random.Random(SEED)
+    document, faults = client.get("/openapi.json").json, []
+    for url, body in good_requests(client, park):
+        assert client.post(url, json=body).status_code == 200
+        operation = document["paths"][url.partition("?")[0]]["post"]
+        model = operation["requestBody"]["content"]["application/json"]["schema"]["$ref"]
+        names = list(document["components"]["schemas"][model.rpartition("/")[2]]["properties"])
+        for _ in range(2 * EXAMPLES):
+            name = choose.choice(choose.choice([names, list(body)]))
+            value = mutated(body.get(name), choose)
+            try:
+                assert client.post(url, json=body | {name: value}).status_code < 500
+            except Exception as error:
+                faults.append(f"{url} {name}={json.dumps(value):.80}: {error!r:.200}")
+    assert faults == []

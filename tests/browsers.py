@@ -1,0 +1,124 @@
+"""Headless Chromium, and what a person does on the page."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from selenium import webdriver
+from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.support.ui import Select
+from servers import until
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+DRIVER = shutil.which("chromedriver")
+QUIET = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync --disable-dev-shm-usage"
+)
+
+needs_browser = pytest.mark.skipif(
+    not (os.environ.get("MASTERSAMPLE_TEST_BROWSER") and CHROMIUM and DRIVER),
+    reason="set MASTERSAMPLE_TEST_BROWSER=1, with chromium and chromedriver installed",
+)
+
+
+def chromium(profile):
+    """A browser that can reach only 127.0.0.1. Use it in a `with` block."""
+    options = webdriver.ChromeOptions()
+    options.binary_location = CHROMIUM
+    flags = [*QUIET.split(), f"--user-data-dir={profile}"]
+    flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
+    for flag in flags:
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    return webdriver.Chrome(options, webdriver.ChromeService(DRIVER))
+
+
+class Page:
+    """What a person does on the page."""
+
+    def __init__(self, driver, downloads):
+        self.driver, self.downloads = driver, downloads
+
+    @classmethod
+    def open(cls, driver, url, folder):
+        """Load the page on a wide screen. Downloads end up in the folder."""
+        (downloads := folder / "downloads").mkdir(exist_ok=True)
+        how = {"behavior": "allow", "downloadPath": str(downloads)}
+        driver.execute_cdp_cmd("Browser.setDownloadBehavior", how)
+        page = cls(driver, downloads)
+        page.resize(1360, 900)
+        driver.get(url)
+        page.settle()
+        return page
+
+    def resize(self, width, height):
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+
+    def __getitem__(self, selector):
+        return self.driver.find_element("css selector", selector)
+
+    def texts(self, selector):
+        script = "return [...document.querySelectorAll(arguments[0])].map((e) => e.textContent)"
+        return self.driver.execute_script(script, selector)
+
+    def settle(self):
+        until(lambda: self.texts("body[data-ready]") and not self.texts("[aria-busy]"), 120)
+
+    def reveal(self, selector):
+        """Open the sections that hold an element, and scroll to it."""
+        script = """arguments[0].parentNode.closest("details")?.setAttribute("open", "");
+                    arguments[0].scrollIntoView({block: "center"})"""
+        self.driver.execute_script(script, self[selector])
+        return self[selector]
+
+    def click(self, selector):
+        self.reveal(selector).click()
+        self.settle()
+
+    def fill(self, **values):
+        for name, value in values.items():
+            field = self.reveal(f"#{name}")
+            if field.tag_name == "select":
+                Select(field).select_by_value(value)
+            elif isinstance(value, dict):
+                for label in field.find_elements("tag name", "label"):
+                    label.find_element("tag name", "input").send_keys(str(value[label.text]))
+            elif isinstance(value, Path):
+                field.clear()
+                field.send_keys(str(value))
+            else:
+                field.send_keys(Keys.CONTROL, "a", Keys.NULL, Keys.DELETE, str(value), Keys.TAB)
+            self.settle()
+
+    def press(self, *keys):
+        ActionChains(self.driver).send_keys(*keys).perform()
+        self.settle()
+
+    def tab_to(self, name):
+        for _ in range(60):
+            if self.driver.switch_to.active_element.get_attribute("id") == name:
+                return
+            self.press(Keys.TAB)
+        pytest.fail(f"Tab does not reach {name}")
+
+    def download(self, selector):
+        self.click(selector)
+        (path,) = until(lambda: [*self.downloads.glob("[!.]*")] if self._arrived() else None)
+        return Path(shutil.move(path, self.downloads.parent))
+
+    def _arrived(self):
+        names = os.listdir(self.downloads)  # noqa: PTH208
+        return names and not any(name.endswith("crdownload") or name[0] == "." for name in names)
+
+    def site_ids(self):
+        assert not any(self.texts(".error")), self.texts(".error")
+        return self.texts("#site-table td:first-child")
+
+    def screenshot(self, name):
+        if folder := os.environ.get("MASTERSAMPLE_SCREENSHOTS"):
+            self.driver.save_screenshot(Path(folder, f"{name}.png"))
