@@ -1,0 +1,226 @@
+"""The service under load, on loopback. The clients run on the same cores as the server."""
+
+import asyncio
+import json
+import os
+import re
+import signal
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+import geopandas as gpd
+import msgspec
+import pandas as pd
+
+from benchmarks.bas import spbal
+from benchmarks.harness import Missing, Row, reference, shown, times
+
+#: The long run's length. Shorten it for a quick look.
+SOAK_SECONDS = float(os.environ.get("MASTERSAMPLE_SOAK_SECONDS", 60))
+SECONDS = 4
+
+#: Gives the next request, and the site numbers that its answer must have.
+Case = Callable[[], tuple[bytes, list[int] | None]]
+
+
+class Server(NamedTuple):
+    port: int
+    pid: int
+
+    def workers(self) -> list[int]:
+        children = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text()
+        return [int(pid) for pid in children.split()]
+
+    def megabytes(self) -> float:
+        """The memory of all its processes, with shared pages counted once."""
+        texts = (
+            Path(f"/proc/{pid}/smaps_rollup").read_text() for pid in [self.pid, *self.workers()]
+        )
+        return sum(int(re.search(r"Pss:\s+(\d+)", text)[1]) for text in texts) / 1000
+
+
+class Load(NamedTuple):
+    rate: float
+    latencies: list[float]
+    errors: int
+    wrong: int
+
+    def __str__(self) -> str:
+        cuts = statistics.quantiles(self.latencies, n=100)
+        return f"{self.rate:,.0f}/s, p50 {shown(cuts[49])}, p99 {shown(cuts[98])}"
+
+    @property
+    def right(self) -> bool:
+        return not self.errors and not self.wrong
+
+
+@contextmanager
+def serving() -> Iterator[Server]:
+    """`mastersample serve` with its default settings, its request log included."""
+    if not Path("/proc/self/smaps_rollup").exists():
+        raise Missing("the server's memory is read from Linux's /proc.")
+    with tempfile.NamedTemporaryFile("w") as log:
+        command = [sys.executable, "-m", "mastersample", "serve", "--port", "0"]
+        with subprocess.Popen(command, stderr=log) as process:
+            try:
+                while not (found := re.search(r":(\d+) ", Path(log.name).read_text()[:200])):
+                    if process.poll() is not None:
+                        raise RuntimeError(Path(log.name).read_text())
+                    time.sleep(0.2)
+                yield Server(int(found[1]), process.pid)
+            finally:
+                process.terminate()
+
+
+def get(path: str) -> bytes:
+    return f"GET {path} HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n".encode()
+
+
+def post(body: bytes, media_type: str = "application/json") -> bytes:
+    head = f"POST /v1/samples HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: {media_type}\r\n"
+    return f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body
+
+
+def form(path: Path, **fields: object) -> bytes:
+    start = "--boundary-of-the-benchmark\r\nContent-Disposition: form-data; name="
+    head = "".join(f'{start}"{name}"\r\n\r\n{value}\r\n' for name, value in fields.items())
+    head += f'{start}"frame"; filename="{path.name}"\r\n\r\n'
+    body = head.encode() + path.read_bytes() + b"\r\n--boundary-of-the-benchmark--\r\n"
+    return post(body, "multipart/form-data; boundary=boundary-of-the-benchmark")
+
+
+class _Numbered(msgspec.Struct):
+    master_seq: int
+
+
+class _Feature(msgspec.Struct):
+    properties: _Numbered
+
+
+class _Sites(msgspec.Struct):
+    features: list[_Feature]
+
+
+async def _client(port: int, case: Case, end: float) -> Load:
+    latencies, errors, wrong = [], 0, 0
+    reader, writer = await asyncio.open_connection("127.0.0.1", port)
+    while not latencies or time.perf_counter() < end:
+        request, expected = case()
+        start = time.perf_counter()
+        writer.write(request)
+        head = await reader.readuntil(b"\r\n\r\n")
+        body = await reader.readexactly(int(re.search(rb"Content-Length: (\d+)", head)[1]))
+        latencies.append(time.perf_counter() - start)
+        if not head.startswith(b"HTTP/1.1 200"):
+            errors += 1
+        elif expected is not None:
+            sites = msgspec.json.decode(body, type=_Sites).features
+            wrong += [site.properties.master_seq for site in sites] != expected
+    writer.close()
+    return Load(0, latencies, errors, wrong)
+
+
+def load(server: Server, case: Case, clients: int, seconds: float) -> Load:
+    """Keep-alive clients that each send a request as soon as they have checked the last answer."""
+
+    async def together() -> list[Load]:
+        return await asyncio.gather(*(_client(server.port, case, end) for _ in range(clients)))
+
+    start = time.perf_counter()
+    end = start + seconds
+    loads = asyncio.run(together())
+    latencies = [latency for each in loads for latency in each.latencies]
+    rate = len(latencies) / (time.perf_counter() - start)
+    return Load(
+        rate, latencies, sum(each.errors for each in loads), sum(each.wrong for each in loads)
+    )
+
+
+def steady(server: Server, case: Case) -> Load:
+    load(server, case, 8, 1)
+    return load(server, case, 8, SECONDS)
+
+
+def _draws(server: Server, cases: dict[str, Case], peer: float | None) -> Iterator[Row]:
+    for name, case in cases.items():
+        found, targeted = steady(server, case), "new" not in name
+        row = Row(f"POST Ruahine, n = 65, {name}", str(found), "spbal is not installed")
+        if peer is not None:
+            row = row._replace(beside=f"spbal {1 / peer:.1f}/s", result=times(found.rate * peer))
+            met = found.right and found.rate * peer >= 20
+            row = row._replace(target="20x", met=met) if targeted else row
+        yield row if found.right else row._replace(result="errors or wrong sites", met=False)
+
+
+def _pages(server: Server) -> Iterator[Row]:
+    health = steady(server, lambda: (get("/healthz"), None))
+    sites = "/v1/regions/nz-north/sites?limit=100"
+    for name, path, expected in (
+        ("GET 100 sites", sites, [*range(1, 101)]),
+        ("GET 100 sites in a box", f"{sites}&bbox=175.9,-40.2,176.4,-39.5", None),
+    ):
+        found = steady(server, lambda path=path, expected=expected: (get(path), expected))
+        share = found.rate / health.rate
+        row = Row(name, str(found), f"/healthz {health}", times(share))
+        if expected is not None:
+            row = row._replace(target="at least 1/3", met=found.right and share >= 1 / 3)
+        yield row
+
+
+def _soak(server: Server, case: Case) -> Iterator[Row]:
+    load(server, case, 64, SOAK_SECONDS / 6)
+    before = server.megabytes()
+    found = load(server, case, 64, SOAK_SECONDS)
+    after = server.megabytes()
+    name = f"64 clients for {SOAK_SECONDS:g} s, draws of 1 to 200 sites and pages"
+    outcome = f"{found.errors} errors, {found.wrong} wrong in {len(found.latencies):,}"
+    yield Row(name, str(found), "", outcome, "none", found.right)
+    growth = f"{after / before - 1:+.1%}"
+    met = after < 1.05 * before
+    yield Row(
+        "memory after that", f"{after:.0f} MB", f"{before:.0f} MB before", growth, "under 5%", met
+    )
+
+
+def _killed(server: Server, case: Case) -> Row:
+    victim, *others = server.workers()
+    start = time.perf_counter()
+    os.kill(victim, signal.SIGKILL)
+    while len(set(server.workers()) - {victim}) <= len(others) and time.perf_counter() < start + 30:
+        time.sleep(0.005)
+    elapsed = time.perf_counter() - start
+    met = elapsed < 30 and load(server, case, 16, 1).right
+    return Row("a killed worker is replaced", shown(elapsed), "", "", "yes", met)
+
+
+def run() -> Iterator[Row]:
+    path = reference("frames/ruahine.gpkg")
+    numbers = pd.read_csv(reference("answers/bas_ruahine.csv"))["master_seq"].tolist()
+    frame = gpd.read_file(path).to_json(to_wgs84=True, separators=(",", ":")).encode()
+    serial, peer = count(), spbal(path, "nz-north", 65)
+
+    def geojson(n: int, name: int = 0) -> tuple[bytes, list[int]]:
+        start = json.dumps({"region": "nz-north", "n": n})[:-1] + f',"frame":{{"name":"{name}",'
+        return post(start.encode() + frame[1:] + b"}"), numbers[:n]
+
+    def mixed() -> tuple[bytes, list[int]]:
+        if (turn := next(serial)) % 3:
+            return geojson(turn % 200 + 1)
+        return get(f"/v1/regions/nz-north/sites?after={turn}"), [*range(turn + 1, turn + 101)]
+
+    repeated, uploaded = geojson(65), (form(path, region="nz-north", n=65), numbers[:65])
+    with serving() as server:
+        cases = {"as GeoJSON": lambda: repeated, "as a GeoPackage": lambda: uploaded}
+        yield from _draws(server, cases, peer)
+        yield from _pages(server)
+        yield from _soak(server, mixed)
+        yield from _draws(server, {"new to the server": lambda: geojson(65, next(serial))}, peer)
+        yield _killed(server, mixed)
