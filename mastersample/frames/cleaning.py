@@ -54,7 +54,8 @@ def _of_one_kind(shapes: Shapes) -> tuple[Shapes, int, Rows]:
     dimensions[odd] = 0
     np.maximum.at(dimensions, odd[owners], own)
     top = int(dimensions.max())
-    result = np.where(dimensions == top, shapes, None)
+    result = shapes.copy()
+    result[dimensions < top] = None
     if (own == top).any():
         kept, owner = parts[own == top], owners[own == top]
         if top == 1:

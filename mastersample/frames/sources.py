@@ -47,12 +47,21 @@ def from_memory(table: pd.DataFrame) -> Layer:
     return Layer(_tidy(table), np.asarray(shapes), shapes.crs)
 
 
+def is_path(source: Any) -> bool:
+    """Whether a source names a file, and is not WKT."""
+    if isinstance(source, str):
+        return not (WKT_START.match(source) and source.rstrip()[-1:] in ")Yy")
+    return isinstance(source, os.PathLike)
+
+
 def open_source(source: Any, layer: str | None) -> Layer:
     """A path, a (Geo)DataFrame, a GeoSeries, GeoJSON, WKT or shapely geometries as a layer."""
-    if isinstance(source, str) and WKT_START.match(source) and source.rstrip()[-1:] in ")Yy":
-        return _bare(*read_wkt(source))
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, Layer):
+        return source
+    if is_path(source):
         return read_layer(source, layer)
+    if isinstance(source, str):
+        return _bare(*read_wkt(source))
     if isinstance(source, pd.DataFrame):
         return from_memory(source)
     if isinstance(source, shapely.Geometry):

@@ -1,54 +1,71 @@
 """The file formats that a site table can be written in."""
 
-from collections.abc import Callable
+import importlib
 from pathlib import Path
 from typing import NamedTuple
 
 from mastersample.errors import OutputError, listing
-from mastersample.frames.crs import LON_LAT
 from mastersample.output.atomic import StrPath, whole_file
 from mastersample.output.table import SiteTable
 
 
 class Format(NamedTuple):
-    """One output format."""
+    """One output format. ``writer`` is a module of `formats` and a function in it."""
 
     name: str
     suffix: str
     media_type: str
-    write: Callable[[SiteTable, Path], None]
+    writer: str
+
+    def write(self, table: SiteTable, path: Path) -> None:
+        """Write a new file. A writer's libraries are loaded only when it is used."""
+        module, _, function = self.writer.partition(".")
+        getattr(importlib.import_module(f"{__package__}.formats.{module}"), function)(table, path)
 
 
-def _csv(table: SiteTable, path: Path) -> None:
-    table.rows.to_csv(path, index=False)
-
-
-def _geojson(table: SiteTable, path: Path) -> None:
-    table.to_geodataframe().to_crs(LON_LAT).to_file(path, driver="GeoJSON", RFC7946="YES")
-
-
-def _geopackage(table: SiteTable, path: Path) -> None:
-    table.to_geodataframe().to_file(path, driver="GPKG", layer="sites")
-
-
+_EXCEL = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 FORMATS = {
     entry.name: entry
     for entry in (
-        Format("csv", ".csv", "text/csv", _csv),
-        Format("geojson", ".geojson", "application/geo+json", _geojson),
-        Format("gpkg", ".gpkg", "application/geopackage+sqlite3", _geopackage),
+        Format("csv", ".csv", "text/csv", "delimited.write_csv"),
+        Format("xlsx", ".xlsx", _EXCEL, "excel.write_excel"),
+        Format("gpkg", ".gpkg", "application/geopackage+sqlite3", "gdal.write_geopackage"),
+        Format("geojson", ".geojson", "application/geo+json", "geojson.write_geojson"),
+        Format("shp", ".shp.zip", "application/zip", "gdal.write_shapefile"),
+        Format("parquet", ".parquet", "application/vnd.apache.parquet", "parquet.write_parquet"),
+        Format("kml", ".kml", "application/vnd.google-earth.kml+xml", "markup.write_kml"),
+        Format("gpx", ".gpx", "application/gpx+xml", "markup.write_gpx"),
     )
+}
+_OTHER_NAMES = {
+    "excel": "xlsx",
+    "geopackage": "gpkg",
+    "json": "geojson",
+    "zip": "shp",
+    "shp.zip": "shp",
+    "shapefile": "shp",
+    "geoparquet": "parquet",
 }
 
 
 def format_of(path: StrPath, name: str | None = None) -> Format:
-    """The format with this name or, without one, the format that the path's suffix stands for."""
-    for entry in FORMATS.values():
-        if entry.name == name or (name is None and entry.suffix == Path(path).suffix.lower()):
-            return entry
+    """The format with this name or, without one, the format that the path's suffix stands for.
+
+    >>> format_of("Sites.ZIP").name, format_of("sites.txt", "csv").name
+    ('shp', 'csv')
+    """
+    path = Path(path)
+    if path.suffix.lower() == ".shp":
+        raise OutputError(
+            f"A shapefile is several files, so it is written zipped. Name it {path.name}.zip.",
+            field="format",
+        )
+    key = (path.suffix if name is None else str(name)).lower().lstrip(".")
+    if entry := FORMATS.get(_OTHER_NAMES.get(key, key)):
+        return entry
+    choices = [entry.suffix for entry in FORMATS.values()] if name is None else FORMATS
     raise OutputError(
-        f"There is no output format for {name or Path(path).name!r}. "
-        f"Use one of: {listing(entry.suffix for entry in FORMATS.values())}.",
+        f"There is no output format for {name or path.name!r}. Use one of: {listing(choices)}.",
         field="format",
     )
 

@@ -66,6 +66,11 @@ def trimmed(cells: Any) -> Any:
     return pc.utf8_trim(cells, _SPACES)
 
 
+def literal(text: str) -> str:
+    """A cell that is to be read as just this text."""
+    return LITERAL + ("'" if re.match(f"'{FORMULA}", text) else "") + text
+
+
 def tidy(text: str) -> str:
     """One cell as it is read: trimmed, composed, and without its guard against formulas."""
     text = unicodedata.normalize("NFC", text.strip(_SPACES).removeprefix(LITERAL))

@@ -12,7 +12,8 @@ from mastersample.frames.formats.layers import unused_name
 from mastersample.limits import current_limits
 
 
-def _as_text(value: Any) -> str | None:
+def as_text(value: Any) -> str | None:
+    """Any value as text: nested ones as JSON, and bytes in hexadecimal."""
     if value is None or isinstance(value, str):
         return value
     if isinstance(value, bytes):
@@ -32,7 +33,7 @@ def from_values(values: Sequence[Any]) -> pa.Array:
             return pa.array(values)
         except (OverflowError, pa.ArrowException):
             pass
-    return pa.array([_as_text(value) for value in values], pa.large_string())
+    return pa.array([as_text(value) for value in values], pa.large_string())
 
 
 def from_records(records: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
@@ -59,7 +60,7 @@ def _pandas_column(column: Any) -> Any:
         return np.array(column if kind == pa.float64() else column.cast("string").cast("double"))
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
         return column.to_pandas(date_as_object=False).array
-    return pd.array([_as_text(value) for value in column.to_pylist()], dtype="str")
+    return pd.array([as_text(value) for value in column.to_pylist()], dtype="str")
 
 
 def to_table(names: Sequence[str], columns: Sequence[Any], rows: int) -> pd.DataFrame:

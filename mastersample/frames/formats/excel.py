@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mastersample.frames.formats.cells import FORMULA, LITERAL
+from mastersample.frames.formats.cells import literal
 from mastersample.frames.formats.grids import TOP_ROWS, find_header, table_from, to_columns
 from mastersample.frames.formats.layers import Entry, Layer, Layers
 from mastersample.frames.formats.markup import refuse_entities
@@ -75,7 +75,7 @@ def _xlsx_cell(cell: Any, ours: bool) -> str:
         return _cell_text(cell.value, cell.number_format)
     text = _ESCAPED.sub(lambda match: chr(int(match[1], 16)), cell.value)
     if ours and cell.style_array.quotePrefix:  # Our writer marks its text so.
-        return LITERAL + ("'" if re.match(f"'{FORMULA}", text) else "") + text
+        return literal(text)
     return text
 
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 from mastersample.errors import FrameError
 from mastersample.frames.crs import LON_LAT
 from mastersample.frames.formats import wkb
-from mastersample.frames.formats.cells import trimmed, typed
+from mastersample.frames.formats.cells import literal, trimmed, typed
 from mastersample.frames.formats.columns import from_records, to_table
 from mastersample.frames.formats.layers import Entry, Layer, Layers, unused_name
 from mastersample.frames.formats.text import encoding_of, to_utf8
@@ -103,8 +103,16 @@ def _placemark(element: Element) -> Feature:
     return None if shape is None else _kml_geometry(shape), record
 
 
+def _extension(element: Element) -> str | None:
+    """A value, with the type that our writer gives it."""
+    text, kind = element.text, element.get("type")
+    if text and kind == "string":
+        return literal(text)
+    return text.removesuffix(".0") if text and kind == "integer" else text
+
+
 def _waypoint(element: Element) -> Feature:
-    record: Record = {child.tag: child.text for child in element.iterfind("extensions/*")}
+    record: Record = {child.tag: _extension(child) for child in element.iterfind("extensions/*")}
     if "site_id" not in record:
         record = {c.tag: c.text for c in element if not len(c) and c.text} | record
     return wkb.single(wkb.POINT, _lon_lat(element)), record

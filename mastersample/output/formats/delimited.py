@@ -1,0 +1,58 @@
+"""CSV that a spreadsheet opens safely, and that reads back as it was."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mastersample.frames.formats.cells import FORMULA, MISSING
+from mastersample.output.formats.values import (
+    as_bytes,
+    batches,
+    each_distinct,
+    is_text,
+    joined,
+    plain_table,
+    texts,
+)
+from mastersample.output.table import SiteTable
+
+_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+_BINARY = r"[\x00-\x08]"
+_OTHER_TYPE = "|".join([_NUMBER, "(?i:true|false)", *map(re.escape, filter(None, MISSING))])
+_NEEDS_QUOTES = rf'[",;\t\r\n]|^ | $|^({_OTHER_TYPE})$'
+
+
+def _guarded(text: str) -> str:
+    """An apostrophe stops a spreadsheet from running text. A signed number is no formula."""
+    text = re.sub(_BINARY, "\ufffd", text)
+    formula = re.match(FORMULA, text) and not re.fullmatch(_NUMBER, text)
+    return f"'{text}" if formula else text
+
+
+def _text_cells(cells: Any) -> Any:
+    cells = each_distinct(cells, rf"^['\s\p{{Z}}\p{{C}}]*[=+\-@]|{_BINARY}", _guarded)
+    quote = pc.match_substring_regex(cells, _NEEDS_QUOTES)
+    if not pc.any(quote).as_py():
+        return cells
+    return pc.if_else(quote, joined('"', pc.replace_substring(cells, '"', '""'), '"'), cells)
+
+
+def _lines(columns: list[Any]) -> Any:
+    *cells, last = (_text_cells(each) if is_text(each) else texts(each) for each in columns)
+    return as_bytes(*cells, joined(last.fill_null(""), "\n"), between=",")
+
+
+def write_csv(table: SiteTable, path: Path) -> None:
+    """UTF-8. Excel garbles accents without a byte-order mark, so there is one if there are any."""
+    rows = plain_table(table)
+    words = [pa.array(rows.column_names), *filter(is_text, rows.columns)]
+    with path.open("wb") as file:
+        if not all(pc.all(pc.string_is_ascii(each), min_count=0).as_py() for each in words):
+            file.write(codecs.BOM_UTF8)
+        file.write(",".join(_text_cells(words[0]).to_pylist()).encode() + b"\n")
+        for batch in batches(rows):
+            file.write(_lines(batch.columns))
