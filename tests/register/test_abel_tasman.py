@@ -74,7 +74,7 @@ def test_a_park_finds_that_its_first_sites_are_the_national_ones(service):
     visited = table["status"] == "surveyed"
     assert visited.sum() == 25
     table["birds"] = pd.Series(np.arange(len(table)) % 7).where(visited)
-    table["one"] = pd.Series(1, table.index).where(visited)
     survey = ms.Survey(table)
     assert survey.mean("birds")["estimate"][0] == pytest.approx(table["birds"].mean())
-    assert survey.total("one")["estimate"][0] == pytest.approx(park.area[0] * 25 / 26)
+    land = park.area[0] * 25 / 26
+    assert survey.total("birds")["estimate"][0] == pytest.approx(land * table["birds"].mean())

@@ -23,6 +23,7 @@ from mastersample_api.register.uploads import field_columns
 
 Json = dict[str, Any]
 
+_SITES_AT_ONCE = 10_000
 _MONITOR = ["programme", "name", "agency", "contact", "measures", "years"]
 _PROGRAMME = ["id", *_MONITOR[1:], "visibility", "revision", "site_count"]
 _HISTORY = ["number", "site_id", "year", "status", "reported", "note"]
@@ -90,7 +91,7 @@ class Register:
         items: list[Json] = []
         while True:
             after = items[-1][key] if items else None
-            page = self._http.json(path, body, limit=1000, after=after, **query)
+            page = self._http.json(path, name, body, limit=1000, after=after, **query)
             items += page[name]
             if not page["links"]:
                 return items
@@ -130,7 +131,7 @@ class Register:
         details: Json = {"name": name, "contact": contact, "measures": measures, "years": years}
         details |= {"visibility": visibility, "note": note}
         return self._http.json(
-            "/v1/programmes", {"design": to_document(_sample(design)), **details}
+            "/v1/programmes", "revision", {"design": to_document(_sample(design)), **details}
         )
 
     def revise(
@@ -141,11 +142,13 @@ class Register:
         With ``drop_sites=True``, the design may lack sites that have field records.
         """
         document = None if design is None else to_document(_sample(design))
-        return self._http.json(self._path(programme, "revisions"), {"design": document, **changes})
+        return self._http.json(
+            self._path(programme, "revisions"), "revision", {"design": document, **changes}
+        )
 
     def programme(self, programme: str) -> Json:
         """What the register holds of a programme now."""
-        return self._http.json(self._path(programme))
+        return self._http.json(self._path(programme), "revision")
 
     def revisions(self, programme: str) -> pd.DataFrame:
         """A programme's revisions, oldest first."""
@@ -155,7 +158,7 @@ class Register:
 
     def sample(self, programme: str, revision: int | None = None) -> Sample:
         """A programme's sample, replayed from the register's copy of its design file."""
-        return replay(self._http.json(self._path(programme, "design"), revision=revision))
+        return replay(self._http.json(self._path(programme, "design"), "format", revision=revision))
 
     def overlap(self, design: Sample | StrPath, *, ignore: str | None = None) -> pd.DataFrame:
         """A row for each of a sample's sites and each programme that monitors it.
@@ -170,9 +173,11 @@ class Register:
         if sample.region is None:
             warn("The sample is not from a master sample, so it shares no sites.")
         else:
-            asked = {"region": sample.region.code, "master_seq": rows["master_seq"].unique()}
-            answer = self._http.json("/v1/overlap", asked | {"ignore": ignore and self._id(ignore)})
-            shared = answer["shared"]
+            asked = {"region": sample.region.code, "ignore": ignore and self._id(ignore)}
+            numbers = rows["master_seq"].unique()
+            for start in range(0, len(numbers), _SITES_AT_ONCE):
+                part = {"master_seq": numbers[start : start + _SITES_AT_ONCE]}
+                shared += self._http.json("/v1/overlap", "shared", asked | part)["shared"]
         monitors = _table(shared, ["master_seq", *_MONITOR]).astype({"master_seq": "int64"})
         return rows.merge(monitors, on="master_seq")
 
@@ -221,7 +226,9 @@ class Register:
     ) -> Json:
         """Record one site's status in a year. "Not evaluated" takes back a mistaken one."""
         fields = {"site_id": site_id, "status": status, "year": year, "note": note}
-        return self._http.json(self._path(programme, "status"), fields | {"statuses": statuses})
+        return self._http.json(
+            self._path(programme, "status"), "recorded", fields | {"statuses": statuses}
+        )
 
     def upload(
         self,
@@ -239,11 +246,13 @@ class Register:
         """
         rows = field_columns(read_table(table, sheet=sheet), status_column).to_dict("records")
         fields = {"table": rows, "year": year, "statuses": statuses}
-        return self._http.json(self._path(programme, "status"), fields)
+        return self._http.json(self._path(programme, "status"), "recorded", fields)
 
     def status(self, programme: str, year: int | None = None) -> pd.DataFrame:
         """The site table with one year's statuses, by default the latest, as `Survey` takes it."""
-        answer = self._http.json(self._path(programme, "status"), year=year, format="geojson")
+        answer = self._http.json(
+            self._path(programme, "status"), "features", year=year, format="geojson"
+        )
         rows = pd.DataFrame([each["properties"] for each in answer["features"]], dtype=object)
         return rows.astype(_SITE_TYPES).infer_objects()
 
@@ -285,7 +294,7 @@ class Register:
         """
         fields = {"site_id": site_id, "status": status, "year": year, "note": note, "crew": crew}
         return self._http.json(
-            self._path(programme, "replacements"), fields | {"statuses": statuses}
+            self._path(programme, "replacements"), "sites", fields | {"statuses": statuses}
         )
 
     def replacements(self, programme: str) -> pd.DataFrame:

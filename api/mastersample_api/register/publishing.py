@@ -2,6 +2,7 @@
 
 import json
 import secrets
+from collections.abc import Sequence
 from typing import Any
 
 from pydantic import Field
@@ -94,7 +95,7 @@ def revise(
         raise _name_taken(details.name, str(taken))
     new_years = years.written(details.years) != old.years
     logs = logs_of(connection, old.id) if new_years or design else {}
-    _check_first_year(details.years[0], logs)
+    _check_years(details.years, logs)
     digest = old.digest
     if design is not None:
         _check_used_sites(connection, old, design, logs, drop_sites)
@@ -159,13 +160,13 @@ def _set_sites(connection: Connection, programme: Programme, design: Prepared, l
     connection.execute(sites.insert(), rows)
 
 
-def _check_first_year(first: int, logs: Logs) -> None:
-    earliest = min((year for log in logs.values() for year in log.records), default=first)
-    if earliest < first:
+def _check_years(given: Sequence[int], logs: Logs) -> None:
+    recorded = {year for log in logs.values() for year in log.records}
+    if outside := [year for year in recorded if not given[0] <= year <= given[-1]]:
         raise Problem(
             409,
-            f"The programme has field records from {earliest}. Give all its `years`, past ones "
-            "too, as the revisit plan counts from the first.",
+            f"The programme has field records from {years.written(outside)}. Give all its "
+            "`years`, past ones too, as the revisit plan counts from the first.",
             field="years",
         )
 

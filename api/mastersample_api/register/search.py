@@ -1,6 +1,7 @@
 """Finding programmes by area, words and year."""
 
 import json
+import unicodedata
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,9 +81,15 @@ class Search(NamedTuple):
     mine: bool = False
 
 
+def _unaccented(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", key_of(text))
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
 def _has_words(programme: Programme, words: str) -> bool:
-    text = key_of(" ".join([programme.name, programme.agency, *json.loads(programme.measures)]))
-    return all(word in text for word in key_of(words).split())
+    parts = [programme.name, programme.agency, *json.loads(programme.measures)]
+    text = _unaccented(" ".join(parts))
+    return all(word in text for word in _unaccented(words).split())
 
 
 def _sites_in(connection: Connection, programme: Programme, area: Area, year: int | None) -> int:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -70,5 +71,7 @@ Measures = Annotated[
     BeforeValidator(_measures, json_schema_input_type=list[str] | str),
 ]
 Years = Annotated[
-    list[int], Field(min_length=1), BeforeValidator(_years, json_schema_input_type=list[int] | str)
+    Sequence[int],
+    Field(min_length=1),
+    BeforeValidator(_years, json_schema_input_type=list[int] | str),
 ]

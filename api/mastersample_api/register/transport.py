@@ -14,6 +14,10 @@ from mastersample.errors import MasterSampleError, warn
 # Seconds before each further try.
 _PAUSES = (0.5, 2.0)
 _PASSING = (502, 503, 504)
+_NO_TOKEN = (
+    "This needs your agency's token, which the register's administrator issues. "
+    "Give it as `token`, or in MASTERSAMPLE_TOKEN."
+)
 
 
 class RegisterError(MasterSampleError):
@@ -89,10 +93,12 @@ class Transport:
             time.sleep(pause)
         return self._once(request)
 
-    def json(self, path: str, body: dict[str, Any] | None = None, **query: Any) -> dict[str, Any]:
-        """`fetch`, for an answer that is a JSON object."""
-        if (answer := _object(self.fetch(path, body, **query))) is None:
-            raise self._not_a_register("with something other than JSON")
+    def json(
+        self, path: str, member: str, body: dict[str, Any] | None = None, **query: Any
+    ) -> dict[str, Any]:
+        """`fetch`, for an answer that is a JSON object with a certain member."""
+        if (answer := _object(self.fetch(path, body, **query))) is None or member not in answer:
+            raise self._not_a_register("with something that no register sends")
         return answer
 
     def _once(self, request: urllib.request.Request) -> bytes:
@@ -115,6 +121,8 @@ class Transport:
     def _refusal(self, error: urllib.error.HTTPError) -> RegisterError:
         problem = _object(error.read()) or {}
         if isinstance(detail := problem.get("detail"), str):
+            if problem.get("field") == "token" and "Authorization" not in self._headers:
+                detail = _NO_TOKEN
             return RegisterError(detail, field=problem.get("field"), status=error.code)
         moved = error.headers.get("Location")
         cause = f"that it has moved to {moved!r}" if moved else f"with status {error.code}"

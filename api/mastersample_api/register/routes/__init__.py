@@ -6,6 +6,7 @@ from mastersample_api.answers import set_overlap_hook
 from mastersample_api.register.routes import fieldwork, programmes, sharing  # noqa: F401
 from mastersample_api.register.routes.context import routes
 from mastersample_api.register.storage.database import Database
+from mastersample_api.routes.page import add_page_script
 
 
 def add_to(app: Flask) -> None:
@@ -13,3 +14,4 @@ def add_to(app: Flask) -> None:
     app.extensions["register"] = Database(app.extensions["settings"].database)
     app.register_blueprint(routes)
     set_overlap_hook(app, sharing.add_overlap)
+    add_page_script(app, f"{routes.static_url_path}/register.js")

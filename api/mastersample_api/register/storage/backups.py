@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 import zlib
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -76,12 +77,12 @@ def back_up(database: Database, path: StrPath, *, overwrite: bool = False) -> di
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Iterator[bytes]]:
-    """A backup's lines, with the line ends that it was written with."""
+    """A backup's lines as they were written, even if an editor has saved them since."""
     try:
         with path.open("rb") as file:
             zipped = file.peek(2)[:2] == b"\x1f\x8b"
             lines = gzip.GzipFile(fileobj=file) if zipped else file
-            yield (line.rstrip() + b"\n" for line in lines if not line.isspace())
+            yield (line.removeprefix(BOM_UTF8).rstrip() + b"\n" for line in lines if line.strip())
     except StorageError:
         raise
     except (*_DAMAGE, gzip.BadGzipFile, exc.IntegrityError, exc.DataError):

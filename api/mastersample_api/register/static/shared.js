@@ -1,0 +1,114 @@
+// The sample's sites that programmes monitor: rings on the map, and tables of who, what and when.
+
+import { formParts } from "./fields.js";
+
+// Above this many sites, the page's own markers are dots.
+const MOST_NUMBERED = 500;
+
+function spans(years) {
+  const runs = [];
+  for (const year of years) {
+    if (runs.at(-1)?.[1] === year - 1) runs.at(-1)[1] = year;
+    else runs.push([year, year]);
+  }
+  return runs.map(([first, last]) => (first === last ? first : `${first}-${last}`)).join(", ");
+}
+
+function byProgramme(shared) {
+  const rows = new Map();
+  for (const { programme, name, agency, measures, contact } of shared) {
+    if (!rows.has(programme)) rows.set(programme, { programme: name, agency, measures: measures.join(", "), contact, sites: 0 });
+    rows.get(programme).sites += 1;
+  }
+  return [...rows.values()].sort((a, b) => b.sites - a.sites);
+}
+
+export function sharedSites(page, session) {
+  const { element, L } = page;
+  const rings = L.layerGroup().addTo(page.map);
+  const key = element("li", { id: "register-key" });
+  const summary = element("p", { id: "register-summary", role: "status" });
+  const [programmes, sites] = ["programmes", "sites"].map((name) =>
+    element("div", { id: `register-${name}`, class: "scroll tall", tabindex: 0, role: "region", "aria-label": `Shared ${name}` }),
+  );
+  const columns = element("input", { type: "checkbox", id: "register-columns" });
+  const found = element(
+    "div",
+    { hidden: true },
+    programmes,
+    element("details", {}, element("summary", {}, "Each site, and its years"), sites),
+  );
+  const tick = element("p", {}, element("label", {}, columns, " Add who monitors each site to the site table and downloads"));
+  const node = formParts(page).form("register-shared", "", () => {}, summary, found, tick);
+  let turn = 0;
+
+  function show(sample, shared) {
+    const all = sample.features.map((feature) => feature.properties);
+    const numbered = new Map(all.map((site) => [site.master_seq, site]));
+    const ringed = new Set(shared.map((each) => numbered.get(each.master_seq)));
+    const [radius, weight] = all.length > MOST_NUMBERED ? [6, 2] : [15, 3.5];
+    for (const site of ringed) {
+      L.circleMarker(page.place([site.lon, site.lat]), { radius, weight, color: "#7b1fa2", fill: false, interactive: false }).addTo(rings);
+    }
+    const [count, total] = [ringed.size, all.length].map((each) => each.toLocaleString("en"));
+    summary.textContent = ringed.size
+      ? `${count} of the ${total} sites ${ringed.size === 1 ? "is" : "are"} monitored, and ringed on the map.`
+      : "No programme that is open to you monitors any of these sites.";
+    if (!ringed.size) return;
+    key.replaceChildren(element("span", { class: "ring" }), `already monitored (${count})`);
+    page.legend.append(key);
+    page.showTable(programmes, byProgramme(shared));
+    const row = ({ master_seq, name, measures, years }) => {
+      const { site_id, draw_order, stratum, site_use } = numbered.get(master_seq);
+      return { site_id, draw_order, stratum, site_use, programme: name, measures: measures.join(", "), years: spans(years) };
+    };
+    page.showTable(sites, shared.map(row));
+    found.hidden = false;
+  }
+
+  // Asked apart from the draw, so that drawing goes on whatever becomes of the register.
+  async function refresh() {
+    const [sample, mine] = [page.sample, ++turn];
+    rings.clearLayers();
+    key.remove();
+    for (const part of [summary, programmes, sites]) part.replaceChildren();
+    found.hidden = true;
+    if (!sample) {
+      // The next draw must not depend on the register.
+      columns.checked = false;
+      return setColumns();
+    }
+    node.setAttribute("aria-busy", "true");
+    try {
+      if (!sample.region) throw new Error("This sample is not from a master sample, so it shares no sites.");
+      const master_seq = sample.features.map((feature) => feature.properties.master_seq).filter((k) => k != null);
+      const answer = await (await page.post("/v1/overlap", { region: sample.region, master_seq }, session.headers)).json();
+      if (mine === turn) show(sample, answer.shared);
+    } catch (error) {
+      if (mine === turn) summary.textContent = error.message.replaceAll("`", "");
+    }
+    if (mine === turn || !page.sample) node.removeAttribute("aria-busy");
+  }
+
+  function setColumns() {
+    page.query.delete("overlap");
+    page.headers.delete("Authorization");
+    if (columns.checked) page.query.set("overlap", "true");
+    if (columns.checked && session.agency) page.headers.set("Authorization", session.headers.Authorization);
+    return page.redraw();
+  }
+
+  // If the register refuses, its columns are turned off, or no download would be answered.
+  async function withColumns() {
+    try {
+      await setColumns();
+    } catch (error) {
+      columns.checked = false;
+      await setColumns();
+      throw error;
+    }
+  }
+
+  columns.addEventListener("change", () => page.attempt(node, "", withColumns));
+  return { node, refresh, restart: () => (columns.checked ? withColumns() : refresh()) };
+}
