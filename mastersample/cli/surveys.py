@@ -55,8 +55,8 @@ def _flag(name: str, field: Any) -> Any:
     settings: dict[str, Any] = {"help": field.description, "default": None}
     if name in _FORMS:
         settings["type"], settings["metavar"] = _FORMS[name]
-    elif field.annotation is bool:
-        flag += f"/--no-{name}" * field.default
+    elif field.annotation in (bool, bool | None):
+        flag += f"/--no-{name}" * (field.default is not False)
         settings["is_flag"] = True
     elif get_origin(field.annotation) is Literal:
         settings["type"] = click.Choice(get_args(field.annotation), case_sensitive=False)

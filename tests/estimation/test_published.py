@@ -71,6 +71,20 @@ def test_cdfs_match_spsurvey(lakes, answer):
     assert list(shares["n"]) == list(theirs["nResp"])
 
 
+@pytest.mark.parametrize(
+    ("options", "mean", "total"),
+    [
+        ({"variance": "srs", "stratum": "URBAN"}, 2.24060222, 98648.899164),
+        ({"variance": "srs", "fpc": 500}, 2.02375343, 88208.611826),
+        ({"variance": "ht", "joint": "hartley-rao"}, 2.24794582, 97225.604979),
+        ({"variance": "yg", "joint": "hartley-rao"}, 2.2473334, 97187.349447),
+    ],
+)
+def test_other_designs_match_spsurvey_s_standard_errors(lakes, options, mean, total):
+    errors = lakes(**options).estimates("BMMI", statistics=["mean", "total"])["std_error"]
+    assert_allclose(errors, [mean, total], rtol=1e-6)
+
+
 def test_the_manual_s_vegetation_survey(reference):
     survey = ms.Survey(reference / "surveys" / "nps_vegetation.csv")
     gaps = survey.mean("Mean Canopy Gap Size m", by="mdcaty").set_index("group").round(2)
@@ -113,8 +127,20 @@ def test_risks_match_spsurvey(lakes, answer, measure):
     assert_allclose(ours[["risk_stressed", "risk_unstressed"]], shares, rtol=1e-6)
 
 
+def test_risks_by_group_and_with_strata_match_spsurvey(lakes):
+    levels = dict.fromkeys(["response_levels", "stressor_levels"], ("Poor", "Good"))
+
+    def errors(survey, by):
+        risks = survey.risk("BMMI_COND", "PHOS_COND", by, **levels)
+        return risks["std_error_log"].fillna(risks["std_error"]).to_numpy().reshape(3, -1)
+
+    theirs = [[0.963328489, 1.205621671], [0.731207151, 0.294145657], [0.15668094, 0.01913739]]
+    assert_allclose(errors(lakes(), "URBAN")[:, :2], theirs, rtol=1e-6)
+    assert_allclose(errors(lakes(stratum="URBAN"), None)[::2, 0], [0.88659905, 0.11046415], 1e-6)
+
+
 def test_the_cdf_test_matches_spsurvey(lakes, answer):
-    ours, theirs = lakes().cdf_test("BMMI", "STATE"), answer("cdf_test")
+    ours, theirs = lakes(debias=False).cdf_test("BMMI", "STATE"), answer("cdf_test")
     assert ours[["group", "other"]].to_numpy().tolist() == theirs.iloc[:, 1:3].to_numpy().tolist()
     assert_allclose(ours.loc[:, "statistic":], theirs.iloc[:, 4:], rtol=1e-6)
 
@@ -139,7 +165,9 @@ def test_change_matches_spsurvey(reference, answer):
 
 
 def test_change_with_revisits_matches_spsurvey(reference, answer):
-    ours = ms.change(*surveys(reference, "simulated_panel", 2010, 2019), "COUNT")
+    ours = ms.change(
+        *surveys(reference, "simulated_panel", 2010, 2019), "COUNT", revisits="covariance"
+    )
     check_change(ours, answer("change_mean_revisits"))
     assert ours["n_revisited"][0] == 15
 

@@ -1,7 +1,13 @@
-"""Populations whose truth is known, and seeded samples of them."""
+"""Populations whose truth is known, and seeded samples of them.
+
+For longer simulations and their figures: MASTERSAMPLE_TRIALS=2000 pytest -s tests/estimation
+"""
+
+import os
 
 import numpy as np
 import pandas as pd
+import pytest
 import shapely
 
 import mastersample as ms
@@ -10,6 +16,20 @@ SIDE = 1000
 AREA = SIDE**2
 CRS = "EPSG:5070"
 _GRID = np.mgrid[1:SIDE:2, 1:SIDE:2].reshape(2, -1)
+
+
+def trials(usual):
+    return int(os.environ.get("MASTERSAMPLE_TRIALS", usual))
+
+
+def about(share, count):
+    """A share, to within one point and the chance error of so many trials."""
+    return pytest.approx(share, abs=0.01 + 2 * np.sqrt(share * (1 - share) / count))
+
+
+def shown(name, figures):
+    print(f"\n{name}: {np.round(figures, 3)}")
+    return figures
 
 
 def surface(x, y):

@@ -14,7 +14,7 @@ from mastersample.analysis.estimation.sites import Floats, Ints
 from mastersample.analysis.estimation.statistics import normal_margin
 from mastersample.analysis.estimation.survey import Survey
 from mastersample.analysis.estimation.variance import Notice
-from mastersample.errors import EstimateError, listing
+from mastersample.errors import EstimateError, collected_warnings, listing
 
 
 def _site_keys(work: Fieldwork, *, by_id: bool, strata: bool = False) -> pd.Index:
@@ -142,7 +142,7 @@ def change(
     by: Any = None,
     *,
     statistic: str | None = None,
-    revisits: str = "covariance",
+    revisits: str = "paired",
     confidence: float | None = None,
     **options: Any,
 ) -> pd.DataFrame:
@@ -158,8 +158,10 @@ def change(
         The column of subpopulations.
     statistic : {"mean", "total", "proportions", "extent"}, optional
         By default the mean of a measurement, or the proportions of categories.
-    revisits : {"covariance", "paired", "ignore"}
-        How revisited sites enter the variance.
+    revisits : {"paired", "covariance", "ignore"}
+        How revisited sites enter the variance: by their own differences; by taking their
+        covariance from the two surveys' variances, as spsurvey does, which is too low where only
+        some were revisited; or not at all.
     **options
         Options of `Survey`, for tables.
 
@@ -188,18 +190,26 @@ def change(
         )
     surveys = pair_of(first, second, options)
     works = [survey.fieldwork for survey in surveys]
-    if works[0].estimator.method != works[1].estimator.method:
-        raise EstimateError("Give the two surveys the same `variance`.", field="variance")
+    if len({(w.options.variance, w.options.debias, w.has_domains) for w in works}) > 1:
+        raise EstimateError(
+            "Give the two surveys the same `variance`, `debias` and `domains`.", field="variance"
+        )
     with (
         works[0].fallbacks(f"{variable}, in the first survey") as earlier,
         works[1].fallbacks(f"{variable}, in the second survey") as later,
         works[0].fallbacks(f"{variable}, among sites that were or were not revisited") as both,
     ):
-        table = _changes(works, variable, by, statistic, revisits, (earlier, later, both))
+        choices = variable, by, statistic, revisits, (earlier, later, both)
+        tested = table = _changes(works, *choices)
+        if (strict := [work.for_tests for work in works]) != works:
+            # The same sites give the same warnings, which have been heard.
+            with collected_warnings():
+                tested = _changes(strict, *choices)
     estimate, error = table["estimate"].to_numpy(), table["std_error"].to_numpy()
     margin = normal_margin(surveys[0].level(confidence)) * error
     most = 1 if table.attrs.pop("statistic") == "proportions" else np.inf
     table["lower"], table["upper"] = ((estimate + s * margin).clip(-most, most) for s in (-1, 1))
+    error = tested["std_error"].to_numpy()
     with np.errstate(divide="ignore", invalid="ignore"):
         score = np.where((estimate == 0) & (error == 0), 0, np.abs(estimate) / error)
     table["p_value"] = 2 * ndtr(-score)
@@ -221,7 +231,10 @@ def _changes(
     if lone := sorted(set(groups) ^ set(others)):
         first.note(f"{variable}: only one survey has values in {listing(lone)}, which is left out.")
     later = _later_rows(first, second)
-    rolls = [work.evaluated_roll if statistic.is_total else work.roll for work in works]
+    rolls = [
+        work.evaluated_roll if statistic.is_total or work.has_domains else work.roll
+        for work in works
+    ]
     overlap, parts = _Overlap(rolls[0], rolls[1], later), []
     linear = Fieldwork.total if statistic.is_total else Fieldwork.mean
     height = max(len(work.results) for work in works)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -123,7 +124,7 @@ class Fieldwork:
         self.places = places(roster, self.surveyed)
         self.xy = self.places.on_a_plane()
         legacy: Any = "local" if options.legacy_variance == "local" else "srs"
-        self.estimator = Estimator(options.variance, options.joint, legacy)
+        self.estimator = Estimator(options.variance, options.joint, legacy, bool(options.debias))
         self.roll = self._roll(self.surveyed, self.weights.final, self.estimator)
         roster.check_reserves()
         self._check_places()
@@ -148,6 +149,17 @@ class Fieldwork:
         return Roll(rows, sites_of(self.roster, self.weights, weight, rows, self.xy), estimator)
 
     @cached_property
+    def for_tests(self) -> "Fieldwork":
+        """The same sites with the variance for p-values. The plain local one rejects too often."""
+        if self.options.debias is not None or self.estimator.method != "local":
+            return self
+        other = copy(self)
+        vars(other).pop("evaluated_roll", None)
+        other.estimator = self.estimator._replace(debias=True)
+        other.roll = Roll(self.surveyed, self.roll.sites, other.estimator)
+        return other
+
+    @cached_property
     def srs_roll(self) -> Roll:
         return Roll(self.surveyed, self.roll.sites, Estimator("srs"))
 
@@ -160,8 +172,8 @@ class Fieldwork:
         blank = np.isnan(self.xy[0][self.lost] + self.xy[1][self.lost])
         if estimator.method == "local" and blank.any():
             self.note(
-                f"There are no coordinates in {self.results.named(self.lost[blank])}, so totals "
-                "and extents have the SRS variance."
+                f"There are no coordinates in {self.results.named(self.lost[blank])}, so estimates "
+                "that count lost sites, such as totals, have the SRS variance."
             )
             estimator = Estimator("srs")
         return self._roll(np.union1d(self.surveyed, self.lost), self.weights.evaluated, estimator)
@@ -225,6 +237,7 @@ class Fieldwork:
         if by is None:
             return [whole]
         labels = self.results.crossed(by, "by")
+        self.roster.checked(labels.among(rows), by)
         if ALL in labels.names and len(labels.names) > 1:
             raise EstimateError(
                 f'{by} has a value "All", which is the name of the whole population. Rename it.',
@@ -250,11 +263,27 @@ class Fieldwork:
 
     def mean(self, group: Group, values: Floats, roll: Roll | None = None) -> Linear:
         """The mean of each column of ``values``, which has a row for each of the group's sites."""
-        roll, weight = roll or self.roll, self.weights.final[group.rows]
-        z = roll.variance(group.rows).residuals(values)
+        widened = roll is None and self.has_domains
+        roll = roll or (self.srs_roll if widened else self.roll)
+        weight, z = self.weights.final[group.rows], roll.variance(group.rows).residuals(values)
         # Taken about one of the values, the mean of a constant is exact.
         estimate = values[0] + weight @ (values - values[0]) / weight.sum()
-        return Linear(estimate, np.where(np.ptp(values, axis=0) > 0, z, 0), group.rows, roll)
+        linear = Linear(estimate, np.where(np.ptp(values, axis=0) > 0, z, 0), group.rows, roll)
+        return self.as_domain(linear) if widened else linear
+
+    @property
+    def has_domains(self) -> bool:
+        """Whether local variances use every evaluated site, and not only a group's own."""
+        return self.options.domains and self.estimator.method == "local"
+
+    def as_domain(self, linear: Linear) -> Linear:
+        """A ratio with a zero at each other site, so that the gaps among its own sites count."""
+        if len(linear.rows) < 2:
+            return linear
+        roll = self.evaluated_roll
+        z = np.zeros((len(roll.rows), linear.z.shape[1]))
+        z[np.searchsorted(roll.rows, linear.rows)] = linear.z
+        return Linear(linear.estimate, z, roll.rows, roll)
 
     def total(self, group: Group, values: Floats) -> Linear:
         """The total of each column.

@@ -14,7 +14,7 @@ STATISTICS = (*OF_NUMBERS, *OF_CATEGORIES)
 #: The statistics that have a change and a trend.
 OVER_TIME = ("mean", "total", *OF_CATEGORIES)
 RISK_MEASURES = ("relative", "attributable", "difference")
-REVISITS = ("covariance", "paired", "ignore")
+REVISITS = ("paired", "covariance", "ignore")
 TREND_METHODS = {
     "simple": "simple regression",
     "weighted": "weighted regression",
@@ -110,8 +110,12 @@ class SurveyOptions(Model):
     legacy_variance: Annotated[Literal["srs", "local", "pooled"], AnyCase] = _option(
         "Legacy sites were random (default), balanced, or drawn with the rest.", "srs"
     )
+    debias: bool | None = _option(
+        "Scale up the local variance, which is a quarter too low for values with no spatial "
+        "pattern. Default: only for p-values."
+    )
     domains: bool = _option(
-        "Let the local variance of a group's total allow for how many sites fell in the group.",
+        "Let the local variance allow for the gaps that lost sites and other groups' sites leave.",
         False,
     )
     confidence: Annotated[float, BeforeValidator(confidence_level)] = _option(

@@ -50,6 +50,8 @@ def _design(survey: Survey, confidence: float) -> dict[str, str]:
     facts["Variance"] = _VARIANCES[options.variance]
     if options.variance == "local" and sites.legacy.any():
         facts["Variance"] += f", with {options.legacy_variance} for legacy sites"
+    if options.variance == "local" and options.debias:
+        facts["Variance"] += ", scaled to be unbiased for noise"
     if options.fpc is not False:
         facts["Variance"] += ", corrected for a finite population"
     facts["Confidence level"] = f"{100 * confidence:g}%"

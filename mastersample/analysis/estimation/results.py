@@ -1,6 +1,7 @@
 """A table of field results: its columns as numbers, as labels and as coordinates."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -56,6 +57,16 @@ class Labels(NamedTuple):
         return Labels(
             [f"{self.names[p // width]} / {other.names[p % width]}" for p in pairs], codes
         )
+
+    def respelt(self) -> list[str]:
+        """The names that differ from another only in letter case or spacing.
+
+        >>> Labels(["Poor", "good", "poor"], np.arange(3)).respelt()
+        ['Poor', 'poor']
+        """
+        keys = ["".join(name.casefold().split()) for name in self.names]
+        counts = Counter(keys)
+        return [name for name, key in zip(self.names, keys, strict=True) if counts[key] > 1]
 
     def code(self, value: object) -> int | None:
         """The place of a value: as written or, failing that, in another letter case."""

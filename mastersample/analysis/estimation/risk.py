@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mastersample.analysis.estimation.fieldwork import ALL, Fieldwork, Group, named_group
+from mastersample.analysis.estimation.fieldwork import ALL, Fieldwork, Group, Linear, named_group
 from mastersample.analysis.estimation.options import RISK_MEASURES
 from mastersample.analysis.estimation.results import as_list
 from mastersample.analysis.estimation.sites import Floats, Ints
@@ -26,7 +26,7 @@ class _Condition(NamedTuple):
 def _condition(work: Fieldwork, name: Any, levels: Any, role: str) -> _Condition:
     labels, option = work.results.labels(name, role), f"{role}_levels"
     work.check_values(name, labels.codes >= 0)
-    found = labels.among(work.surveyed).names
+    found = work.roster.checked(labels.among(work.surveyed), name).names
     sides = [] if levels is None else [as_list(side) for side in as_list(levels)]
     if len(sides) not in (1, 2) or not all(sides):
         raise EstimateError(
@@ -92,7 +92,9 @@ def _rows(
     values[~np.isfinite(values)] = np.nan
     defined = np.isfinite(slopes).all(axis=0)
     z = weight[:, None] * np.where(defined, slopes, 0)[cell]
-    errors = np.where(defined, np.sqrt(work.roll.variance(group.rows)(z, notice)), np.nan)
+    logs = Linear(values[:2], z, group.rows, work.roll)
+    logs = work.as_domain(logs) if work.has_domains else logs
+    errors = np.where(defined, np.sqrt(logs.variances(notice)), np.nan)
     errors = np.append(errors, _difference_error(work, group, cell, notice))
     rows = []
     for measure, value, error in zip(RISK_MEASURES, values, errors, strict=False):

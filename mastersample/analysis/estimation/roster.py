@@ -161,7 +161,16 @@ class Roster:
                 "for every base site, and for every reserve that was used.",
                 field=option,
             )
-        return labels.among(np.flatnonzero(counted))
+        return self.checked(labels.among(np.flatnonzero(counted)), name)
+
+    def checked(self, labels: Labels, name: object) -> Labels:
+        """Labels, after a warning of any that look like one value typed in two ways."""
+        if alike := labels.respelt():
+            self.note(
+                f"{name} has {listing(map(repr, alike))}, which count as different values. "
+                "Spell them alike if they are the same."
+            )
+        return labels
 
     def _check_visits(self) -> None:
         if self.id_column is None:

@@ -44,7 +44,8 @@ def numeric(work: Fieldwork, variable: Any) -> Measure:
 
 def categories_of(work: Fieldwork, variable: Any) -> list[str]:
     """The categories that surveyed sites have."""
-    return work.results.labels(variable, "variable").among(work.surveyed).names
+    labels = work.results.labels(variable, "variable").among(work.surveyed)
+    return work.roster.checked(labels, variable).names
 
 
 def categorical(work: Fieldwork, variable: Any, names: list[str] | None = None) -> Measure:

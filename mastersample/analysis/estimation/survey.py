@@ -84,7 +84,7 @@ class Survey:
     confidence : float
     **options
         The rest of `SurveyOptions`: ``fpc``, ``unit_size``, ``joint``, ``legacy_variance``,
-        ``domains`` and ``sheet``.
+        ``debias``, ``domains`` and ``sheet``.
 
     Notes
     -----
@@ -233,9 +233,10 @@ class Survey:
         """Whether each pair of groups has the same CDF, by the adjusted Wald test.
 
         The values are cut into ``classes`` that hold about equally many sites. The columns are
-        ``group``, ``other``, ``n``, the F ``statistic``, ``df1``, ``df2`` and ``p_value``.
+        ``group``, ``other``, ``n``, the F ``statistic``, ``df1``, ``df2`` and ``p_value``. A survey
+        with ``debias=False`` gives spsurvey's figures, which reject too often.
         """
-        return cdf_tests(self.fieldwork, variable, by, classes)
+        return cdf_tests(self.fieldwork.for_tests, variable, by, classes)
 
     def risk(
         self,

@@ -64,7 +64,7 @@ class Trend:
         def by_series(table: pd.DataFrame) -> pd.DataFrame:
             if "category" not in table:
                 return table
-            groups = (table["group"] + ": ") * (self.yearly["group"].nunique() > 1)
+            groups = table["group"] + ": " if self.yearly["group"].nunique() > 1 else ""
             return table.assign(group=groups + table["category"])
 
         names = {

@@ -18,6 +18,8 @@ Notice = Callable[[Fallback, Ints], None]
 
 # Van Dam-Bates et al. (2018) ask for three legacy sites before they have a variance of their own.
 _FEWEST_LEGACY = 3
+# A site that outweighs all its neighbours would otherwise be scaled up without bound.
+_LEAST_SEEN = 0.25
 
 
 class Estimator(NamedTuple):
@@ -26,6 +28,7 @@ class Estimator(NamedTuple):
     method: Method = "local"
     joint: Joint = "overton"
     legacy: Literal["srs", "local"] = "srs"
+    debias: bool = False
 
 
 class _Cells:
@@ -35,7 +38,7 @@ class _Cells:
     SRS variance, and are ignored in the local one.
     """
 
-    def __init__(self, sites: Sites, cell: Ints, drawn: Floats, local: Bools) -> None:
+    def __init__(self, sites: Sites, cell: Ints, drawn: Floats, local: Bools, debias: bool) -> None:
         self.cell, self.count, self.drawn = cell, len(drawn), drawn[:, None]
         self.size = np.bincount(cell, minlength=self.count)
         self.few = local & (self.size < NEIGHBOURHOOD) & (self.size > 0)
@@ -50,6 +53,18 @@ class _Cells:
         self.g: Any = None
         if len(rows):
             self.g = local_weights(sites.x[rows], sites.y[rows], sites.weight[rows], cell[rows])
+        self.scale = 1 / self._share_seen(sites) if debias and len(rows) else 1.0
+
+    def _share_seen(self, sites: Sites) -> Floats:
+        """The share of independent noise that each cell's local variance is expected to show.
+
+        A site is part of the local means that it is compared with, which hide ``sum_i g_ij^2`` of
+        its variance: about a quarter. That variance goes with the square of its weight.
+        """
+        hidden = np.bincount(self.g.indices, self.g.data**2)
+        cell, squares = self.cell[self.rows], sites.weight[self.rows] ** 2
+        whole, lost = (np.bincount(cell, part, self.count) for part in (squares, squares * hidden))
+        return np.maximum(1 - lost / np.where(whole > 0, whole, 1), _LEAST_SEEN)[:, None]
 
     def variances(self, z: Floats) -> tuple[Floats, Bools]:
         """A row a cell, and the cells whose local variance was negative and so was not used."""
@@ -66,7 +81,7 @@ class _Cells:
         local = squares - sums(self.cell[self.rows], means**2, self.count)
         negative = self.local[:, None] & (local < -1e-12 * squares)
         usable = self.local[:, None] & ~negative
-        return np.where(usable, np.maximum(local, 0), srs), negative.sum(axis=1) > 0
+        return np.where(usable, np.maximum(local, 0) * self.scale, srs), negative.sum(axis=1) > 0
 
 
 def _units(sites: Sites, unit: Ints) -> Sites:
@@ -91,7 +106,7 @@ class Variance:
             self.first_stage = _units(self.sites, self.unit)
             drawn = np.bincount(sample.unit)[units].astype(float)
             local = (drawn > 1) & (estimator.method == "local")
-            self.within = _Cells(self.sites, self.unit, drawn, local)
+            self.within = _Cells(self.sites, self.unit, drawn, local, estimator.debias)
         self.cells, self.stratum_of_cell = self._cells()
         self.kept = np.ones(self.cells.count)
         self.kept[self.cells.cell] = 1 - self.first_stage.fraction
@@ -111,7 +126,7 @@ class Variance:
             drawn = np.append(np.where(apart, new, drawn), old * apart)
             local = np.append(local, local & (self.estimator.legacy == "local"))
             codes = np.tile(codes, 2)
-        return _Cells(sites, cell, drawn, local), codes
+        return _Cells(sites, cell, drawn, local, self.estimator.debias), codes
 
     def _prepare_joint(self, whole: Sites) -> None:
         """Each approximation has ``1 - p_i p_j / p_ij`` as ``-(c_i + c_j) / (2n - 2)``."""
