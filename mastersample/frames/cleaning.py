@@ -1,8 +1,9 @@
 """Geometry as it comes, made into one kind of valid, flat feature."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
@@ -10,8 +11,8 @@ from mastersample.errors import FrameError, listing, warn
 from mastersample.frames.antimeridian import without_jumps
 from mastersample.frames.formats.layers import Shapes
 from mastersample.frames.placing import check_coordinates, quarter_turn
-from mastersample.frames.reading import Features
-from mastersample.frames.repair import invalid_rows, repaired
+from mastersample.frames.repair import made_valid
+from mastersample.frames.sources import renumbered
 from mastersample.limits import current_limits
 
 Kind = Literal["point", "line", "polygon"]
@@ -20,6 +21,14 @@ Rows = NDArray[np.intp]
 
 _TYPE = shapely.GeometryType
 _JOIN = (shapely.multipoints, shapely.multilinestrings, shapely.multipolygons)
+
+
+class Features(NamedTuple):
+    """Geometries with their attributes and their CRS."""
+
+    geometry: Shapes
+    attributes: pd.DataFrame
+    crs: str
 
 
 def _single_parts(shapes: Shapes) -> tuple[Shapes, Rows]:
@@ -75,7 +84,7 @@ def _count(rows: Rows, what: str) -> str:
     return f"{len(rows):,} {what}{'s' * (not one)} (row{'s' * (not one)} {listing(rows + 1, 5)})"
 
 
-def _flat(shapes: Shapes, notes: list[str]) -> tuple[Shapes, Rows]:
+def _flat(shapes: Shapes, rows: Rows, notes: list[str]) -> tuple[Shapes, Rows]:
     """The geometries that have coordinates, without Z or M, and their rows."""
     absent = _absent(shapes)
     with np.errstate(invalid="ignore"):
@@ -86,18 +95,17 @@ def _flat(shapes: Shapes, notes: list[str]) -> tuple[Shapes, Rows]:
             "The frame is empty. Check the file, its layer and any `where` filter.", field="frame"
         )
     if absent.any():
-        notes.append(f"Left out, having no geometry: {_count(np.flatnonzero(absent), 'feature')}.")
+        notes.append(f"Left out, having no geometry: {_count(rows[absent], 'feature')}.")
     shapes = shapes[~absent]
     if (deep := shapely.get_coordinate_dimension(shapes) > 2).any():
         shapes[deep] = shapely.force_2d(shapes[deep])
-    return shapes, np.flatnonzero(~absent)
+    return shapes, rows[~absent]
 
 
 def _valid(shapes: Shapes, rows: Rows, kind: Kind, notes: list[str]) -> tuple[Shapes, Rows]:
-    invalid = invalid_rows(shapes)
+    shapes, invalid = made_valid(shapes)
     if not len(invalid):
         return shapes, rows
-    shapes[invalid] = repaired(shapes[invalid])
     flat = _absent(shapes)
     measure = "area" if kind == "polygon" else "length"
     if flat.all():
@@ -117,8 +125,10 @@ def clean(features: Features) -> tuple[Features, Kind]:
     """
     geometry, attributes, crs = features
     notes: list[str] = []
+    # After a filter, the index still has the rows' places in the file, which messages name.
+    places = attributes.index.to_numpy()
     current_limits().check_vertices(int(shapely.get_num_coordinates(geometry).sum()))
-    shapes, rows = _flat(geometry, notes)
+    shapes, rows = _flat(geometry, places, notes)
     shapes, dimension, mixed = _of_one_kind(shapes)
     kind = KINDS[dimension]
     if len(mixed):
@@ -134,8 +144,8 @@ def clean(features: Features) -> tuple[Features, Kind]:
     else:
         shapes = without_jumps(shapes) if quarter_turn(crs) == 90 else shapes
         shapes, rows = _valid(shapes, rows, kind, notes)
-    if not np.array_equal(rows, np.arange(len(attributes))):
-        attributes = attributes.take(rows).reset_index(drop=True)
+    if not np.array_equal(rows, places):
+        attributes = attributes.take(np.searchsorted(places, rows))
     if notes:
         warn(" ".join(notes))
-    return Features(shapes, attributes, crs), kind
+    return Features(shapes, renumbered(attributes), crs), kind

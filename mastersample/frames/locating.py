@@ -132,8 +132,9 @@ def locate(table: pd.DataFrame, crs: Any = None, default_crs: str | None = None)
     planar, degrees = (_values(table, pair) for pair in pairs)
     xy, text = _choose(planar, degrees, None if crs is None else given_crs(crs), default_crs)
     if (missing := np.isnan(xy[:, 0])).any():
+        rows = listing(table.index[missing] + 1, 8)
         raise TableError(
-            f"The table has no coordinates in {_rows(missing)}. Fill them in, or remove the rows."
+            f"The table has no coordinates in row {rows}. Fill them in, or remove those rows."
         )
     check_coordinates(xy, text)
     return Located(xy, table.drop(columns=[name for pair in pairs for name in pair or ()]), text)

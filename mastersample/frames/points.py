@@ -2,14 +2,11 @@
 
 from typing import Any
 
-import shapely
-
 from mastersample.errors import FrameError, TableError
-from mastersample.frames.cleaning import clean
 from mastersample.frames.frame import Frame
-from mastersample.frames.locating import locate, reconciled, with_wkt
+from mastersample.frames.locating import reconciled
 from mastersample.frames.placing import quarter_turn
-from mastersample.frames.reading import features_of
+from mastersample.frames.reading import frame_parts
 from mastersample.frames.sources import open_source
 
 _OUR_COORDINATES = ["x", "y", "lon", "lat"]
@@ -53,20 +50,14 @@ def read_points(
         points = Frame.read(source, crs=crs)
     else:
         try:
-            found = with_wkt(open_source(source, layer))
+            found = open_source(source, layer)
         except FrameError as error:
             if error.field != "layer" or layer is not None:
                 raise
             # The callers' own `layer` is the frame's.
             message = str(error).partition(" Choose one")[0]
             raise TableError(f"{message} Save the points in a file of their own.") from None
-        if found.geometry is None:
-            return Frame(*locate(found.attributes, crs, default_crs), "point")
-        features, kind = clean(features_of(found, crs))
-        shapes = (
-            shapely.get_coordinates(features.geometry) if kind == "point" else features.geometry
-        )
-        points = Frame(shapes, features.attributes, features.crs, kind)
+        points = Frame(*frame_parts(found, crs, default_crs))
     if points.kind != "point":
         raise FrameError(f"Sites are points, and these are {points.kind}s. Give a layer of points.")
     return _without_our_coordinates(points, default_crs)

@@ -7,7 +7,8 @@ from mastersample.errors import FrameError, LimitError
 from mastersample.frames.crs import Floats, crs_name, transform, unfit_for_sampling
 from mastersample.frames.formats.layers import Shapes
 from mastersample.frames.placing import quarter_turn
-from mastersample.frames.repair import invalid_rows, repaired
+from mastersample.frames.repair import repaired
+from mastersample.frames.validity import invalid_rows
 from mastersample.limits import current_limits
 
 #: A lon/lat edge is straight in lon/lat (RFC 7946, 3.1.1), so it curves when projected.

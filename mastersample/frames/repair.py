@@ -1,6 +1,5 @@
 """Invalid geometry made valid, without losing area."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,78 +8,83 @@ from numpy.typing import NDArray
 
 from mastersample.frames.crs import Floats
 from mastersample.frames.formats.layers import Shapes
+from mastersample.frames.validity import are_valid, invalid_rows, spread
 
-_VERTICES_A_THREAD = 50_000
 # Below this, GEOS's general repair is as quick as looking for a short cut.
-_LARGE = 1000
+_LARGE = 300
+# Above this, looking for that fault first costs far less than the test that would find it.
+_VERY_LARGE = 5000
 
 
-def _spread(work: Callable[[Shapes], Any], shapes: Shapes, result: NDArray[Any]) -> NDArray[Any]:
-    """Fill ``result`` with ``work(shapes)``, on threads that each get as many vertices."""
-    ends = shapely.get_num_coordinates(shapes).cumsum()
-    if len(shapes) < 2 or ends[-1] < 2 * _VERTICES_A_THREAD:
-        result[:] = work(shapes)
-        return result
-    from mastersample.kernels.compiling import in_chunks
-
-    def run(part: slice) -> None:
-        first, last = np.searchsorted(ends, [part.start, part.stop], side="right")
-        result[first:last] = work(shapes[first:last])
-
-    in_chunks(run, int(ends[-1]), _VERTICES_A_THREAD)
-    return result
+def _repeats(xy: Floats) -> NDArray[np.intp]:
+    """The places of the vertices that occur more than once, and perhaps of a few others."""
+    keys = xy[:, 0] + np.pi * xy[:, 1]
+    order = np.argsort(keys)
+    same = np.flatnonzero(np.diff(keys[order]) == 0)
+    return np.union1d(order[same], order[same + 1])
 
 
-def invalid_rows(shapes: Shapes) -> NDArray[np.intp]:
-    """The positions of the geometries, none of them empty, that are not valid."""
-    return np.flatnonzero(~_spread(shapely.is_valid, shapes, np.empty(len(shapes), bool)))
-
-
-def _loops(ring: Floats) -> list[Floats]:
+def _loops(ring: Floats, repeats: list[int]) -> list[Floats]:
     """A closed ring, cut into loops at the vertices that it passes more than once."""
-    points = ring.view(np.complex128).ravel()
-    order = np.argsort(points, kind="stable")
-    same = np.flatnonzero(points[order[1:]] == points[order[:-1]])
-    if len(same) == 1:
-        return [ring]
-    loops, unused = [], np.ones(len(ring), bool)
-    seen: dict[complex, int] = {}
-    for place in np.union1d(order[same], order[same + 1]).tolist():
-        start = seen.get(points[place])
-        if start is None or not unused[start]:
-            seen[points[place]] = place
-            continue
-        loops.append(ring[start : place + 1][unused[start : place + 1]])
-        unused[start + 1 : place + 1] = False
+    loops = []
+    # The way so far, without its loops: the run of vertices that leaves each repeated one.
+    runs: list[Floats] = []
+    open_at: dict[tuple[float, ...], int] = {}
+    points = map(tuple, ring[repeats].tolist())
+    for place, end, point in zip(repeats, [*repeats[1:], len(ring)], points, strict=True):
+        if (depth := open_at.get(point)) is not None:
+            if len(runs) - depth > 1 or len(runs[-1]) > 2:
+                loops.append(np.concatenate([*runs[depth:], ring[place : place + 1]]))
+            while len(runs) > depth:
+                del runs[-1]
+                open_at.popitem()
+        open_at[point] = len(runs)
+        runs.append(ring[place:end])
     return [loop for loop in loops if len(loop) > 3]
 
 
-def _unpinched(polygon: Any) -> Any:
+def _unpinched(shape: Any) -> Any:
     """A polygon whose only fault is rings that touch themselves, as ArcGIS allows; else None.
 
     GEOS would overlay every hole on the shell, which takes several times as long.
     """
-    if shapely.get_num_geometries(polygon) > 1:
+    if shapely.get_num_geometries(shape) > 1:
         return None
-    xy, ring_of = shapely.get_coordinates(
-        shapely.get_rings(shapely.get_geometry(polygon, 0)), return_index=True
-    )
-    shell, *holes = (_loops(ring) for ring in np.split(xy, np.flatnonzero(np.diff(ring_of)) + 1))
-    rings = [shapely.linearrings(loop) for loops in (shell, *holes) for loop in loops]
-    if not shell:
+    polygon = shapely.get_geometry(shape, 0)
+    xy = shapely.get_coordinates(polygon)
+    repeats = _repeats(xy)
+    if len(repeats) <= 2 * (1 + shapely.get_num_interior_rings(polygon)):
         return None
-    outer = int(shapely.area(shapely.polygons(rings[: len(shell)])).argmax())
-    result = shapely.Polygon(rings[outer], rings[:outer] + rings[outer + 1 :])
+    rings = shapely.get_rings(polygon)
+    starts = np.append(0, shapely.get_num_coordinates(rings).cumsum())
+    firsts = np.searchsorted(repeats, starts)
+    pieces, pinched = list(rings[:, None]), False
+    for ring in np.flatnonzero(np.diff(firsts) > 2):
+        own = repeats[firsts[ring] : firsts[ring + 1]] - starts[ring]
+        loops = _loops(xy[starts[ring] : starts[ring + 1]], own.tolist())
+        pieces[ring] = np.array([shapely.linearrings(loop) for loop in loops], object)
+        pinched |= len(loops) > 1
+    if not pinched or not len(pieces[0]):
+        return None
+    pieces[0] = pieces[0][np.argsort(-shapely.area(shapely.polygons(pieces[0])), kind="stable")]
+    rings = np.concatenate(pieces)
+    result = shapely.polygons(rings, indices=np.zeros(len(rings), int))
     # A loop that winds the same way as the shell is not a hole, and would change the area.
-    same_area = abs(result.area - polygon.area) <= 1e-11 * polygon.area
-    return result if same_area and result.is_valid else None
+    same_area = abs(result[0].area - polygon.area) <= 1e-11 * polygon.area
+    return result[0] if same_area and are_valid(result)[0] else None
+
+
+def _short_cuts(shapes: Shapes, fewest: int) -> Shapes:
+    """`_unpinched` for the polygons with over some number of vertices, and None for the rest."""
+    result = np.full(len(shapes), None)
+    large = (shapely.get_num_coordinates(shapes) > fewest) & (shapely.get_dimensions(shapes) == 2)
+    for row in np.flatnonzero(large):
+        result[row] = _unpinched(shapes[row])
+    return result
 
 
 def _repair(shapes: Shapes) -> Shapes:
-    result = np.full(len(shapes), None)
-    large = (shapely.get_num_coordinates(shapes) > _LARGE) & (shapely.get_dimensions(shapes) == 2)
-    for row in np.flatnonzero(large):
-        result[row] = _unpinched(shapes[row])
+    result = _short_cuts(shapes, _LARGE)
     rest = shapely.is_missing(result)
     # The other method takes whatever is covered twice as a hole.
     result[rest] = shapely.make_valid(shapes[rest], method="structure", keep_collapsed=False)
@@ -95,4 +99,15 @@ def repaired(shapes: Shapes) -> Shapes:
     >>> repaired(np.array([shapely.Polygon([(0, 0), (2, 2), (2, 0), (0, 2)])]))[0].area
     2.0
     """
-    return _spread(_repair, shapes, np.empty(len(shapes), object))
+    return spread(_repair, shapes, np.empty(len(shapes), object))
+
+
+def made_valid(shapes: Shapes) -> tuple[Shapes, NDArray[np.intp]]:
+    """Lines or polygons with the invalid ones `repaired`, and the positions of those."""
+    result = _short_cuts(shapes, _VERY_LARGE)
+    changed = ~shapely.is_missing(result)
+    rest = np.flatnonzero(~changed)
+    result[rest] = shapes[rest]
+    if len(invalid := rest[invalid_rows(shapes[rest])]):
+        result[invalid], changed[invalid] = repaired(shapes[invalid]), True
+    return result, np.flatnonzero(changed)

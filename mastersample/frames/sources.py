@@ -19,15 +19,26 @@ def _bare(shapes: Any, crs: Any = None) -> Layer:
     return Layer(pd.DataFrame(index=range(len(shapes))), np.asarray(shapes, dtype=object), crs)
 
 
+def renumbered(table: pd.DataFrame) -> pd.DataFrame:
+    """A table whose rows are numbered from 0."""
+    index = table.index
+    plain = isinstance(index, pd.RangeIndex) and (index.start, index.step, index.name) == (
+        0,
+        1,
+        None,
+    )
+    return table if plain else table.reset_index(drop=True)
+
+
 def _tidy(table: pd.DataFrame) -> pd.DataFrame:
     """A table with numbered rows, and a name of its own in text for each column."""
     names: dict[str, None] = {}
-    for name in table.columns:
+    for name in (given := table.columns.tolist()):
         names[unused_name(str(name).strip(), names)] = None
     # An index with a name is a column that was put there, such as the sites' ids.
     kept = {name: table.index.get_level_values(name) for name in table.index.names if name}
-    table = table.reset_index(drop=True)
-    if list(names) != list(table.columns):
+    table = renumbered(table)
+    if list(names) != given:
         table.columns = list(names)
     for name, values in kept.items():
         if str(name) not in names:
@@ -37,13 +48,16 @@ def _tidy(table: pd.DataFrame) -> pd.DataFrame:
 
 def from_memory(table: pd.DataFrame) -> Layer:
     """A DataFrame or a GeoDataFrame as a layer. Geometries other than the active one are left."""
-    table, active = pd.DataFrame(table), getattr(table, "active_geometry_name", None)
-    spatial = [name for name, kind in table.dtypes.items() if kind.name == "geometry"]
+    active = table.active_geometry_name if hasattr(type(table), "active_geometry_name") else None
+    table, names = pd.DataFrame(table), table.columns.tolist()
+    spatial = [place for place, kind in enumerate(table.dtypes) if kind.name == "geometry"]
     if not spatial:
         return Layer(_tidy(table))
-    shapes = table[active if active in spatial else spatial[0]].array
-    for name in spatial:
-        del table[name]
+    chosen = next((place for place in spatial if names[place] == active), spatial[0])
+    shapes = table.iloc(axis=1)[chosen].array
+    kept = [place for place in range(len(names)) if place not in spatial]
+    # The geometry is usually last, and a slice takes a fraction of the time.
+    table = table.iloc(axis=1)[slice(len(kept)) if spatial[0] == len(kept) else kept]
     return Layer(_tidy(table), np.asarray(shapes), shapes.crs)
 
 

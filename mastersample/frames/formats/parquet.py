@@ -35,7 +35,8 @@ def _read(path: Path) -> pa.Table:
         limits.check_table(metadata.num_rows, metadata.num_columns)
         limits.check_table(sum(chunk.num_values for chunk in chunks), 1)
         limits.check_unpacked(sum(chunk.total_uncompressed_size for chunk in chunks))
-        names = metadata.schema.to_arrow_schema().names
+        flat = {chunk.path_in_schema for chunk in chunks}
+        names = [name for name in metadata.schema.to_arrow_schema().names if name in flat]
         table = pq.ParquetFile(file, metadata=metadata, read_dictionary=names).read()
     limits.check_unpacked(sum(map(_expanded_bytes, table.columns)))
     return table
