@@ -40,7 +40,7 @@ bench: $(READY)
 
 # Rewrites requirements-dev.txt from pyproject.toml and requirements-dev.in, keeping present pins.
 pins: .venv/.installed
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements-dev.in -e ".[mixed,postgres,raster]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements-dev.in -e ".[postgres,raster]"
 	$(BIN)/python -m pip freeze --exclude-editable > requirements-dev.txt
 
 clean:
