@@ -69,6 +69,11 @@ def test_a_stratum_of_one_adds_its_distance_from_the_mean(variance):
     assert_allclose(total["std_error"], np.hypot(rest, apart))
 
 
+def test_numbers_may_be_typed_as_text():
+    table = scattered(5, weight=1, value=[" 1", "\u22122", "\uff17\uff0e\uff15", "N/A", "1.5e0"])
+    assert ms.Survey(table).mean("value")["estimate"][0] == 2
+
+
 def test_a_zero_weight_leaves_its_site_out():
     table = scattered(12)
     table.loc[3, "weight"] = 0
@@ -85,11 +90,12 @@ def test_a_zero_weight_leaves_its_site_out():
         ("weight", np.inf, "weight must be a number, but is 'inf' in row 4"),
         ("value", "<0.5", "value must be a number, but is '<0.5' in row 4"),
         ("x", None, "no coordinates in row 4"),
+        ("site_use", None, "site_use is blank in row 4"),
         ("stratum", None, "stratum is blank in row 4"),
     ],
 )
 def test_a_bad_cell_is_named(column, value, message):
-    table = scattered(12, stratum="a").astype({column: object})
+    table = scattered(12, stratum="a", site_use="base").astype({column: object})
     table.loc[3, column] = value
     with pytest.raises(ms.MasterSampleError, match=message):
         ms.Survey(table).mean("value")

@@ -167,7 +167,7 @@ def test_the_mixed_model_is_at_the_top_of_the_dense_likelihood():
 
 
 def test_years_may_be_dates_and_categories_have_trends():
-    table = years(2020, 2021, 2023)
+    table = years(2020, 2021, 2023, 2024)
     dated = table.assign(year=table["year"].map("{}-06-30".format))
     shares = ms.trend(dated, "state").table
     pd.testing.assert_frame_equal(shares, ms.trend(table, "state").table)

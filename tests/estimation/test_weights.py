@@ -93,6 +93,7 @@ def test_final_weights_are_left_alone():
         (" target_sampled ", "surveyed"),
         ("Target - Not Sampled", "not surveyed"),
         ("Target \u2013 Not Surveyed", "not surveyed"),
+        ("\uff2e\uff34", "non-target"),
         ("NonTarget", "non-target"),
         ("NotEval", "not evaluated"),
     ],

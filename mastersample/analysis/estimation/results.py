@@ -18,6 +18,7 @@ from mastersample.frames.tables import coordinate_columns, find_column, read_tab
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "<na>", "none", "-", "."}
 # "None" and "-" can be real categories, as in a class of damage.
 _NO_LABEL = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>"}
+_PLAIN = {0x2212: "-"} | {0xFF00 + code: chr(0x20 + code) for code in range(1, 95)}
 _CONDITION = re.compile(r"""\s*"?([^="<>!]+?)"?\s*==?\s*('[^']*'|"[^"]*"|[^'"=<>]*?)\s*""")
 _LONGITUDE = re.compile(r"longitude|(^|[^a-z])(lon|long|lng)($|[^a-z]|dd|wgs)", re.IGNORECASE)
 
@@ -223,7 +224,8 @@ def _parsed(values: pd.Series) -> tuple[Floats, Any]:
         numbers = values.to_numpy(float, na_value=np.nan)
         faulty = np.isinf(numbers)
     else:
-        texts = values.astype("str").fillna("").str.strip().str.replace("\u2212", "-").str.lower()
+        # Full-width digits become plain ones; superscripts and fractions must not.
+        texts = values.astype("str").fillna("").str.translate(_PLAIN).str.strip().str.lower()
         texts = texts.replace({"true": "1", "false": "0"})
         numbers = pd.to_numeric(texts, errors="coerce").to_numpy(float, na_value=np.nan)
         faulty = ~np.isfinite(numbers) & ~texts.isin(_MISSING).to_numpy()

@@ -57,6 +57,12 @@ class Roster:
             name = panel
         if name is None:
             return None, np.full(len(results), BASE)
+        if name != panel and (blank := results.labels(name, "site_use").codes < 0).any():
+            raise TableError(
+                f"{name} is blank in {results.named(blank)}. Write base, legacy, over or near, or "
+                "delete any row that is not a site.",
+                field="site_use",
+            )
         return name, read_uses(results.column(name, "site_use"), panels=name == panel)
 
     def _statuses(self) -> tuple[Any, Ints]:

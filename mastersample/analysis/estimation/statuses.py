@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,7 @@ _USE_SPELLINGS = {
 
 
 def _letters(text: str) -> str:
-    return re.sub(r"[\W_]", "", text.casefold())
+    return re.sub(r"[\W_]", "", normalize("NFKC", text).casefold())
 
 
 def _table(spellings: dict[int, str]) -> dict[str, int]:
