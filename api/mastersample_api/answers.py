@@ -16,7 +16,7 @@ from mastersample.output.table import SiteTable
 from mastersample.output.writers import FORMATS, write_sites
 from mastersample.sampling.design_file import to_text
 from mastersample.sampling.sample import Sample
-from mastersample_api.encoding import GEOJSON, json_response, point_feature, records
+from mastersample_api.encoding import GEOJSON, json_response, point_features, records
 from mastersample_api.problems import Problem
 from mastersample_api.scratch import current_scratch
 from mastersample_api.work import current_warnings
@@ -178,6 +178,8 @@ def _table(sample: Sample, query: SampleQuery) -> SiteTable:
 
 
 def _collection(sample: Sample, table: SiteTable) -> Response:
+    rows = records(table.rows)
+    lon, lat = ([row[name] for row in rows] for name in ("lon", "lat"))
     collection = {
         "type": "FeatureCollection",
         "title": sample.title(),
@@ -185,7 +187,7 @@ def _collection(sample: Sample, table: SiteTable) -> Response:
         "region": sample.region and sample.region.code,
         "design": sample.design.options(),
         "warnings": current_warnings(),
-        "features": [point_feature(row) for row in records(table.rows)],
+        "features": point_features(lon, lat, rows),
     }
     return json_response(collection, media_type=GEOJSON)
 

@@ -31,7 +31,9 @@ def footprint(frame: Frame) -> int:
         if frame.crs.is_geographic:
             vertices += shapely.length(frame.geometry).sum() / LONGEST_EDGE_DEGREES
     size = _BYTES_A_FRAME + _BYTES_A_VERTEX * vertices + _BYTES_A_FEATURE * features
-    return int(size + frame.attributes.memory_usage(deep=True).sum())
+    for _, values in frame.attributes.items():
+        size += values.memory_usage(deep=True) if values.dtype == object else values.nbytes
+    return int(size)
 
 
 class FrameCache:

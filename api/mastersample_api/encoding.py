@@ -4,6 +4,7 @@ import codecs
 import datetime
 import json
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import msgspec
@@ -43,12 +44,29 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return [dict(zip(names, row, strict=True)) for row in table.to_numpy(object).tolist()]
 
 
-def point_feature(properties: dict[str, Any]) -> dict[str, Any]:
-    """The GeoJSON feature of a site that has a ``lon`` and a ``lat``."""
-    lon, lat = properties["lon"], properties["lat"]
+# Structs cost a fraction of what dicts do to make, and the collector need not track them.
+class _Point(msgspec.Struct, tag="Point", gc=False):
+    coordinates: tuple[float, float]
+
+
+class Feature(msgspec.Struct, tag="Feature", gc=False):
+    """A GeoJSON feature, ready to encode."""
+
+    geometry: _Point | None
+    properties: Any
+
+
+def point_features(lon: list[float], lat: list[float], rows: Iterable[Any]) -> list[Feature]:
+    """A feature for each row of properties."""
     # A box can reach past the edge of its projection, where a site has no place on Earth.
-    point = {"type": "Point", "coordinates": (lon, lat)} if -90 <= lat <= 90 else None
-    return {"type": "Feature", "geometry": point, "properties": properties}
+    points = [_Point(at) if -90 <= at[1] <= 90 else None for at in zip(lon, lat, strict=True)]
+    return list(map(Feature, points, rows))
+
+
+def point_feature(row: dict[str, Any]) -> dict[str, Any]:
+    """The feature of one site that has a ``lon`` and a ``lat``, as a mapping to add to."""
+    (feature,) = point_features([row["lon"]], [row["lat"]], [row])
+    return {"type": "Feature", "geometry": feature.geometry, "properties": row}
 
 
 def as_utf8(text: bytes) -> bytes:

@@ -29,6 +29,8 @@ def serve(settings: Settings, announce: Callable[[str], None] = print) -> None:
     app = create_app(settings)
     with _listen(settings.host, settings.port) as listener:
         warm_up()
+        # Parsing GeoJSON makes a list for each vertex, and every few hundred would start a pass.
+        gc.set_threshold(50_000)
         _log_to_stderr()
         host, port = listener.getsockname()[:2]
         announce(f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}")

@@ -45,6 +45,7 @@ class Source:
 
     def __init__(self, field: str, text: bytes = b"", files: Sequence[File] = ()) -> None:
         self.field, self.text, self.files = field, text, files
+        self.stem = f"uploaded-{field}"
 
     def __repr__(self) -> str:
         return f"<{self.field}>"
@@ -92,10 +93,10 @@ class Source:
         scratch = current_scratch()
         folder = scratch.new_folder()
         for file in files:
-            path = folder / f"uploaded-{self.field}{file.suffix}"
+            path = folder / f"{self.stem}{file.suffix}"
             path.write_bytes(file.data)
             scratch.names[str(path)] = file.shown
-        return folder / f"uploaded-{self.field}{files[0].suffix}"
+        return folder / f"{self.stem}{files[0].suffix}"
 
     def geotiff(self) -> Path:
         """`path` for a raster. Some other formats keep their cells in files that they name."""

@@ -17,13 +17,25 @@ def answer(response):
 
 def test_inspect_gives_columns_regions_and_an_outline(client, upload, example_files):
     form = {"frame": upload(example_files / "park.gpkg")}
-    found, park = answer(client.post("/v1/inspect?outline=true", data=form)), ms.examples.park()
+    whole, park = answer(client.post("/v1/inspect?outline=true", data=form)), ms.examples.park()
+    (found,) = whole["layers"]
     assert (found["kind"], found["features"], found["crs"]) == ("polygon", 12, "EPSG:2193")
     assert found["bounds"] == park.total_bounds.tolist()
     assert found["regions"] == ["nz-north", "nz-south"]
     assert [column["name"] for column in found["columns"]] == ["block", "habitat", "priority"]
-    outline = shapely.from_geojson(json.dumps(found["outline"]))
+    outline = shapely.from_geojson(json.dumps(whole["outline"]))
     assert outline.bounds == pytest.approx(park.to_crs(4326).total_bounds, abs=1e-3)
+
+
+def test_inspect_describes_what_cannot_yet_be_a_frame(client, upload, example_files):
+    ms.examples.lakes().to_file(example_files / "park.gpkg", layer="lakes")
+    form = {"frame": upload(example_files / "park.gpkg")}
+    found = answer(client.post("/v1/inspect?outline=true", data=form))
+    assert {layer["kind"] for layer in found["layers"]} == {"polygon", "point"}
+    assert found["outline"] is None
+    form = {"frame": upload(example_files / "plots.csv")}
+    (table,) = answer(client.post("/v1/inspect?outline=true", data=form))["layers"]
+    assert (table["name"], table["features"]) == (None, 6) and "`crs`" in table["problem"]
 
 
 def test_a_new_master_sample_works_on_a_server_that_never_saw_it(client, make_client, park):

@@ -214,6 +214,20 @@ def test_errors_appear_beside_their_fields(page, example_files):
     assert page["#frame-summary"].text == "12 polygons, with 3 columns"
 
 
+def test_a_file_of_several_layers(page, example_files):
+    ms.examples.lakes().to_file(path := example_files / "park.gpkg", layer="lakes")
+    page.fill(frame=path)
+    assert page["#layer-error"].text == "The file has 2 layers. Choose one."
+    page.screenshot("layers")
+    page.fill(layer="lakes", crs="2193", seed=1)
+    page.click("#draw-sites")
+    expected = ms.draw(path, layer="lakes", method="grts", seed=1, n=50)
+    assert page.site_ids() == expected.sites["site_id"].tolist()
+    page.fill(frame=example_files / "islands.geojson")
+    assert page["#crs"].get_attribute("value") == "" and not page["#layer"].is_displayed()
+    assert page["#frame-summary"].text == "2 polygons, with 1 column"
+
+
 def test_users_text_stays_text(page, example_files):
     markup, path = '<img src=x onerror="alert(1)"><b>', example_files / "<b>.geojson"
     frame = ms.examples.park().head(2).to_crs(4326)[["geometry"]]

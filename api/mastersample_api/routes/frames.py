@@ -2,22 +2,16 @@
 
 from typing import Any
 
-import pandas as pd
 from pydantic import BaseModel, Field
 
-from mastersample.errors import DesignError
-from mastersample.frames.frame import Frame
-from mastersample.frames.labels import group_by
+from mastersample.analysis.inspection import LayerInfo, inspect
 from mastersample.models import Model
-from mastersample.sampling.fit import regions_covering
-from mastersample_api.inputs import EXAMPLE_FRAME, FrameOptions, frame_from
+from mastersample_api.inputs import EXAMPLE_FRAME, FrameOptions, blaming, crs_from, frame_from
 from mastersample_api.outlines import outline
 from mastersample_api.routing import Routes
-from mastersample_api.work import current_warnings
+from mastersample_api.scratch import without_paths
 
 routes = Routes("frames", __name__, tag="samples")
-
-_MOST_VALUES = 200
 
 
 class InspectQuery(Model):
@@ -27,34 +21,14 @@ class InspectQuery(Model):
 
 
 class FrameInfo(BaseModel):
-    """A frame's contents."""
+    """A file's contents."""
 
-    kind: str = Field(description="point, line or polygon.")
-    features: int
-    crs: str
-    bounds: tuple[float, float, float, float] = Field(description="In that CRS.")
-    columns: list[dict[str, Any]] = Field(description="Each one's name, type and values.")
-    regions: list[str] = Field(description="The master samples that cover it.")
-    outline: dict[str, Any] | None
-    warnings: list[str]
-
-
-def _column(frame: Frame, values: pd.Series) -> dict[str, Any]:
-    distinct, numeric = values.astype("str").nunique(), values.dtype.kind in "iuf"
-    try:
-        labels = (
-            group_by(frame, values.name, "stratum").labels if distinct <= _MOST_VALUES else None
-        )
-    except DesignError:
-        labels = None
-    kind = "number" if numeric else "text"
-    return {
-        "name": values.name,
-        "type": kind,
-        "numeric": numeric,
-        "distinct": distinct,
-        "values": labels,
-    }
+    layers: list[LayerInfo] = Field(
+        description="Each one's name, features, kind, crs, bounds, columns, regions and warnings. "
+        "If it cannot be a frame as it is, problem says why."
+    )
+    other_layers: list[str] = Field(description="The names of those that are not described.")
+    outline: dict[str, Any] | None = Field(description="Only for one layer with no problem.")
 
 
 @routes.operation(
@@ -67,15 +41,16 @@ def _column(frame: Frame, values: pd.Series) -> dict[str, Any]:
     examples=[{"frame": EXAMPLE_FRAME}],
 )
 def inspect_frame(query: InspectQuery, body: FrameOptions) -> dict[str, Any]:
-    """Show a frame's CRS, extent and columns, and the master samples that cover it."""
-    frame = frame_from(body.frame, body)
-    return {
-        "kind": frame.kind,
-        "features": len(frame),
-        "crs": frame.crs_text,
-        "bounds": frame.bounds,
-        "columns": [_column(frame, values) for _, values in frame.attributes.items()],
-        "regions": [master.name for master in regions_covering(frame)],
-        "outline": outline(frame) if query.outline else None,
-        "warnings": current_warnings(),
-    }
+    """Show a file's layers: their CRS, extent, columns and the master samples that cover them."""
+    with blaming("frame"):
+        options = {"layer": body.layer, "where": body.where}
+        found = inspect(body.frame.opened(), crs=crs_from(body.crs), **options).to_dict()
+    for layer in found["layers"]:
+        # A format that has no layers names its one after the file, which here is the server's.
+        if layer["name"] == body.frame.stem:
+            layer["name"] = None
+        layer["problem"] = layer["problem"] and without_paths(layer["problem"])
+        layer["warnings"] = [without_paths(text) for text in layer["warnings"]]
+    usable = [layer["problem"] for layer in found["layers"]] == [None]
+    shapes = outline(frame_from(body.frame, body)) if query.outline and usable else None
+    return found | {"outline": shapes}

@@ -33,6 +33,7 @@ _FORMAT_NAMES = {
     "gpx": "GPX, for a GPS unit",
     "kml": "KML, for Google Earth",
     "geojson": "GeoJSON",
+    "parquet": "GeoParquet",
     "png": "Map as PNG",
     "svg": "Map as SVG",
     "pdf": "Map as PDF",

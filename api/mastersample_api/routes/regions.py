@@ -1,12 +1,15 @@
 """Master samples, and their own lists of sites."""
 
 import hashlib
+from functools import lru_cache
 from typing import Any, Literal
 from urllib.parse import urlencode
 
+import msgspec
 import numpy as np
 from flask import Response, request, url_for
 from pydantic import BaseModel, ConfigDict, Field
+from werkzeug.sansio.utils import get_current_url
 from werkzeug.urls import iri_to_uri
 
 from mastersample.errors import LimitError, RegionError, UnknownRegionError
@@ -20,7 +23,7 @@ from mastersample.models import Model
 from mastersample.sampling.listing import next_sites
 from mastersample_api.answers import SiteFeature
 from mastersample_api.areas import area_of, lon_lat_bounds, parse_bbox
-from mastersample_api.encoding import GEOJSON, json_response, point_feature
+from mastersample_api.encoding import GEOJSON, Feature, json_response, point_features
 from mastersample_api.inputs import blaming, crs_from, frame_cache
 from mastersample_api.problems import Problem
 from mastersample_api.routing import Routes
@@ -127,13 +130,15 @@ def _find(region: str) -> Region:
         raise Problem(404, str(error), field="region") from None
 
 
-def _cacheable(document: dict[str, Any], media_type: str = "application/json") -> Response:
+def _cacheable(
+    document: dict[str, Any] | Feature, media_type: str = "application/json"
+) -> Response:
     """A response with an ETag, and with its next page in a Link header too."""
     response = json_response(document, media_type=media_type)
     body = response.get_data()
     response.headers["ETag"] = f'"{hashlib.sha256(body).hexdigest()[:32]}"'
     response.headers["Cache-Control"] = "no-cache"
-    for link in document.get("links", ()):
+    for link in document.get("links", ()) if isinstance(document, dict) else ():
         if link["rel"] == "next":
             response.headers["Link"] = f'<{link["href"]}>; rel="next"'
     if "HTTP_IF_NONE_MATCH" in request.environ or "HTTP_RANGE" in request.environ:
@@ -141,20 +146,31 @@ def _cacheable(document: dict[str, Any], media_type: str = "application/json") -
     return response
 
 
+@lru_cache(maxsize=256)
+def _url(scheme: str, host: str, root: str, path: str) -> str:
+    return iri_to_uri(get_current_url(scheme, host, root, path))
+
+
 def _next(after: object) -> list[dict[str, str]]:
     query = urlencode({**request.args.to_dict(), "after": after}, safe=",:")
-    return [{"rel": "next", "href": f"{iri_to_uri(request.base_url)}?{query}"}]
+    url = _url(request.scheme, request.host, request.root_path, request.path)
+    return [{"rel": "next", "href": f"{url}?{query}"}]
 
 
-def _features(master: Region, k: Ints, x: Floats, y: Floats) -> list[dict[str, Any]]:
-    columns = (k, x, y, *transform(x, y, master.crs, LON_LAT))
-    name = master.name
-    return [
-        point_feature(
-            {"site_id": f"{name}-{k}", "master_seq": k, "x": x, "y": y, "lon": lon, "lat": lat}
-        )
-        for k, x, y, lon, lat in zip(*(column.tolist() for column in columns), strict=True)
-    ]
+class _Site(msgspec.Struct, gc=False):
+    site_id: str
+    master_seq: int
+    x: float
+    y: float
+    lon: float
+    lat: float
+
+
+def _features(master: Region, k: Ints, x: Floats, y: Floats) -> list[Feature]:
+    lon, lat = (values.tolist() for values in transform(x, y, master.crs, LON_LAT))
+    name, numbers = master.name, k.tolist()
+    ids = [f"{name}-{number}" for number in numbers]
+    return point_features(lon, lat, map(_Site, ids, numbers, x.tolist(), y.tolist(), lon, lat))
 
 
 @routes.operation("GET", "/v1/regions", query=RegionsQuery, answer=RegionPage)

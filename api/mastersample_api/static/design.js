@@ -16,14 +16,14 @@ export function setColumns(found) {
   columns = found;
   const names = (test) => columns.filter(test).map((column) => column.name);
   for (const id of ["stratum", "category"]) setChoices(byId(id), names((column) => column.values));
-  setChoices(byId("proportional_to"), names((column) => column.numeric));
+  setChoices(byId("proportional_to"), names((column) => ["integer", "number"].includes(column.type)));
   refresh();
 }
 
 // An input for each value of a column. What was typed stays while the values do.
 function offerValues(id, column) {
   const holder = byId(id);
-  const values = columns.find((each) => each.name === column)?.values ?? [];
+  const values = Object.keys(columns.find((each) => each.name === column)?.values ?? {});
   if (holder.dataset.values === JSON.stringify(values)) return;
   holder.dataset.values = JSON.stringify(values);
   const input = () => element("input", { type: "text", inputmode: "decimal", "aria-describedby": `${id}-error` });
@@ -59,6 +59,7 @@ export function refresh() {
   const saved = byId("design").files.length > 0;
   showWhen(byId("draw-form"), {
     saved,
+    layers: byId("layer").length > 1,
     fresh: !saved,
     master: !method,
     seeded: method,

@@ -2,7 +2,7 @@
 
 import { chosenFiles, exampleFile, post, refusal } from "./api.js";
 import { designOptions, refresh, savedOptions, setColumns } from "./design.js";
-import { byId, plural, saveFile, setFiles, showList, showTable } from "./dom.js";
+import { byId, plural, saveFile, setChoices, setFiles, showList, showTable } from "./dom.js";
 import { attempt, valuesOf, worded } from "./forms.js";
 import { showFrame, startMap } from "./map.js";
 import { chooseRegion, createRegion, startRegions, suggestRegion, useCode } from "./regions.js";
@@ -20,12 +20,12 @@ async function frameOptions() {
 
 function columnRow({ name, type, distinct, values }) {
   const few = values && distinct <= VALUES_SHOWN;
-  return { column: name, type, values: few ? values.join(", ") : plural(distinct, "value") };
+  return { column: name, type, values: few ? Object.keys(values).join(", ") : plural(distinct, "value") };
 }
 
-function describeFrame(found) {
+function describeFrame(found, outline) {
   byId("columns").hidden = !found;
-  showFrame(found?.outline);
+  showFrame(outline);
   showList(byId("frame-warnings"), found?.warnings.map((text) => worded(form, text)) ?? []);
   if (!found) return;
   const columns = found.columns.length ? `, with ${plural(found.columns.length, "column")}` : "";
@@ -39,17 +39,30 @@ async function readFrame() {
   if (!byId("frame").files.length) return setColumns([]);
   setFiles(byId("design"), []);
   refresh();
-  const found = await (await post("/v1/inspect?outline=true", await frameOptions())).json();
-  describeFrame(found);
+  const { layers, outline } = await (await post("/v1/inspect?outline=true", await frameOptions())).json();
+  if (layers.length > 1) {
+    setChoices(byId("layer"), layers.map((layer) => layer.name));
+    refresh();
+    throw refusal(`The file has ${plural(layers.length, "layer")}. Choose one.`, "layer");
+  }
+  const [found] = layers;
+  if (found.problem) throw refusal(found.problem, found.problem.includes("`crs`") ? "crs" : "frame");
+  describeFrame(found, outline);
   if (found.kind === "polygon") suggestRegion(found.regions);
   else byId("method").value ||= "grts";
   setColumns(found.columns);
 }
 
+// One file's coordinate system would silently move the next.
+function forgetReading() {
+  READING.forEach((id) => (byId(id).value = ""));
+  setChoices(byId("layer"), []);
+}
+
 // A frame that the page made is not on the user's disk, so it can be saved.
 function useFrame(file) {
   setFiles(byId("frame"), [file]);
-  READING.forEach((id) => (byId(id).value = ""));
+  forgetReading();
   byId("save-frame").hidden = false;
   return readFrame();
 }
@@ -75,6 +88,7 @@ async function openDesign() {
   clearSample();
   if (!byId("design").files.length) return;
   setFiles(byId("frame"), []);
+  forgetReading();
   byId("save-frame").hidden = true;
   await readFrame();
   await drawSample(await savedOptions());
@@ -87,7 +101,11 @@ export function startDrawing() {
   on("example", "click", "Drawing…", loadExample);
   on("code", "change", "Checking the code…", useCode);
   on("create", "click", "Creating…", async () => createRegion(await frameOptions()));
-  byId("frame").addEventListener("change", () => (byId("save-frame").hidden = true));
+  byId("frame").addEventListener("change", () => {
+    byId("save-frame").hidden = true;
+    forgetReading();
+  });
+  byId("legacy").addEventListener("change", () => (byId("legacy_crs").value = ""));
   // What was added to one design must not be added to the next.
   byId("design").addEventListener("change", () => ["n", "oversample", "exclude"].forEach((name) => (byId(`more-${name}`).value = "")));
   byId("save-frame").addEventListener("click", () => saveFile(byId("frame").files[0]));
