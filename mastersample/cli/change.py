@@ -42,6 +42,7 @@ def command(
     import pandas as pd
 
     from mastersample.analysis.estimation.change import pair_of
+    from mastersample.analysis.estimation.occasions import year_filter
 
     count = 1 if years else 2
     files, variables = arguments[:count], arguments[count:]
@@ -49,8 +50,8 @@ def command(
         raise click.UsageError("Give two tables and a column, or one table, a column and --years.")
     choices = {name: flags.pop(name) for name in ("by", "statistic", "revisits")}
     to = Destination(flags, files)
-    occasions = [f"{year} = '{value}'" for value in years] if years else None
-    surveys = pair_of(files[0], files[-1], to.options, occasions)
+    filters = [year_filter(files[0], year, value, to.options) for value in years] if years else None
+    surveys = pair_of(files[0], files[-1], to.options, filters)
     changes = {name: ms.change(*surveys, name, **choices) for name in variables}
     table = pd.concat(changes, names=["variable"]).reset_index("variable")
     if "category" in table:

@@ -61,7 +61,7 @@ _scenario_options = stacked(
         click.option(
             f"--{name.replace('_', '-')}",
             type=field.annotation,
-            is_flag=field.annotation is bool,
+            is_flag=field.annotation is bool or None,
             required=field.is_required(),
             help=field.description,
         )

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 
 import mastersample as ms
 
-POWER = ["--trend", 0.5, "--site-var", 150, "--year-var", 1, "--residual-var", 9]
+POWER = ["--trend", -0.5, "--site-var", 150, "--year-var", 1, "--residual-var", 9]
 
 
 @pytest.fixture
@@ -106,7 +106,7 @@ def test_estimate_writes_every_kind_of_file(run, table):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("estimate field.csv depth", "no column 'depth'"),
+        ("estimate field.csv depth", "no column 'depth'. Its columns are"),
         ("estimate field.csv value --weight w", "Set --weight to one of"),
         ("estimate field.csv value -o e.txt", "End it in .csv or .xlsx"),
         ("estimate field.csv value -o e.csv --plot p.gif", "not a picture's name"),
@@ -166,6 +166,14 @@ def test_change(run, yearly):
         "total",
     )
     same(one, ms.change(*tables, "value", where="side = east", statistic="total"))
+
+
+def test_change_between_years_of_dates(run, yearly):
+    days = yearly["year"].astype("str") + np.resize(["-01-05", "-11-30"], len(yearly))
+    yearly.assign(day=days).to_csv("dated.csv", index=False)
+    common = ["change", "dated.csv", "value", "--years", 2020]
+    assert run(*common, 2022, "--year", "day").stdout == run(*common, 2022).stdout
+    assert "year has no 2030" in run(*common, 2030, status=2).stderr
 
 
 def test_trend(run, yearly):

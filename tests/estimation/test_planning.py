@@ -140,6 +140,7 @@ def test_a_plan_is_text_a_table_or_a_sample():
         (ROTATING, {"residual_var": 0, "site_year_var": 0}, "No measurement repeats exactly"),
         ("[1-0]", {}, "no usable numbers of sites"),
         (("[1-0]", 0), {}, "no usable numbers of sites"),
+        (("[1-0]", 1e30), {}, "no usable numbers of sites"),
         ([[5, 0, 0]], {}, "under two of the years"),
         ([[5, 4, 5]], {}, "changes its size"),
         ({}, {}, "There is no plan"),

@@ -114,9 +114,9 @@ def _variance(
 
 
 def pair_of(
-    first: Any, second: Any, options: dict[str, Any], occasions: list[str] | None = None
+    first: Any, second: Any, options: dict[str, Any], filters: list[Any] | None = None
 ) -> tuple[Survey, Survey]:
-    """Two surveys, whose faults say which they are in. ``occasions`` has a filter for each."""
+    """Two surveys, whose faults say which they are in. ``filters`` has a `where` for each."""
     surveys = []
     for place, (source, word) in enumerate([(first, "first"), (second, "second")]):
         if isinstance(source, Survey):
@@ -127,9 +127,7 @@ def pair_of(
                 )
             surveys.append(source)
             continue
-        own = dict(options)
-        if occasions is not None:
-            own["where"] = " and ".join(filter(None, [options.get("where"), occasions[place]]))
+        own = options if filters is None else options | {"where": filters[place]}
         with prefixed(f"In the {word} survey: "):
             surveys.append(Survey(source, **own))
     return surveys[0], surveys[1]

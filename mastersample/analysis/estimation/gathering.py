@@ -38,7 +38,7 @@ def gathered(
     confidence: float | None,
 ) -> pd.DataFrame:
     """Each variable's statistics. Of those chosen, it gets the ones that suit its values."""
-    work, names = survey.fieldwork, as_list(variables)
+    work, names = survey.fieldwork, list(dict.fromkeys(as_list(variables)))
     chosen = None if statistics is None else _chosen(statistics)
     if not names and chosen not in (None, ["extent"]):
         raise EstimateError("Name at least one column to estimate.", field="variables")

@@ -10,7 +10,7 @@ import pandas as pd
 from mastersample.analysis.estimation import statistics
 from mastersample.analysis.estimation.fieldwork import Fieldwork
 from mastersample.analysis.estimation.options import OVER_TIME, SurveyOptions
-from mastersample.analysis.estimation.results import Results, natural_order
+from mastersample.analysis.estimation.results import Results, conditions, natural_order
 from mastersample.analysis.estimation.sites import Floats
 from mastersample.analysis.estimation.statistics import Measure
 from mastersample.analysis.estimation.survey import as_sample, stratum_sizes
@@ -90,6 +90,24 @@ def years_in(results: Results, name: Any) -> Floats:
             field="year",
         )
     return np.asarray(years[labels.codes])
+
+
+def year_filter(table: Any, year: str, wanted: str, options: dict[str, Any]) -> dict[str, Any]:
+    """The `where` of some options, narrowed to a value of a column, or else to dates in a year."""
+    where = options.get("where")
+    with collected_warnings():
+        results = Results.read(table, options.get("sheet"), where)
+    labels = results.labels(year, "year")
+    names = [wanted]
+    if labels.code(wanted) is None:
+        rows = years_in(results, year) == natural_order(wanted)[1]
+        names = labels.among(np.flatnonzero(rows)).names
+    if not names:
+        raise TableError(
+            f"{year} has no {wanted}. Give `years` two of: {listing(labels.names, 30)}.",
+            field="years",
+        )
+    return (conditions(where) if where else {}) | {year: names}
 
 
 def yearly_surveys(

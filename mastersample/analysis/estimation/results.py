@@ -18,6 +18,8 @@ from mastersample.frames.tables import coordinate_columns, find_column, read_tab
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "<na>", "none", "-", "."}
 # "None" and "-" can be real categories, as in a class of damage.
 _NO_LABEL = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>"}
+# These are given by position, so a message has no option to name.
+_ARGUMENTS = ("variable", "response", "stressor")
 _PLAIN = {0x2212: "-"} | {0xFF00 + code: chr(0x20 + code) for code in range(1, 95)}
 _CONDITION = re.compile(r"""\s*"?([^="<>!]+?)"?\s*==?\s*('[^']*'|"[^"]*"|[^'"=<>]*?)\s*""")
 _LONGITUDE = re.compile(r"longitude|(^|[^a-z])(lon|long|lng)($|[^a-z]|dd|wgs)", re.IGNORECASE)
@@ -105,7 +107,7 @@ class Results:
     def matching(self, where: str | Mapping[str, Any]) -> "Results":
         """The rows that have the given value, or one of the given values, in each column."""
         keep = np.ones(len(self), bool)
-        for name, wanted in (_conditions(where) if isinstance(where, str) else where).items():
+        for name, wanted in (conditions(where) if isinstance(where, str) else where).items():
             labels = self.labels(name, "where")
             values = wanted if isinstance(wanted, list | tuple | set | range) else [wanted]
             codes = [code for value in values if (code := labels.code(value)) is not None]
@@ -130,8 +132,13 @@ class Results:
 
     def column(self, name: Any, option: str) -> pd.Series:
         """The column that an option names."""
-        exact = isinstance(name, str) and name in self.table
-        return self.table[name if exact else find_column(self.table, str(name), option)]
+        if isinstance(name, str) and name in self.table:
+            return self.table[name]
+        try:
+            hint = None if option in _ARGUMENTS else option
+            return self.table[find_column(self.table, str(name), hint)]
+        except TableError as error:
+            raise TableError(str(error), field=option) from None
 
     def is_numeric(self, name: Any, option: str, rows: Ints) -> bool:
         """Whether a column is of measurements: whether most values of some rows are numbers."""
@@ -206,7 +213,8 @@ def as_list(names: Any) -> list[Any]:
     return list(names) if several else [names]
 
 
-def _conditions(where: str) -> dict[str, str]:
+def conditions(where: str) -> dict[str, str]:
+    """The value that a filter asks of each column."""
     parts = re.split(r"\s+and\s+(?=(?:[^']*'[^']*')*[^']*$)", where, flags=re.IGNORECASE)
     matches = [_CONDITION.fullmatch(part) for part in parts if len(part) < 500]
     if len(matches) < len(parts) or not all(matches):

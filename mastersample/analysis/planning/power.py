@@ -13,6 +13,7 @@ from scipy import special
 from mastersample.analysis.estimation.sites import Floats
 from mastersample.analysis.planning.scenario import Scenario
 from mastersample.errors import DesignError
+from mastersample.limits import MAX_SITES
 from mastersample.sampling.revisit import RevisitPlan
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ def _counts(values: Any, name: str, dimensions: int) -> Floats:
         counts = np.array(values, float, ndmin=1)
     except (TypeError, ValueError):
         counts = np.empty(0)
-    whole = np.isfinite(counts).all() and ((counts >= 0) & (counts == counts.round())).all()
+    whole = ((counts >= 0) & (counts <= MAX_SITES) & (counts == counts.round())).all()
     if counts.ndim != dimensions or not whole or not counts.any():
         raise DesignError(
             f"The plan {name} has no usable numbers of sites. {_FORMS}", field="plans"

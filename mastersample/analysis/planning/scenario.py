@@ -24,7 +24,9 @@ class Scenario(Model):
         default=0, description="The variance of each site's own change from year to year."
     )
     residual_var: _Variance = Field(description="The variance between visits within a year.")
-    visits: int = Field(default=1, ge=1, description="Visits to a site in a year. Default: 1.")
+    visits: int = Field(
+        default=1, ge=1, le=10_000, description="Visits to a site in a year. Default: 1."
+    )
     site_correlation: _Correlation = Field(
         default=1, description="Of a site's effect from one year to the next. Default: 1."
     )
