@@ -8,6 +8,8 @@ from .analysis.estimation.options import SurveyOptions as SurveyOptions
 from .analysis.estimation.survey import Survey as Survey
 from .analysis.estimation.trend import Trend as Trend
 from .analysis.estimation.trend import trend as trend
+from .analysis.inspection import Inspection as Inspection
+from .analysis.inspection import inspect as inspect
 from .analysis.planning.power import Power as Power
 from .analysis.planning.power import trend_power as trend_power
 from .analysis.planning.sizes import sample_size as sample_size

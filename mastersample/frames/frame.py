@@ -15,10 +15,10 @@ from pyproj import CRS
 
 from mastersample.errors import DesignError, FrameError, listing
 from mastersample.frames import crs as systems
-from mastersample.frames.cleaning import Kind, clean
+from mastersample.frames.cleaning import Kind
 from mastersample.frames.crs import Floats
 from mastersample.frames.projection import project, project_points
-from mastersample.frames.reading import read_features
+from mastersample.frames.reading import read_frame
 from mastersample.kernels.rings import Rings
 from mastersample.progress import report
 
@@ -79,10 +79,7 @@ class Frame:
                 return source
             source = source.to_geodataframe()
         report("Reading the frame")
-        features, kind = clean(read_features(source, crs=crs, layer=layer, where=where))
-        geometry, attributes, crs_text = features
-        shapes = shapely.get_coordinates(geometry) if kind == "point" else geometry.copy()
-        return cls(shapes, attributes, crs_text, kind)
+        return cls(*read_frame(source, crs, layer, where))
 
     @classmethod
     def from_points(cls, x: ArrayLike, y: ArrayLike, crs: Any, attributes: Any = None) -> Frame:

@@ -4,6 +4,7 @@ import numpy as np
 
 from mastersample.errors import FrameError, MasterSampleError, listing, warn
 from mastersample.frames.frame import Frame
+from mastersample.frames.placing import swap_hint
 from mastersample.kernels.rings import Box
 from mastersample.masters.definitions import Region
 from mastersample.masters.registry import regions
@@ -72,6 +73,7 @@ def check_fit(frame: Frame, master: Region, *, clip: bool) -> None:
     others = [other.name for other in regions_covering(frame)]
     remedy = f"Use the region {listing(others)}" if others else "Create a master sample around it"
     remedy += ", or check its CRS" if outside == 1 else ", or set `clip` to sample the rest"
+    remedy = swap_hint(frame.xy, frame.crs_text, master.crs, master.bounds) or remedy
     raise FrameError(
         f"{outside:.1%} of the frame lies outside the box of {master.name}. {remedy}.",
         field="region",
