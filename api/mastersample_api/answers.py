@@ -17,6 +17,8 @@ from mastersample.output.writers import FORMATS, write_sites
 from mastersample.sampling.design_file import to_text
 from mastersample.sampling.sample import Sample
 from mastersample_api.encoding import GEOJSON, json_response, point_features, records
+from mastersample_api.inputs import check_table_size
+from mastersample_api.outlines import outline
 from mastersample_api.problems import Problem
 from mastersample_api.scratch import current_scratch
 from mastersample_api.work import current_warnings
@@ -70,6 +72,7 @@ class SampleQuery(Model):
     occasion: int | None = Field(
         None, ge=1, le=10**6, description="Only the sites that the revisit plan visits then."
     )
+    outline: bool = Field(False, description="To GeoJSON, add the simplified frame, for a map.")
     overlap: bool = Field(
         False, description="Add who else monitors each site, from the server's register."
     )
@@ -100,6 +103,7 @@ class SampleCollection(BaseModel):
     design: dict[str, Any] = Field(description="The options, with the seed if one was picked.")
     warnings: list[str]
     features: list[SiteFeature]
+    outline: dict[str, Any] | None = Field(None, description="The frame, if it is asked for.")
 
 
 def contents(formats: Mapping[str, Download], model: type[BaseModel]) -> dict[str, Any]:
@@ -177,7 +181,8 @@ def _table(sample: Sample, query: SampleQuery) -> SiteTable:
     return hook(sample, table)
 
 
-def _collection(sample: Sample, table: SiteTable) -> Response:
+def _collection(sample: Sample, query: SampleQuery) -> Response:
+    table = _table(sample, query)
     rows = records(table.rows)
     lon, lat = ([row[name] for row in rows] for name in ("lon", "lat"))
     collection = {
@@ -189,6 +194,8 @@ def _collection(sample: Sample, table: SiteTable) -> Response:
         "warnings": current_warnings(),
         "features": point_features(lon, lat, rows),
     }
+    if query.outline:
+        collection["outline"] = outline(sample.frame)
     return json_response(collection, media_type=GEOJSON)
 
 
@@ -196,9 +203,11 @@ def sample_response(make: Callable[[], Sample], query: SampleQuery) -> Response:
     """The response for a sample, which is made only once the format is known to be good."""
     name = chosen_format(query.format, SAMPLE_FORMATS)
     sample, entry = make(), SAMPLE_FORMATS[name]
+    if name != "design":
+        check_table_size(sample)
     stem = f"{sample.region.name if sample.region else sample.design.method or 'ordered'}-sites"
     if name == "geojson":
-        response = _collection(sample, _table(sample, query))
+        response = _collection(sample, query)
     elif name == "design":
         response = download(to_text(sample).encode(), stem, entry)
     elif name in PICTURES:

@@ -19,7 +19,7 @@ from mastersample.sampling.design import Design
 from mastersample.sampling.drawing import draw
 from mastersample.sampling.sample import Sample
 from mastersample_api.cache import FrameCache
-from mastersample_api.settings import current_settings
+from mastersample_api.settings import MEGABYTE, current_settings
 from mastersample_api.sources import Source
 from mastersample_api.work import bounded
 
@@ -160,6 +160,29 @@ def replayed(design: Source | dict[str, Any]) -> Sample:
 
     with blaming(design.field if isinstance(design, Source) else "design"):
         return bounded(work)
+
+
+def _widest_row(frame: Frame) -> int:
+    """The most bytes that a feature's attributes can take in a table of sites."""
+
+    def measure() -> int:
+        texts = (values for _, values in frame.attributes.items() if values.dtype.kind == "O")
+        longest = sum(values.astype("str").str.len().fillna(0).max() for values in texts)
+        return int(longest + sum(8 + len(str(name)) for name in frame.attributes))
+
+    return frame.prepared("widest row", measure)
+
+
+def check_table_size(sample: Sample) -> None:
+    """Refuse a huge table. A small frame can give one, as each site repeats its attributes."""
+    frames = (sample.frame, sample.inputs.legacy)
+    size = len(sample) * sum(_widest_row(frame) for frame in frames if frame is not None)
+    if size > (most := current_settings().max_unpacked_mb) * MEGABYTE:
+        raise LimitError(
+            f"With the frame's attributes, the site table could pass this server's limit of "
+            f"{most:g} MB. Remove the longest columns, or ask for fewer sites.",
+            field="n",
+        )
 
 
 def check_sites(count: int, field: str) -> None:

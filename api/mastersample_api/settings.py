@@ -25,7 +25,7 @@ class RequestLimits(Model):
 
     max_body_mb: float = Field(50, gt=0, le=2000, description="Megabytes in a request's body.")
     max_unpacked_mb: float = Field(
-        250, gt=0, le=1e6, description="Megabytes that a compressed upload unpacks to."
+        250, gt=0, le=1e6, description="Megabytes of an unpacked upload, or a site table."
     )
     max_json_depth: int = Field(32, ge=10, le=200, description="Levels of nesting in JSON.")
     max_vertices: int = Field(

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mastersample import examples
+from mastersample.analysis.balancing import balance
 from mastersample.errors import collected_warnings
 from mastersample.frames.frame import Frame
 from mastersample.kernels.raster import Raster
@@ -40,4 +41,7 @@ def warm_up() -> None:
     with collected_warnings():
         for frame, options in designs:
             draw(frame, n=9, **options).table()
+        for frame in (park, lakes, streams):
+            balance(draw(frame, n=9, method="srs"))
+        balance(draw(park, south, 9, density=raster))
     south.locate(*south.site(1))

@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import traceback
 
 import pytest
 import schemathesis
@@ -97,11 +98,19 @@ def test_good_requests_with_one_odd_value(app, park):
         operation = document["paths"][url.partition("?")[0]]["post"]
         model = operation["requestBody"]["content"]["application/json"]["schema"]["$ref"]
         names = list(document["components"]["schemas"][model.rpartition("/")[2]]["properties"])
+        formats = [
+            name
+            for parameter in operation["parameters"]
+            for name in parameter["schema"].get("enum", ())
+        ]
         for _ in range(2 * EXAMPLES):
+            query = f"?format={choose.choice(formats)}" if formats and choose.random() < 0.3 else ""
             name = choose.choice(choose.choice([names, list(body)]))
             value = mutated(body.get(name), choose)
             try:
-                assert client.post(url, json=body | {name: value}).status_code < 500
+                assert client.post(url + query, json=body | {name: value}).status_code < 500
             except Exception as error:
-                faults.append(f"{url} {name}={json.dumps(value):.80}: {error!r:.200}")
-    assert faults == []
+                places = traceback.format_tb(error.__traceback__)
+                place = [text for text in places if "site-packages" not in text][-1]
+                faults.append(f"{url}{query} {name}={value!r:.80}: {error!r:.200}\n{place}")
+    assert not faults, "\n".join(faults)

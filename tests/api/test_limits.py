@@ -109,6 +109,12 @@ def test_sites_of_a_design_file(client, make_client, refused, body):
     assert "the limit is 100,000" in refused(client.post(f"{URL}/extend", json=longer))
 
 
+def test_attributes_that_every_site_would_repeat(client, refused, body):
+    feature = body["frame"]["features"][0] | {"properties": {"notes": "x" * 10_000, "none": None}}
+    assert client.post(URL, json=body | {"frame": feature}).status_code == 200
+    assert "250 MB" in refused(client.post(URL, json=body | {"frame": feature, "n": 30_000}))
+
+
 def test_raster_cells(make_client, refused, body, upload, tmp_path):
     rasterio = pytest.importorskip("rasterio")
     grid = {"crs": "EPSG:2193", "transform": rasterio.Affine(100, 0, 1.55e6, 0, -100, 5.46e6)}

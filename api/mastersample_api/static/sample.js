@@ -3,7 +3,7 @@
 import { call, fileOf, formData, post, url } from "./api.js";
 import { byId, element, saveFile, showList, showTable, showWhen } from "./dom.js";
 import { attempt, valuesOf, worded } from "./forms.js";
-import { map, openSite, place, showSites } from "./map.js";
+import { map, openSite, place, showFrame, showSites } from "./map.js";
 import { asCommand, asPython } from "./snippets.js";
 
 // The options that gave the sample, with the seed if one was picked.
@@ -60,7 +60,8 @@ function show(sample, options) {
 export const clearSample = () => show(null, null);
 
 export async function drawSample(options) {
-  const sample = await (await send(options)).json();
+  const sample = await (await send(options, options.design ? { outline: true } : {})).json();
+  if (sample.outline) showFrame(sample.outline);
   const { seed } = sample.design;
   show(sample, options.design || seed == null ? options : { ...options, seed });
 }
