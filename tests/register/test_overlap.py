@@ -142,6 +142,26 @@ def test_a_draw_reports_overlap_in_any_table(service, publish, council, park, pa
     assert len(service.http().post("/v1/overlap", json=design).json["shared"]) == 5
 
 
+def test_one_occasion_s_sites_have_their_own_overlap(service, publish, park):
+    publish(ms.draw(park, region=SOUTH, n=3))
+    legacy = ms.examples.plots()[:1]
+    local = ms.draw(park, region=SOUTH, panels=[3, 3], revisit="[(1-1)^2]", legacy=legacy)
+    for occasion, expected in (1, [0, 1, 1]), (2, [1, 0, 0]):
+        path = f"/v1/samples/replay?overlap=true&occasion={occasion}"
+        sites = service.http().post(path, json=to_document(local)).json["features"]
+        assert [site["properties"]["shared"] for site in sites] == expected
+
+
+def test_every_server_reports_a_revision_at_once(service, serve, publish, trust, sample):
+    programme, other = publish(sample), serve(service.location).register()
+    for name in ("Forest birds", "Shore birds"):
+        trust.revise(programme, name=name)
+        assert set(other.overlap(sample)["name"]) == {name}
+    trust.revise(programme, visibility="private")
+    assert len(trust.overlap(sample)) == 12
+    assert other.overlap(sample).empty
+
+
 def test_an_attribute_named_shared_is_kept(service, park_json):
     features = [each | {"properties": {"Shared": "yes"}} for each in park_json["features"]]
     body = {"region": "nz-south", "frame": park_json | {"features": features}, "n": 1}

@@ -3,6 +3,7 @@
 from flask import Flask
 
 from mastersample_api.answers import set_overlap_hook
+from mastersample_api.register.directory import Directory
 from mastersample_api.register.routes import fieldwork, programmes, sharing  # noqa: F401
 from mastersample_api.register.routes.context import routes
 from mastersample_api.register.storage.database import Database
@@ -12,6 +13,7 @@ from mastersample_api.routes.page import add_page_script
 def add_to(app: Flask) -> None:
     """See `mastersample_api.register.install`."""
     app.extensions["register"] = Database(app.extensions["settings"].database)
+    app.extensions["register directory"] = Directory()
     app.register_blueprint(routes)
     set_overlap_hook(app, sharing.add_overlap)
     add_page_script(app, f"{routes.static_url_path}/register.js")

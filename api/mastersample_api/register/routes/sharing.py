@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from flask import Response
+from flask import Response, current_app
 from pydantic import BaseModel, Field
 
 from mastersample.errors import MasterSampleError, warn
@@ -14,6 +14,7 @@ from mastersample.sampling.sample import Sample
 from mastersample_api.encoding import json_response
 from mastersample_api.inputs import FrameOptions, check_sites, frame_from, region_from, replayed
 from mastersample_api.register import overlap, search, years
+from mastersample_api.register.directory import Directory
 from mastersample_api.register.routes.context import (
     database,
     page,
@@ -148,16 +149,21 @@ def search_programmes(query: ProgrammeFilter, body: FrameOptions) -> Response:
 
 
 def _shared(region: Region | None, numbers: list[int], ignore: str | None = None) -> overlap.Shared:
+    directory: Directory = current_app.extensions["register directory"]
     with reading() as (connection, caller):
         if region is None:
             warn(_NO_MASTER)
-            return overlap.Shared([], {})
-        return overlap.shared_sites(connection, caller, region.fingerprint, numbers, ignore)
+        listing, fingerprint = (
+            directory.open_to(connection, caller),
+            region.fingerprint if region else "",
+        )
+        return overlap.shared_sites(connection, listing, fingerprint, numbers, ignore)
 
 
 def add_overlap(sample: Sample, table: SiteTable) -> SiteTable:
     """The hook of ``?overlap=true``."""
-    numbers = overlap.numbers_in(table)
+    is_whole = len(table.rows) == len(sample)
+    numbers = (sample.master_seq if is_whole else table.rows["master_seq"].fillna(-1)).tolist()
     return overlap.with_overlap(table, numbers, _shared(sample.region, numbers))
 
 
@@ -186,13 +192,10 @@ def report_overlap(body: OverlapRequest) -> dict[str, Any]:
     A draw reports the same as columns, with ?overlap=true.
     """
     region, numbers = _sites_asked(body)
-    shared = _shared(region, numbers, body.ignore)
-    named = [
-        dict(zip(("programme", *each._fields[1:]), each, strict=True)) for each in shared.programmes
-    ]
     rows = [
-        {"master_seq": number, **named[place], "years": years.parsed(text)}
-        for number in dict.fromkeys(numbers)
-        for place, text in shared.sites.get(number, ())
+        {"master_seq": number, **programme, "years": years.parsed(text)}
+        for number, programme, text in overlap.matches(
+            _shared(region, numbers, body.ignore), numbers
+        )
     ]
     return {"shared": rows, "warnings": current_warnings()}

@@ -1,0 +1,71 @@
+"""The programmes that a caller may see, as an overlap names them."""
+
+import json
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+from sqlalchemy import Connection, Text, cast, func, select
+
+from mastersample_api.register.access import Caller, open_to, viewer
+from mastersample_api.register.storage.schema import agencies, programmes, revisions
+
+TEXT = pa.large_string()
+
+_MOST_LISTINGS = 64
+
+_OPEN = select(
+    func.aggregate_strings(programmes.c.id + ":" + cast(programmes.c.revision, Text), ";")
+).where(open_to(programmes.c.visibility))
+_DETAILS = (
+    select(programmes.c.id, revisions.c.name, agencies.c.name, *revisions.c["contact", "measures"])
+    .select_from(programmes.join(agencies).join(revisions))
+    .where(revisions.c.number == programmes.c.revision, open_to(programmes.c.visibility))
+)
+
+
+class Listing(NamedTuple):
+    """Programmes by name: as JSON values, and as the parts of a table's cells."""
+
+    programmes: list[dict[str, Any]]
+    ids: pa.Array
+    names: pa.Array
+    measures: pa.Array
+
+
+def _listing(connection: Connection, caller: Caller | None) -> Listing:
+    rows = connection.execute(_DETAILS, viewer(caller)).all()
+    found = [
+        {
+            "programme": id,
+            "name": name,
+            "agency": agency,
+            "contact": contact,
+            "measures": json.loads(text),
+        }
+        for id, name, agency, contact, text in sorted(rows, key=lambda r: (r[1].casefold(), r[2]))
+    ]
+    return Listing(
+        found,
+        pa.array([each["programme"] for each in found], TEXT),
+        pa.array([f"{each['name']} ({each['agency']})".replace(";", ",") for each in found], TEXT),
+        pa.array([", ".join(each["measures"]) for each in found], TEXT),
+    )
+
+
+class Directory:
+    """Remembers listings by the revisions that are in them, as a revision never changes.
+
+    Which revisions a caller may see is read every time, so no listing is stale on any server.
+    """
+
+    def __init__(self) -> None:
+        self._listings: dict[str | None, Listing] = {}
+
+    def open_to(self, connection: Connection, caller: Caller | None) -> Listing:
+        """The listing for a caller, within a transaction that sees one moment."""
+        key = connection.scalar(_OPEN, viewer(caller))
+        if (listing := self._listings.get(key)) is None:
+            if len(self._listings) >= _MOST_LISTINGS:
+                self._listings = {}
+            listing = self._listings[key] = _listing(connection, caller)
+        return listing
