@@ -63,23 +63,3 @@ def read_frame(source: Any, crs: Any, layer: str | None, where: str | None) -> P
         return frame_parts(filtered(open_source(source, layer), where), crs)
     except TableError as error:
         raise FrameError(str(error), field=error.field or "frame") from None
-
-
-def features_of(layer: Layer, crs: Any = None) -> Features:
-    """A layer's features, with ``crs`` in place of its own. A table's come from its columns."""
-    layer = with_wkt(layer)
-    if layer.geometry is None:
-        xy, attributes, text = locate(layer.attributes, crs)
-        return Features(shapely.points(xy), attributes, text)
-    text = layer.known_crs() if crs is None else given_crs(crs)
-    return Features(layer.geometry, layer.attributes, text)
-
-
-def read_features(
-    source: Any, *, crs: Any = None, layer: str | None = None, where: str | None = None
-) -> Features:
-    """Read a path, a (Geo)DataFrame, a GeoSeries, GeoJSON, WKT or shapely geometries."""
-    try:
-        return features_of(filtered(open_source(source, layer), where), crs)
-    except TableError as error:
-        raise FrameError(str(error), field=error.field or "frame") from None

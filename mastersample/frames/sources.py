@@ -82,7 +82,7 @@ def open_source(source: Any, layer: str | None) -> Layer:
         return _bare([source])
     if "geopandas" in sys.modules and isinstance(source, sys.modules["geopandas"].GeoSeries):
         return _bare(source.array, source.crs)
-    if isinstance(source, list | tuple | np.ndarray) and all(map(shapely.is_geometry, source)):
+    if isinstance(source, list | tuple | np.ndarray) and all(map(shapely.is_valid_input, source)):
         return _bare(source)
     source = getattr(source, "__geo_interface__", source)
     if isinstance(source, Mapping):

@@ -156,6 +156,21 @@ def test_geojson_with_an_old_crs_member(member):
     assert_is_park(ms.Frame.read(document), PARK.to_crs(2193))
 
 
+def test_rings_that_are_open_or_too_short():
+    ring, dot = [[170, -44], [171, -44], [171, -43]], [[170.9, -43.9]]
+    frame = ms.Frame.read({"type": "MultiPolygon", "coordinates": [[ring, dot, []], [dot]]})
+    assert frame.geometry[0].equals(shapely.Polygon(ring))
+
+
+def test_layers_of_one_name_in_an_archive_can_each_be_chosen(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "years.zip", "w") as archive:
+        archive.writestr("2023/park.geojson", PARK[:1].to_json())
+        archive.writestr("2024/park.geojson", PARK.to_json())
+    with pytest.raises(ms.FrameError, match="2 layers: park, 2024/park.geojson"):
+        ms.Frame.read(path)
+    assert_is_park(ms.Frame.read(path, layer="2024/park.geojson"))
+
+
 def test_arcs_are_straightened(tmp_path):
     ring = np.array([0, 0, 200, 0, 0, 0.0]) + np.tile([1.5e6, 5.2e6], 3)
     circle = bytes.fromhex("010a00000001000000" + "010800000003000000") + ring.tobytes()

@@ -185,6 +185,11 @@ def test_coordinates_that_cannot_be_right_are_refused(shape, crs, cause):
         read([shape], crs)
 
 
+def test_swapped_axes_are_named_when_the_frame_misses_the_region():
+    with pytest.raises(ms.FrameError, match="Easting and northing seem to be swapped"):
+        ms.draw(box(Y, X, Y + 9, X + 9), crs=2193, region="nz-south", n=1)
+
+
 def test_coordinates_that_are_probably_wrong_are_warned_of():
     assert "swapped" in read([box(52, -2, 53, -1)], 4277)[1][0]
     assert "look like longitude" in read([box(170, -44, 171, -43)], 2193)[1][0]

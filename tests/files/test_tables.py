@@ -73,9 +73,18 @@ def test_a_code_page_is_read_with_a_warning(saved):
         pd.testing.assert_frame_equal(read_table(saved(CLEAN.encode("cp1252"))), EXPECTED)
 
 
-def test_a_total_at_the_foot_is_left_out_with_a_warning(saved):
-    with pytest.warns(ms.MasterSampleWarning, match="Total"):
-        pd.testing.assert_frame_equal(read_table(saved(CLEAN + "Total,,,,1.75\n")), EXPECTED)
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [(CLEAN + "Total,,,,1.75\n", "Total"), (CLEAN.replace("007", ",,m,(m),%\n007"), "units")],
+)
+def test_totals_and_units_are_left_out_with_a_warning(text, said, saved):
+    with pytest.warns(ms.MasterSampleWarning, match=said):
+        pd.testing.assert_frame_equal(read_table(saved(text)), EXPECTED)
+
+
+def test_a_no_break_space_does_not_split_a_stratum(saved):
+    table = read_table(saved("block,n\nNorth ridge,1\nNorth\u00a0ridge,2\n"))
+    assert table["block"].tolist() == ["North ridge"] * 2
 
 
 @pytest.mark.parametrize(
@@ -88,6 +97,7 @@ def test_a_total_at_the_foot_is_left_out_with_a_warning(saved):
         (CLEAN.partition("\n")[2], "no header"),
         (CLEAN.replace("cover", "x"), "more than one column named x"),
         (CLEAN.encode() + "9,é,1,2,3\n".encode("cp1252"), "mixed or unknown: line 5"),
+        (CLEAN.encode().replace("ô".encode(), b"\xf4\x20\xc3\xa9"), "mixed or unknown: line 2"),
         (bytes(range(256)), "damaged"),
     ],
 )

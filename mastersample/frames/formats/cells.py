@@ -73,7 +73,9 @@ def literal(text: str) -> str:
 
 def tidy(text: str) -> str:
     """One cell as it is read: trimmed, composed, and without its guard against formulas."""
-    text = unicodedata.normalize("NFC", text.strip(_SPACES).removeprefix(LITERAL))
+    text = text.strip(_SPACES)
+    text = text[1:] if text.startswith(LITERAL) else text.replace("\u00a0", " ")
+    text = unicodedata.normalize("NFC", text)
     return text[1:] if re.match(f"'{FORMULA}", text) else text
 
 
@@ -119,7 +121,7 @@ def _numbers(cells: Any, mark: str) -> Any:
 def _text(cells: Any) -> Any:
     if cells.null_count < len(cells) and _all(cells, r"^(?i:true|false)$"):
         return pc.equal(pc.utf8_lower(cells), "true")
-    if _first(cells, rf"^['{LITERAL}]|\p{{M}}") < 0:
+    if _first(cells, rf"^['{LITERAL}]|\p{{M}}|\x{{a0}}") < 0:
         return cells
     distinct = pc.unique(cells).drop_null()
     tidied = pa.array([tidy(text) for text in distinct.to_pylist()], cells.type)

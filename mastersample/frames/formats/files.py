@@ -74,9 +74,8 @@ def _open_group(files: Mapping[Any, gdal.Copier], stack: ExitStack) -> Layers:
 
     def add(name: PurePath, found: Layers) -> None:
         for title, entry in found.items():
-            layers[unused_name(f"{name.parent}/{title}" if title in layers else title, layers)] = (
-                entry
-            )
+            full = str(name) if title == name.stem else f"{name}/{title}"
+            layers[unused_name(full if title in layers else title, layers)] = entry
 
     databases: dict[PurePath, dict[str, gdal.Copier]] = {}
     for name in sorted(files):
@@ -164,7 +163,7 @@ def _open_file(path: Path, name: PurePath, stack: ExitStack, *, nested: bool = F
 
 def _open(path: Path, stack: ExitStack) -> Layers:
     if path.is_dir():
-        files = {each: _copier(each) for each in path.iterdir() if each.is_file()}
+        files = {PurePath(each.name): _copier(each) for each in path.iterdir() if each.is_file()}
         return _open_group({k: v for k, v in files.items() if k.name[0] != "."}, stack)
     if path.suffix.lower() in gdal.SHAPEFILE_PARTS[1:]:
         raise FrameError(

@@ -22,6 +22,9 @@ TOP_ROWS = 200
 
 _NUMBER = re.compile(r"[+-]?\d[\d.,]*")
 _DECIMAL = re.compile(r"[+-]?\d+[.,]\d{3,}|[+-]?\d{6,}([.,]\d+)?")
+_UNIT = re.compile(
+    r"(?i)[(\[]\D.{0,20}[)\]]|[mck]?m[2\u00b2]?|ha|ft|[%-]|\u00b0C?|deg(rees)?|met(re|er)s|[mk\u00b5u]?g(/\w+)?"
+)
 _SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|mean|average):?|#\s.*")
 
 
@@ -89,8 +92,18 @@ def _names(header: Row, columns: Sequence[Any]) -> dict[int, str]:
     return names
 
 
+def _holds_units(columns: Sequence[Any]) -> bool:
+    """Whether the first row has only units, and one of them stands above a number."""
+    if len(columns[0]) < 2:
+        return False
+    pairs = [(cells[0].as_py(), cells[1].as_py()) for cells in columns if cells[0].as_py()]
+    return all(_UNIT.fullmatch(unit) for unit, _ in pairs) and any(
+        _NUMBER.fullmatch(below) for _, below in pairs
+    )
+
+
 def _data_rows(header: Row, columns: Sequence[Any]) -> Any:
-    """Which rows are not blank, the header again, or totals and notes at the foot."""
+    """Which rows are not blank, units, the header again, or totals and notes at the foot."""
     filled = np.sum([np.asarray(pc.not_equal(cells, "")) for cells in columns], axis=0)
     keep = np.asarray(filled > 0)
     if len(columns) > 1:
@@ -99,6 +112,9 @@ def _data_rows(header: Row, columns: Sequence[Any]) -> Any:
             if again.any():
                 again &= np.asarray(pc.equal(cells, name.strip()))
         keep &= ~again
+    if _holds_units(columns):
+        keep[0] = False
+        warn("The row below the table's header holds units, and was left out.")
     notes = []
     for row in np.flatnonzero(keep)[:0:-1][:TOP_ROWS]:
         first = next(text for cells in columns if (text := cells[row].as_py()))

@@ -34,10 +34,10 @@ def _from_code_page(data: bytes, position: int) -> bytes:
     line = max(data.count(end, 0, position) for end in (b"\n", b"\r")) + 1
     before = re.split(rb'[,;\t"\r\n]', data[max(0, position - 20) : position])[-1]
     after = re.split(rb'[,;\t"\r\n]', data[position : position + 20])[0]
-    word = (before + after).decode("cp1252", "replace")
     remedy = "save it as UTF-8 (in Excel, 'CSV UTF-8')."
-    # Decoding a file that is partly UTF-8 as a code page would garble its good lines.
-    mixed = any(not row.isascii() and _is_utf8(row) for row in data.splitlines())
+    # Decoding a file that is partly UTF-8 as a code page would garble its good letters.
+    mixed = any(map(_is_utf8, set(re.findall(rb"[\x80-\xff]{2,}", data))))
+    word = (before + after).decode("utf-8" if mixed else "cp1252", "replace").strip()
     try:
         text = None if mixed else data.decode("cp1252")
     except UnicodeDecodeError:

@@ -125,6 +125,24 @@ def from_wkb(blobs: Sequence[bytes | None]) -> Shapes:
     return shapes
 
 
+def _without_short_rings(blob: bytes) -> Any:
+    """A polygon without the rings that have too few points to enclose anything."""
+    number = "<I" if blob[0] else ">I"
+    code, count = (struct.unpack_from(number, blob, at)[0] for at in (1, 5))
+    at, rings = 9, []
+    for ring in range(count):
+        (points,) = struct.unpack_from(number, blob, at)
+        end = at + 4 + points * (16, 24, 24, 32)[code // 1000]
+        if points > 2:
+            rings.append(blob[at:end])
+        elif ring == 0:
+            return shapely.Polygon()
+        at = end
+    with np.errstate(invalid="ignore"):
+        rest = blob[:5] + struct.pack(number, len(rings)) + b"".join(rings)
+        return shapely.from_wkb(rest, on_invalid="fix")
+
+
 def _salvaged(blob: bytes, row: int) -> Any:
     """The sound parts of a geometry of which some ring or line has too few points to be one."""
 
@@ -134,6 +152,8 @@ def _salvaged(blob: bytes, row: int) -> Any:
             whole = shapely.from_wkb(blob[at:end], on_invalid="fix")
         code, count = struct.unpack_from("<II" if blob[at] else ">II", blob, at + 1)
         if whole is not None or (code % 1000, count) == (LINE, 1):
+            return whole, end
+        if code % 1000 == POLYGON and (whole := _without_short_rings(blob[at:end])) is not None:
             return whole, end
         if not MULTIPOINT <= code % 1000 <= COLLECTION:
             raise _damaged(row)

@@ -40,6 +40,11 @@ def _label(text: str) -> str:
     return _escaped(text.translate(_ANGLES))
 
 
+def _kml_data(column: Any) -> Any:
+    """Older versions of GDAL read ``true`` here as 0."""
+    return _data(column.cast(pa.int64()) if column.type == pa.bool_() else column)
+
+
 def _data(column: Any) -> Any:
     return each_distinct(texts(column), _SPECIAL, _escaped)
 
@@ -78,8 +83,8 @@ def write_kml(table: SiteTable, path: Path) -> None:
         for batch in batches(rows):
             lon, lat = degrees(batch)
             data = (
-                joined(f'<SimpleData name="{_escaped(name)}">', _data(batch[name]), "</SimpleData>")
-                for name in batch.column_names
+                joined(f'<SimpleData name="{_escaped(name)}">', _kml_data(cells), "</SimpleData>")
+                for name, cells in zip(batch.column_names, batch.columns, strict=True)
             )
             placemarks = as_bytes(
                 "<Placemark><name>",
