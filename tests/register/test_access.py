@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+from urllib.parse import urlencode
 
 import pytest
 from mastersample_api.register import RegisterError
@@ -180,3 +181,35 @@ def test_a_revoked_token_stops_at_once_and_a_new_one_carries_on(
         trust.overlap(sample)
     successor = service.register(service.token("park  TRUST"))
     assert successor.revise(programme, years=2030)["agency"] == "Park Trust"
+
+
+ODD = [
+    None,
+    True,
+    -1,
+    2**70,
+    1e308,
+    "",
+    "\0",
+    "é" * 3000,
+    [],
+    [[]],
+    [{}],
+    [{"status": 1}],
+    {"": ""},
+]
+
+
+def test_odd_values_from_the_owner_are_refused_or_taken(service, token, routes, publish, sample):
+    """Requests with no token are refused before their fields are read."""
+    programme, http = publish(sample), service.http(token)
+    operations = {(o.method, o.rule): o for o in service.app.blueprints["register"].operations}
+    for route, operation in operations.items():
+        body = routes[route][1]
+        for value in ODD:
+            for name in operation.body.model_fields if operation.body else ():
+                answer = send(http, route, body | {name: value}, programme)
+                assert answer.status_code < 500, (route, name, value)
+            for name in operation.query.model_fields if operation.query else ():
+                asked = route[0], f"{route[1]}?{urlencode({name: value})}"
+                assert send(http, asked, body, programme).status_code < 500, asked

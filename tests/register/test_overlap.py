@@ -9,6 +9,8 @@ import shapely
 from mastersample_api.register import RegisterError, years
 
 import mastersample as ms
+from mastersample.frames.tables import read_table
+from mastersample.output.writers import FORMATS
 from mastersample.sampling.design_file import to_document
 
 SOUTH = ms.region("nz-south")
@@ -140,6 +142,20 @@ def test_a_draw_reports_overlap_in_any_table(service, publish, council, park, pa
     text = service.http().post("/v1/samples/replay?overlap=true&format=csv", json=design).data
     assert pd.read_csv(io.BytesIO(text))["shared"].tolist() == [2, 2, 1, 0]
     assert len(service.http().post("/v1/overlap", json=design).json["shared"]) == 5
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_every_format_takes_the_columns(service, publish, sample, name, tmp_path):
+    path = f"/v1/samples/replay?overlap=true&format={name}"
+    unshared = service.http().post(path, json=to_document(sample))
+    publish(sample)
+    shared = service.http().post(path, json=to_document(sample))
+    assert (unshared.status_code, shared.status_code) == (200, 200)
+    if name in ("gpx", "kml"):
+        assert shared.text.count("Park birds (Park Trust)") >= 12
+        return
+    (file := tmp_path / f"sites{FORMATS[name].suffix}").write_bytes(shared.data)
+    assert read_table(file)["shared_in"].fillna("").tolist() == ["2026-2035"] * 12 + [""] * 6
 
 
 def test_one_occasion_s_sites_have_their_own_overlap(service, publish, park):
