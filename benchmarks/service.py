@@ -9,6 +9,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -40,11 +41,11 @@ class Server(NamedTuple):
         return [int(pid) for pid in children.split()]
 
     def megabytes(self) -> float:
-        """The memory of all its processes, with shared pages counted once."""
+        """Its processes' memory, with shared pages counted once and libraries left out."""
         texts = (
             Path(f"/proc/{pid}/smaps_rollup").read_text() for pid in [self.pid, *self.workers()]
         )
-        return sum(int(re.search(r"Pss:\s+(\d+)", text)[1]) for text in texts) / 1000
+        return sum(int(re.search(r"Pss_Anon:\s+(\d+)", text)[1]) for text in texts) / 1000
 
 
 class Load(NamedTuple):
@@ -63,15 +64,15 @@ class Load(NamedTuple):
 
 
 @contextmanager
-def serving() -> Iterator[Server]:
+def serving(*flags: str) -> Iterator[Server]:
     """`mastersample serve` with its default settings, its request log included."""
     if not Path("/proc/self/smaps_rollup").exists():
         raise Missing("the server's memory is read from Linux's /proc.")
     with tempfile.NamedTemporaryFile("w") as log:
-        command = [sys.executable, "-m", "mastersample", "serve", "--port", "0"]
+        command = [sys.executable, "-m", "mastersample", "serve", "--port", "0", *flags]
         with subprocess.Popen(command, stderr=log) as process:
             try:
-                while not (found := re.search(r":(\d+) ", Path(log.name).read_text()[:200])):
+                while not (found := re.search(r"Serving on \S+:(\d+)", Path(log.name).read_text())):
                     if process.poll() is not None:
                         raise RuntimeError(Path(log.name).read_text())
                     time.sleep(0.2)
@@ -151,6 +152,7 @@ def steady(server: Server, case: Case) -> Load:
 
 def _draws(server: Server, cases: dict[str, Case], peer: float | None) -> Iterator[Row]:
     for name, case in cases.items():
+        # spbal is timed on a frame that it has already read, so a new one has no target.
         found, targeted = steady(server, case), "new" not in name
         row = Row(f"POST Ruahine, n = 65, {name}", str(found), "spbal is not installed")
         if peer is not None:
@@ -176,18 +178,19 @@ def _pages(server: Server) -> Iterator[Row]:
 
 
 def _soak(server: Server, case: Case) -> Iterator[Row]:
-    load(server, case, 64, SOAK_SECONDS / 6)
-    before = server.megabytes()
+    # Both readings are taken under load, as requests in hand take memory too.
+    sizes: list[float] = []
+    for share in (0.25, 0.99):
+        threading.Timer(share * SOAK_SECONDS, lambda: sizes.append(server.megabytes())).start()
     found = load(server, case, 64, SOAK_SECONDS)
-    after = server.megabytes()
+    before, after = sizes
     name = f"64 clients for {SOAK_SECONDS:g} s, draws of 1 to 200 sites and pages"
     outcome = f"{found.errors} errors, {found.wrong} wrong in {len(found.latencies):,}"
     yield Row(name, str(found), "", outcome, "none", found.right)
     growth = f"{after / before - 1:+.1%}"
     met = after < 1.05 * before
-    yield Row(
-        "memory after that", f"{after:.0f} MB", f"{before:.0f} MB before", growth, "under 5%", met
-    )
+    beside = f"{before:.0f} MB a quarter of the way in"
+    yield Row("memory at its end", f"{after:.0f} MB", beside, growth, "under 5%", met)
 
 
 def _killed(server: Server, case: Case) -> Row:
@@ -224,3 +227,5 @@ def run() -> Iterator[Row]:
         yield from _soak(server, mixed)
         yield from _draws(server, {"new to the server": lambda: geojson(65, next(serial))}, peer)
         yield _killed(server, mixed)
+    with serving("--workers", "1") as server:
+        yield from _draws(server, {"as GeoJSON, to one worker": lambda: repeated}, peer)

@@ -1,8 +1,10 @@
 """Run the app for production: under gunicorn, or under waitress on Windows."""
 
+import ctypes
 import gc
 import logging
 import os
+import platform
 import shutil
 import signal
 import socket
@@ -22,15 +24,15 @@ from mastersample_api.work import GRACE, Jobs
 
 # Beyond the threads that wait for jobs, so that cheap requests are answered whatever the load.
 _SPARE_THREADS = 16
+_M_ARENA_MAX = -8
 
 
 def serve(settings: Settings, announce: Callable[[str], None] = print) -> None:
     """Serve until told to stop. ``announce`` gets the URL once the kernels are ready."""
     app = create_app(settings)
     with _listen(settings.host, settings.port) as listener:
+        _tune_memory()
         warm_up()
-        # Parsing GeoJSON makes a list for each vertex, and every few hundred would start a pass.
-        gc.set_threshold(50_000)
         _log_to_stderr()
         host, port = listener.getsockname()[:2]
         announce(f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}")
@@ -49,6 +51,14 @@ def _listen(host: str, port: int) -> socket.socket:
             "Choose another `port` or `host`.",
             field="port",
         ) from None
+
+
+def _tune_memory() -> None:
+    # Parsing GeoJSON makes a list for each vertex, and every few hundred would start a pass.
+    gc.set_threshold(10_000)
+    # glibc gives threads heaps of their own, each of which grows to hold the largest requests.
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _log_to_stderr() -> None:
