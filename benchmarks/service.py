@@ -11,9 +11,9 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -98,11 +98,11 @@ def form(path: Path, **fields: object) -> bytes:
     return post(body, "multipart/form-data; boundary=boundary-of-the-benchmark")
 
 
-class _Numbered(msgspec.Struct):
+class _Numbered(msgspec.Struct, gc=False):
     master_seq: int
 
 
-class _Feature(msgspec.Struct):
+class _Feature(msgspec.Struct, gc=False):
     properties: _Numbered
 
 
@@ -129,6 +129,11 @@ async def _client(port: int, case: Case, end: float) -> Load:
     return Load(0, latencies, errors, wrong)
 
 
+def joined(loads: Sequence[Load], rate: Callable[[Sequence[float]], float]) -> Load:
+    rates, latencies, errors, wrong = zip(*loads, strict=True)
+    return Load(rate(rates), [*chain(*latencies)], sum(errors), sum(wrong))
+
+
 def load(server: Server, case: Case, clients: int, seconds: float) -> Load:
     """Keep-alive clients that each send a request as soon as they have checked the last answer."""
 
@@ -138,11 +143,8 @@ def load(server: Server, case: Case, clients: int, seconds: float) -> Load:
     start = time.perf_counter()
     end = start + seconds
     loads = asyncio.run(together())
-    latencies = [latency for each in loads for latency in each.latencies]
-    rate = len(latencies) / (time.perf_counter() - start)
-    return Load(
-        rate, latencies, sum(each.errors for each in loads), sum(each.wrong for each in loads)
-    )
+    found = joined(loads, sum)
+    return found._replace(rate=len(found.latencies) / (time.perf_counter() - start))
 
 
 def steady(server: Server, case: Case) -> Load:
@@ -163,18 +165,22 @@ def _draws(server: Server, cases: dict[str, Case], peer: float | None) -> Iterat
 
 
 def _pages(server: Server) -> Iterator[Row]:
-    health = steady(server, lambda: (get("/healthz"), None))
     sites = "/v1/regions/nz-north/sites?limit=100"
-    for name, path, expected in (
-        ("GET 100 sites", sites, [*range(1, 101)]),
-        ("GET 100 sites in a box", f"{sites}&bbox=175.9,-40.2,176.4,-39.5", None),
-    ):
-        found = steady(server, lambda path=path, expected=expected: (get(path), expected))
-        share = found.rate / health.rate
-        row = Row(name, str(found), f"/healthz {health}", times(share))
-        if expected is not None:
-            row = row._replace(target="at least 1/3", met=found.right and share >= 1 / 3)
-        yield row
+    requests = [
+        (get("/healthz"), None),
+        (get(sites), [*range(1, 101)]),
+        (get(f"{sites}&bbox=175.9,-40.2,176.4,-39.5"), None),
+    ]
+    # They take turns, so that a change in the machine's speed falls on all alike.
+    _, *rounds = (
+        [load(server, lambda each=each: each, 8, SECONDS / 10) for each in requests]
+        for _ in range(11)
+    )
+    health, page, boxed = (joined(loads, statistics.fmean) for loads in zip(*rounds, strict=True))
+    share, beside = page.rate / health.rate, f"/healthz {health}"
+    met = page.right and share >= 1 / 3
+    yield Row("GET 100 sites", str(page), beside, times(share), "at least 1/3", met)
+    yield Row("GET 100 sites in a box", str(boxed), beside, times(boxed.rate / health.rate))
 
 
 def _soak(server: Server, case: Case) -> Iterator[Row]:
