@@ -8,7 +8,7 @@ from mastersample.frames.crs import Floats, crs_name, transform, unfit_for_sampl
 from mastersample.frames.formats.layers import Shapes
 from mastersample.frames.placing import quarter_turn
 from mastersample.frames.repair import repaired
-from mastersample.frames.validity import invalid_rows
+from mastersample.frames.validity import invalid_rows, riddled_rows
 from mastersample.limits import current_limits
 
 #: A lon/lat edge is straight in lon/lat (RFC 7946, 3.1.1), so it curves when projected.
@@ -50,7 +50,14 @@ def _densified(geometry: Shapes, longest: float) -> Shapes:
     )
     if shapely.length(geometry).sum() / longest > most:
         raise refusal
-    dense: Shapes = shapely.segmentize(geometry, longest)
+    # GEOS checks each polygon that it densifies, but not a ring.
+    riddled, rest = riddled_rows(geometry), geometry.copy()
+    rest[riddled] = None
+    dense: Shapes = shapely.segmentize(rest, longest)
+    for row in riddled:
+        rings, part = shapely.get_rings(shapely.get_parts(geometry[row]), return_index=True)
+        rings = shapely.segmentize(rings, longest)
+        dense[row] = shapely.multipolygons(shapely.polygons(rings, indices=part))
     if shapely.get_num_coordinates(dense).sum() > most:
         raise refusal
     return dense

@@ -65,17 +65,22 @@ def without_lone_holes(shape: Any) -> Any:
     return shapely.multipolygons(shapely.polygons(rings[~lone], indices=part[~lone]))
 
 
-def _steps(shape: Any) -> int:
-    holes = shapely.get_num_interior_rings(shapely.get_parts(shape)).max()
-    return int(holes) * int(shapely.get_num_coordinates(shape))
+def riddled_rows(shapes: Shapes) -> list[int]:
+    """The positions of the polygons with so many holes that GEOS is slow to check them."""
+    sizes = shapely.get_num_coordinates(shapes).astype(np.int64)
+    return [
+        row
+        for row in np.flatnonzero(sizes > _FEWEST_VERTICES).tolist()
+        if shapely.get_num_interior_rings(shapely.get_parts(shapes[row])).max() * sizes[row]
+        > _MOST_STEPS
+    ]
 
 
 def are_valid(shapes: Shapes) -> NDArray[np.bool_]:
     """`shapely.is_valid`, for geometries of which no part is empty."""
     shapes = shapes.copy()
-    for row in np.flatnonzero(shapely.get_num_coordinates(shapes) > _FEWEST_VERTICES):
-        if _steps(shapes[row]) > _MOST_STEPS:
-            shapes[row] = without_lone_holes(shapes[row])
+    for row in riddled_rows(shapes):
+        shapes[row] = without_lone_holes(shapes[row])
     return _is_valid(shapes)
 
 

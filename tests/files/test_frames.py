@@ -1,5 +1,6 @@
 """Frames in every format, as GDAL writes them and as people pack them."""
 
+import functools
 import json
 import shutil
 import subprocess
@@ -16,6 +17,7 @@ import shapely
 
 import mastersample as ms
 from mastersample.errors import collected_warnings
+from mastersample.frames.formats import large_shapes
 
 HOLED = shapely.box(170, -44, 170.1, -43.9) - shapely.box(170.02, -43.98, 170.05, -43.95)
 PAIR = shapely.box(170.2, -44, 170.3, -43.9) | shapely.box(170.4, -44, 170.5, -43.9)
@@ -154,6 +156,27 @@ def test_several_layers_are_listed(suffix, tmp_path):
 def test_geojson_with_an_old_crs_member(member):
     document = json.loads(PARK.to_crs(2193).to_json()) | {"crs": member}
     assert_is_park(ms.Frame.read(document), PARK.to_crs(2193))
+
+
+@pytest.mark.parametrize("deleted", [False, True])
+def test_polygons_with_many_holes_are_put_together_as_gdal_does(deleted, tmp_path, monkeypatch):
+    monkeypatch.setattr(large_shapes, "_FEWEST_BYTES", 0)
+    monkeypatch.setattr(large_shapes, "_MOST_STEPS", 0)
+    corners = np.random.default_rng(6).random((2, 4, 12)) * 100 + 1e6
+    boxes = shapely.box(*corners, *(corners + 30))
+    nested = shapely.buffer(shapely.Point(1e6, 1e6), [9, 7, 5, 3])
+    shapes = [functools.reduce(shapely.symmetric_difference, row) for row in [*boxes, nested]]
+    table = gpd.GeoDataFrame({"n": range(5)}, geometry=shapely.force_3d(shapes), crs=2193)
+    table.to_file(path := tmp_path / "lakes.shp")
+    if deleted:
+        data = bytearray(path.with_suffix(".dbf").read_bytes())
+        data[int.from_bytes(data[8:10], "little")] = ord("*")
+        path.with_suffix(".dbf").write_bytes(data)
+    frame = ms.Frame.read(path)
+    assert frame.attributes["n"].tolist() == list(range(deleted, 5))
+    assert shapely.equals(frame.geometry, shapes[deleted:]).all()
+    assert shapely.equals(frame.geometry, gpd.read_file(path).geometry.array).all()
+    assert 4 in large_shapes.take_large_polygons(path)
 
 
 def test_rings_that_are_open_or_too_short():

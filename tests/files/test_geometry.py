@@ -12,7 +12,7 @@ from shapely import LineString, MultiPolygon, Point, Polygon, box
 
 import mastersample as ms
 from mastersample.errors import collected_warnings
-from mastersample.frames import repair
+from mastersample.frames import repair, validity
 from mastersample.frames.validity import invalid_rows, without_lone_holes
 
 X, Y = 1_500_000, 5_200_000
@@ -203,6 +203,14 @@ def test_a_crs_in_feet_gives_the_same_sites():
     frame, _ = read([shapely.transform(SQUARE, lambda xy: xy / 0.3048)], pyproj.CRS(feet))
     assert numbers(frame) == numbers(read([SQUARE])[0])
     assert ms.draw(frame, region="nz-south", n=4).weight.sum() == pytest.approx(1e6)
+
+
+def test_a_polygon_with_many_holes_is_projected_as_any_other(monkeypatch):
+    shape = (box(169, -45, 171, -44) - box(169.5, -44.8, 170, -44.2)) | box(172, -44, 173, -43)
+    usual = read([shape], 4326)[0].to_crs(2193).xy
+    monkeypatch.setattr(validity, "_FEWEST_VERTICES", 0)
+    monkeypatch.setattr(validity, "_MOST_STEPS", 0)
+    assert np.array_equal(read([shape], 4326)[0].to_crs(2193).xy, usual)
 
 
 def test_long_lon_lat_edges_are_densified():

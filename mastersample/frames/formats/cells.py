@@ -37,6 +37,7 @@ def _number_pattern(mark: str, group: str) -> str:
     return rf"^[+\-\x{{2212}}]?(({whole}({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?|[Ii]nf)$"
 
 
+_PLAIN = r"^-?(0|[1-9]\d{0,17})(\.\d+)?$"
 _NUMBERS = {".": _number_pattern(r"\.", ","), ",": _number_pattern(",", r"\.")}
 
 
@@ -50,11 +51,16 @@ class _Column(NamedTuple):
 
 
 def _all(cells: Any, pattern: str) -> bool:
-    return bool(pc.all(pc.match_substring_regex(cells, pattern), min_count=0).as_py())
+    """A large column usually fails in its first cells, if it fails at all."""
+    matches = (pc.match_substring_regex(part, pattern) for part in (cells[:100], cells))
+    return all(pc.all(each, min_count=0).as_py() for each in matches)
 
 
 def _first(cells: Any, pattern: str) -> int:
-    return int(pc.index(pc.match_substring_regex(cells, pattern), True).as_py())
+    for part in (cells[:100], cells):
+        if (row := pc.index(pc.match_substring_regex(part, pattern), True).as_py()) >= 0:
+            break
+    return int(row)
 
 
 def _blanked(cells: Any, where: Any) -> Any:
@@ -86,6 +92,8 @@ def _examine(name: str, cells: Any) -> _Column:
         return _Column(name, text, None, "")
     if _ID_NAME.search(name):  # 1.10 and 1.1 are two plots, and 12E3 is not 12000.
         return _Column(name, text, text, ".," * _all(text, r"^(0|-?[1-9]\d{0,17})$"))
+    if _all(text, _PLAIN) and _first(text, r"\.(\d{1,2}|\d{4,})$") >= 0:
+        return _Column(name, text, text, ".")  # The usual case, in one pass.
     numbers = _blanked(text, pc.match_substring_regex(text, _MISSING_NUMBER))
     if numbers.null_count == len(numbers) or _first(numbers, r"^(0\d+|-?\d{19,})$") >= 0:
         return _Column(name, text, None, "")

@@ -16,10 +16,12 @@ from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from mastersample.errors import FrameError, warn
 from mastersample.frames.crs import names_a_file
 from mastersample.frames.formats.columns import to_table
+from mastersample.frames.formats.large_shapes import take_large_polygons
 from mastersample.frames.formats.layers import Entry, Layer, Layers, Shapes
 from mastersample.frames.formats.quiet import quietly
 from mastersample.frames.formats.text import encoding_of
@@ -144,6 +146,15 @@ def _check_table(dbf: Path, shapes: int | None) -> None:
         cpg.write_bytes(declared)
 
 
+def _deleted(dbf: Path, rows: int) -> NDArray[np.bool_]:
+    """The rows that an editor has marked as deleted, which GDAL skips."""
+    if not dbf.exists():
+        return np.zeros(rows, bool)
+    data = dbf.read_bytes()
+    start, width = struct.unpack_from("<HH", data, 8)
+    return np.asarray(np.frombuffer(data, np.uint8)[start::width][:rows] == ord("*"))
+
+
 def read_shapefile(parts: Mapping[str, Copier]) -> Layer:
     """A shapefile from its parts, by their suffixes in lower case. Only the .shp is needed."""
     with tempfile.TemporaryDirectory() as folder:
@@ -160,7 +171,13 @@ def read_shapefile(parts: Mapping[str, Copier]) -> Layer:
             _check_table(dbf, count)
         else:
             warn("The shapefile has no .dbf file beside it, so it has no attributes.")
-        return _read(shp)._replace(crs=crs, crs_place="The shapefile's .prj file")
+        large = take_large_polygons(shp)
+        layer = _read(shp)
+        if large and layer.geometry is not None:
+            rows = np.flatnonzero(~_deleted(dbf, count))
+            for row, polygon in large.items():
+                layer.geometry[rows == row] = polygon
+        return layer._replace(crs=crs, crs_place="The shapefile's .prj file")
 
 
 def _refuse_named_files(header: bytes) -> None:
