@@ -55,10 +55,10 @@ class FiniteOrder:
             tied = rows[places]
             texts = np.unique(row_texts(frame.attributes.iloc[tied]), return_inverse=True)[1]
             rows[places] = tied[np.lexsort((tied, texts, *frame.xy[tied].T, addresses[places]))]
-        if self.balanced:
-            return rows
-        scramble(addresses, derive(key, grid.SHUFFLE))
-        return rows[np.argsort(addresses)]
+        if not self.balanced:
+            scramble(addresses, derive(key, grid.SHUFFLE))
+            rows = rows[np.argsort(addresses)]
+        return np.asarray(rows)
 
     def first(self, counts: Ints) -> Sites:
         strata = tracked("Drawing strata", range(len(counts)))
