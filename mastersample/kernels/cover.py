@@ -26,6 +26,16 @@ _LONGEST_STEP = 10**17
 
 
 @helper
+def _meets(a: Box, b: Box) -> bool:
+    return a[0] <= b[2] and a[1] <= b[3] and a[2] >= b[0] and a[3] >= b[1]
+
+
+@helper
+def _surrounds(a: Box, b: Box) -> bool:
+    return a[0] < b[0] and a[1] < b[1] and a[2] > b[2] and a[3] > b[3]
+
+
+@helper
 def _narrow(
     xy: Floats, items: Items, start: int, end: int, to: int, x0: float, y0: float, box: Box
 ) -> int:
@@ -118,6 +128,7 @@ def _stratum_run(items: Items, start: int, end: int, stratum: Ints, density: Flo
 def cover(
     sequence: Sequence,
     rings: Rings,
+    bounds: Box,
     ring_order: Ints,
     stratum: Ints,
     density: Floats,
@@ -127,9 +138,9 @@ def cover(
 ) -> tuple[Ints, Floats, Ints, Items, bool]:
     """Split boxes until there are ``fineness[s]`` times the density in the whole, for stratum s.
 
-    ``ring_order`` lists the rings by precedence, each stratum's together. Returns the entries; the
-    corners, item ranges and items of the boxes that need point tests; and False if the entries
-    would pass ``most``.
+    ``bounds`` are the rings' own, and ``ring_order`` lists them by precedence, each stratum's
+    together. Returns the entries; the corners, item ranges and items of the boxes that need point
+    tests; and False if the entries would pass ``most``.
     """
     xy = rings.xy
     items = np.empty(3 * (len(xy) + len(ring_order)), np.int32)
@@ -140,7 +151,7 @@ def cover(
     root = (1, 1, 1, 0, 0, sequence.u1)
     box = box_of(sequence, root)
     size = _root_items(rings, ring_order, density, items)
-    outside = min(box[0], xy[:, 0].min())
+    outside = min(box[0], bounds[0])
     outside -= 1 + abs(outside)
     stack = [(root, size, _narrow(xy, items, 0, size, size, outside, box[1], box))]
     while stack and entry_count <= most:
@@ -178,10 +189,14 @@ def cover(
             to = end
             for which in range(count):
                 below = branch(sequence, node, count, which)
-                stop = _narrow(xy, items, start, end, to, box[0], box[1], box_of(sequence, below))
-                if stop > to:
-                    stack.append((below, to, stop))
-                to = stop
+                part = box_of(sequence, below)
+                if _surrounds(part, bounds):
+                    stack.append((below, start, end))
+                elif _meets(part, bounds):
+                    stop = _narrow(xy, items, start, end, to, box[0], box[1], part)
+                    if stop > to:
+                        stack.append((below, to, stop))
+                    to = stop
     finished = len(stack) == 0
     return (
         entries[:entry_count],

@@ -83,6 +83,7 @@ class MasterOrder:
             entries, corners, ranges, items, finished = cover(
                 sequence,
                 rings,
+                population.frame.bounds,
                 ring_order,
                 codes,
                 population.density,
