@@ -115,7 +115,7 @@ def test_a_bad_cell_is_named(column, value, message):
         ({}, {"frame_size": {"east": 5}, "stratum": "side"}, "has nothing for west"),
         ({}, {"weight": "wgt"}, "no column 'wgt'"),
         ({}, {"wieght": "weight"}, "Did you mean `weight`"),
-        ({}, {"confidence": 100}, "between 0 and 1"),
+        ({}, {"confidence": 100}, "between 0.01 and 1"),
         ({}, {"where": "side = north"}, "finds no rows"),
     ],
 )

@@ -32,9 +32,9 @@ def confidence_level(value: Any) -> float:
         level = float(value)
     except (TypeError, ValueError):
         level = 0.0
-    if not (0 < level < 1 or 50 <= level < 100):
+    if not (0.01 <= level < 1 or 50 <= level < 100):
         raise EstimateError(
-            f"`confidence` cannot be {value!r}. Give a level between 0 and 1, such as 0.95.",
+            f"`confidence` cannot be {value!r}. Give a level between 0.01 and 1, such as 0.95.",
             field="confidence",
         )
     return level if level < 1 else level / 100
