@@ -18,7 +18,7 @@ _COUNTS: dict[str, Any] = {"type": Value(), "metavar": "N|KEY=N,..."}
 @design_options("exclude")
 @output_options
 def command(design_file: str, **flags: Any) -> None:
-    """Add sites to the sample in DESIGN_FILE, or exclude some. No other site changes.
+    """Add sites to the sample in DESIGN_FILE, or exclude some. No other site is dropped.
 
     \b
     mastersample extend birds.design.json -n 20 -o birds-2031.csv

@@ -16,7 +16,7 @@ from mastersample.sampling.drawing import read_frame
 from mastersample.sampling.inputs import Inputs, gather
 from mastersample.sampling.legacy import features_at, legacy_ids
 from mastersample.sampling.populations import expected_sizes
-from mastersample.sampling.roles import BASE, LEGACY
+from mastersample.sampling.roles import BASE, LEGACY, OVER
 from mastersample.sampling.sample import Sample
 from mastersample.sampling.sizes import largest_remainders
 
@@ -104,9 +104,9 @@ def _resized(design: Design, like: Sample, sizes: Ints) -> Design:
     return design.changed(**options)
 
 
-def _sizes_that_keep(old: Sample, trial: Sample) -> Ints:
-    """By stratum, how far down the new order the last of the old base sites is."""
-    base, population = old.roles.use == BASE, trial.realised.population
+def _sizes_that_keep(old: Sample, trial: Sample, uses: tuple[int, ...]) -> Ints:
+    """By stratum, how far down the new order the last of the old sites of some uses is."""
+    base, population = np.isin(old.roles.use, uses), trial.realised.population
     if not base.any():
         return trial.realised.sizes.base
     points = Frame.from_points(old.x[base], old.y[base], old.frame.crs_text)
@@ -137,6 +137,16 @@ def _sizes_that_keep(old: Sample, trial: Sample) -> Ints:
     )
 
 
+def _with_old_reserves(design: Design, old: Sample, trial: Sample, sizes: Ints) -> Design:
+    """A design with enough reserves to list the old ones, which crews may be monitoring."""
+    planned = trial.realised.sizes.reserves
+    needed = np.maximum(planned, _sizes_that_keep(old, trial, (BASE, OVER)) - sizes)
+    if (needed == planned).all():
+        return design
+    by_name = dict(zip(trial.realised.population.strata.labels, needed.tolist(), strict=True))
+    return design.changed(oversample=by_name if design.stratum else int(needed[0]))
+
+
 def change_boundary(old: Sample, source: Any, keep: str, options: dict[str, Any]) -> BoundaryChange:
     """See `Sample.change_boundary`."""
     if old.region is None:
@@ -151,7 +161,10 @@ def change_boundary(old: Sample, source: Any, keep: str, options: dict[str, Any]
     if keep == "sites":
         with collected_warnings():  # The final draw repeats them.
             trial = Sample(inputs, design.changed(near=0))
-            design = _resized(design, trial, _sizes_that_keep(old, trial))
+            sizes = _sizes_that_keep(old, trial, (BASE,))
+            design = _resized(design, trial, sizes)
+            if "oversample" not in options and (old.roles.use == OVER).any():
+                design = _with_old_reserves(design, old, trial, sizes)
     new = Sample(inputs, design)
 
     before, after = _base(old), _base(new)

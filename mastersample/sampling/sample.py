@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from mastersample.errors import DesignError
+from mastersample.errors import DesignError, listing, warn
 from mastersample.frames.crs import crs_name
-from mastersample.kernels.rings import Floats, Ints
+from mastersample.kernels.rings import Bools, Floats, Ints
 from mastersample.output.table import SiteTable
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs import Inputs
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from mastersample.sampling.boundary import BoundaryChange
 
 Counts = int | dict[Any, int]
+
+_YEARS = range(1900, 2200)
 
 
 class Sample:
@@ -149,10 +151,18 @@ class Sample:
 
     def visit(self, occasion: int) -> gpd.GeoDataFrame:
         """The sites to visit on an occasion, counted from 1. Weights are the whole sample's."""
-        return self.sites[np.isin(self.roles.panel, self._plan().panels_on(occasion))]
+        return self.sites[self._visited(occasion)]
+
+    def _visited(self, occasion: int) -> Bools:
+        if occasion in _YEARS:
+            warn(
+                f"Occasion {occasion} looks like a year, but occasions count from 1. "
+                "For the programme's third season, give 3."
+            )
+        return np.isin(self.roles.panel, self._plan().panels_on(occasion))
 
     def extend(self, n: Counts = 0, *, oversample: Counts = 0, exclude: Any = ()) -> Sample:
-        """The same sample with more sites. No site that it has changes.
+        """The same sample with more sites. Adding sites changes none that it has.
 
         Parameters
         ----------
@@ -162,7 +172,8 @@ class Sample:
         oversample : int or dict
             Reserves to add.
         exclude : list
-            More sites that proved to be non-target, by ``site_id`` or number.
+            More sites that proved to be non-target, by ``site_id`` or number. Later sites move
+            up, and a warning names any that this takes into another panel.
 
         Examples
         --------
@@ -190,7 +201,22 @@ class Sample:
             oversample=totals(sizes.reserves, more.oversample, "oversample"),
             exclude=list(dict.fromkeys(self.design.exclude + more.exclude)),
         )
-        return Sample(self.inputs, design)
+        sample = Sample(self.inputs, design)
+        if more.exclude and self.realised.panels is not None:
+            self._warn_of_moves(sample)
+        return sample
+
+    def _warn_of_moves(self, later: Sample) -> None:
+        was = dict(zip(self.roles.site_id.tolist(), self.roles.panel.tolist(), strict=True))
+        now = zip(later.roles.site_id.tolist(), later.roles.panel.tolist(), strict=True)
+        if moved := [
+            f"{id_} ({was[id_]} to {to})" for id_, to in now if 0 != was.get(id_, 0) != to
+        ]:
+            warn(
+                f"Excluding moves later sites up, and these into another panel: {listing(moved)}. "
+                "If visits have begun, keep the old design instead: give the site a status of "
+                "Non-target, and use a reserve."
+            )
 
     def change_boundary(
         self, frame: Any, keep: Literal["size", "sites"] = "size", **options: Any
@@ -232,8 +258,7 @@ class Sample:
         table = self.table()
         if occasion is None:
             return table
-        visited = np.isin(self.roles.panel, self._plan().panels_on(occasion))
-        return table._replace(rows=table.rows[visited].reset_index(drop=True))
+        return table._replace(rows=table.rows[self._visited(occasion)].reset_index(drop=True))
 
     def save(self, path: StrPath, *, overwrite: bool = False) -> None:
         """Write a design file, from which `replay` gives these sites again with no other input."""
@@ -242,13 +267,21 @@ class Sample:
         save(self, path, overwrite=overwrite)
 
     def plot(
-        self, path: StrPath | None = None, *, ax: Axes | None = None, overwrite: bool = False
+        self,
+        path: StrPath | None = None,
+        *,
+        ax: Axes | None = None,
+        overwrite: bool = False,
+        occasion: int | None = None,
     ) -> Axes:
-        """Map the sites on their frame by stratum, panel and use. With a path, save the map."""
+        """Map the sites, or an occasion's, by stratum, panel and use. With a path, save the map."""
         from mastersample.output.figures import picture
         from mastersample.output.maps import draw_sites
 
         with picture(path, ax, overwrite=overwrite) as axes:
             strata = self.realised.population.strata
-            draw_sites(axes, self.table(), self.frame, strata.column, self.title())
+            table, title = self.table_for(occasion), self.title()
+            if occasion is not None:
+                title = f"Occasion {occasion}: {len(table.rows):,} of {title}"
+            draw_sites(axes, table, self.frame, strata.column, title)
         return axes

@@ -117,7 +117,8 @@ class Selector:
         if missed := sorted(set(range(len(self.design.exclude))) - set(named[reached].tolist())):
             warn(
                 f"`exclude` names sites that are not in this sample: "
-                f"{listing(self.design.exclude[i] for i in missed)}. They change nothing."
+                f"{listing(self.design.exclude[i] for i in missed)}. They change nothing. "
+                "Give each site's site_id or number."
             )
         in_base = out & (before < self.sizes.base[sites.stratum])
         rows = np.flatnonzero(reached & ~out)

@@ -67,3 +67,20 @@ def test_overlap_goes_by_definition_not_name():
     assert shared["draw_order_b"].tolist() == shared["master_seq"].tolist()
     with pytest.raises(ms.DesignError, match="different definitions"):
         ms.overlap(ms.draw(OLD, plain.master((1, 2)), 5), ms.draw(OLD, MASTER, 5))
+
+
+def test_keeping_the_sites_keeps_the_reserves_that_crews_may_have_used():
+    change = ms.draw(OLD, MASTER, 20, oversample=6).change_boundary(NEW, keep="sites")
+    last = max(set(IN_OLD[:26]) & set(IN_NEW))
+    assert change.sample.master_seq.tolist() == [k for k in IN_NEW if k <= last]
+    assert (change.sample.sites["site_use"] == "over").sum() > 6
+    assert change.sample.sites.query("site_use == 'base'")["weight"].sum() == pytest.approx(
+        NEW.area
+    )
+
+
+def test_an_exclusion_names_the_sites_that_change_panel():
+    sample = ms.draw(OLD, MASTER, panels=[3, 3], oversample=1)
+    with pytest.warns(ms.MasterSampleWarning, match=rf"panel: demo-{IN_OLD[3]} \(2 to 1\)\."):
+        sample.extend(exclude=[IN_OLD[0]])
+    assert sample.extend(exclude=[IN_OLD[4]]).sites["panel"].tolist()[:6] == [1, 1, 1, 2, 2, 2]
