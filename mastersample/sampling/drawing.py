@@ -11,6 +11,7 @@ from mastersample.masters import registry
 from mastersample.masters.definitions import Region
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs import gather
+from mastersample.sampling.legacy import warn_of_reserves
 from mastersample.sampling.sample import Sample
 
 
@@ -88,6 +89,8 @@ def draw(
         density=density,
         within=within,
     )
+    if inputs.legacy is not None:
+        warn_of_reserves(inputs.legacy)
     return Sample(inputs, design)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mastersample.errors import DesignError, listing
+from mastersample.errors import DesignError, listing, warn
 from mastersample.frames.crs import unit_metres
 from mastersample.frames.frame import Frame
 from mastersample.frames.labels import label
@@ -42,6 +42,25 @@ def legacy_ids(points: Frame) -> list[str]:
             field="legacy",
         )
     return ids
+
+
+def warn_of_reserves(points: Frame) -> None:
+    """Name the rows of an old site table that are reserves with no status: never visited."""
+    columns = {
+        "".join(filter(str.isalpha, str(name))).lower(): values
+        for name, values in list(points.attributes.items())[::-1]
+    }
+    if "siteuse" not in columns:
+        return
+    spare = columns["siteuse"].astype("str").str.contains("^(?:over|near)", case=False, na=False)
+    if (status := columns.get("status", columns.get("evalstatus"))) is not None:
+        spare &= status.isna() | (status == "")
+    if spare.any():
+        warn(
+            f"The legacy sites include reserves with no status: "
+            f"{listing(np.array(legacy_ids(points))[spare])}. They count towards n as sites that "
+            "are monitored. Remove any that are not."
+        )
 
 
 def _refuse(points: Frame, faulty: Bools, fault: str) -> None:

@@ -88,3 +88,11 @@ def test_spsurveys_legacy_sites(reference, name):
     sample = ms.draw(frame, method="grts", seed=1, n=25, legacy=old)
     assert sample.summary().loc["All"].to_dict() == {"legacy": 5, "base": 20}
     assert len(set(sample.weight)) == 1
+
+
+@pytest.mark.parametrize("column", ["site_use", "siteuse"])
+def test_unused_reserves_among_legacy_sites_are_named(column):
+    old = PLOTS.assign(**{column: ["Base", "Over"]})
+    with pytest.warns(ms.MasterSampleWarning, match=r"reserves with no status: B\."):
+        ms.draw(SQUARE, MASTER, 5, legacy=old)
+    assert len(ms.draw(SQUARE, MASTER, 5, legacy=old.assign(status="Sampled"))) == 5
