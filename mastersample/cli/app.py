@@ -62,6 +62,19 @@ def with_flags(message: str, command: click.Command) -> str:
     return re.sub(r"`(\w+)`", lambda match: flags.get(match[1], match[0]), message)
 
 
+def _refuse_repeats(command: click.Command, arguments: list[str], ctx: click.Context) -> None:
+    """Refuse a flag of one value that is given twice, as click would keep only the last."""
+    lenient = click.Context(command, ctx, resilient_parsing=True)
+    _, rest, order = command.make_parser(lenient).parse_args(list(arguments))
+    for option in order:
+        single = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
+        if single and order.count(option) > 1:
+            how = ", joining the tests with AND or OR" if option.name == "where" else ""
+            raise Refusal(f"{option.opts[0]} is given more than once. Give it once{how}.")
+    if isinstance(command, click.Group) and rest and (inner := command.get_command(ctx, rest[0])):
+        _refuse_repeats(inner, rest[1:], ctx)
+
+
 class Commands(click.Group):
     """Imports a command only when it is run."""
 
@@ -74,6 +87,14 @@ class Commands(click.Group):
         command: click.Command = importlib.import_module(f"mastersample.cli.{cmd_name}").command
         return command
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, arguments = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            _refuse_repeats(command, arguments, ctx)
+        return name, command, arguments
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
             formatter.write_dl(COMMANDS.items())
@@ -83,8 +104,12 @@ class Commands(click.Group):
             command = self.get_command(ctx, ctx.invoked_subcommand or "")
             return with_flags(str(message), command or self)
 
+        shown: set[str] = set()
+
         def show(message: object, *_: object) -> None:
-            click.echo(f"Warning: {worded(message)}", file=sys.stderr)
+            if (text := worded(message)) not in shown:
+                shown.add(text)
+                click.echo(f"Warning: {text}", file=sys.stderr)
 
         with warnings.catch_warnings(), showing_progress():
             warnings.simplefilter("default", MasterSampleWarning)

@@ -38,4 +38,5 @@ def command(options_file: Path | None, **flags: Any) -> None:
     options = read_options(options_file) | given(flags)
     if "frame" not in options:
         raise click.UsageError("Give FRAME, the file to draw from.")
+    outputs.spare(options)
     outputs.write(ms.draw(**options))

@@ -12,7 +12,8 @@ from mastersample.errors import DesignError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_PATHS = ("frame", "legacy", "density", "within")
+PATHS = ("frame", "legacy", "density", "within")
+_SLASHES = "Write paths with /, as in C:/data/park.shp."
 _FORMS = {
     "n": "N|KEY=N,...",
     "oversample": "N|KEY=N,...",
@@ -105,6 +106,16 @@ def given(flags: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
+def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A JSON object, in which no key may hide an earlier one."""
+    members: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in members:
+            raise ValueError(f"{key!r} is given twice")
+        members[key] = value
+    return members
+
+
 def read_options(path: Path | None) -> dict[str, Any]:
     """The options in a TOML or JSON file. Paths in it are relative to the file."""
     if path is None:
@@ -112,20 +123,24 @@ def read_options(path: Path | None) -> dict[str, Any]:
     try:
         data = path.read_bytes()
         text = data.decode(json.detect_encoding(data))
-        options = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
+        is_json = text.lstrip().startswith("{")
+        options = json.loads(text, object_pairs_hook=_once) if is_json else tomllib.loads(text)
     except OSError as error:
         raise DesignError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     except UnicodeDecodeError:
         raise DesignError(f"{path} is not UTF-8 text. Save it again as UTF-8.") from None
     except (RecursionError, ValueError) as error:
-        raise DesignError(f"{path} is not valid TOML or JSON: {error}. Correct it.") from None
+        remedy = _SLASHES if b"\\" in data else "Correct it."
+        raise DesignError(f"{path} is not valid TOML or JSON: {error}. {remedy}") from None
     if options.get("format") == "mastersample-design":
         raise DesignError(f"{path} is a design file. Use: mastersample replay {path}")
     options = {name.replace("-", "_"): value for name, value in options.items()}
     for name, value in options.items():
-        if name in (*_PATHS, "where", "layer") and not isinstance(value, str):
+        if name in (*PATHS, "where", "layer") and not isinstance(value, str):
             raise DesignError(f"In {path}, {name} must be text. Put it in quotes.")
-        is_path = name in _PATHS or (name == "region" and str(value).lower().endswith(".json"))
+        is_path = name in PATHS or (name == "region" and str(value).lower().endswith(".json"))
         if is_path and isinstance(value, str):
+            if min(value, default=" ") < " ":
+                raise DesignError(f"In {path}, a backslash in {name} is an escape. {_SLASHES}")
             options[name] = path.parent / Path(value).expanduser()
     return options

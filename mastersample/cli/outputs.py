@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import os
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from mastersample.cli.options import overwrite_option, stacked
+from mastersample.cli.options import PATHS, overwrite_option, stacked
 from mastersample.cli.terminal import say
 from mastersample.errors import OutputError
 from mastersample.output.atomic import check_target
@@ -32,7 +33,7 @@ output_options = stacked(
     click.option("--format", metavar="NAME", help="The format, if the suffix does not say."),
     click.option("--map", type=_FILE, help="A picture of the sites: .png, .svg or .pdf."),
     click.option("--save", type=_FILE, help="Write the design file here instead."),
-    click.option("--occasion", type=int, help="Only the sites visited on this occasion."),
+    click.option("--occasion", type=int, help="Only the sites visited on this occasion, from 1."),
     overwrite_option,
 )
 
@@ -75,6 +76,15 @@ class Outputs:
         stems = (path.with_name(path.stem.removesuffix(".shp")) for path in self.output)
         return list(dict.fromkeys(Path(f"{stem}.design.json") for stem in stems))
 
+    def spare(self, options: dict[str, Any]) -> None:
+        """Refuse to write over a file that the options of a draw read, even with --overwrite."""
+        targets = [*self.output, *self.design_files, *filter(None, [self.map])]
+        places = {path.expanduser().resolve() for path in targets}
+        for source in filter(None, map(options.get, (*PATHS, "region"))):
+            # A share code or WKT can be too long for a name, which Path.is_file takes as an error.
+            if os.path.isfile(source) and Path(source).resolve() in places:  # noqa: PTH113
+                raise OutputError(f"{source} is an input, and would be lost. Choose another name.")
+
     def write(self, sample: Sample) -> None:
         """Write the design files first, so that no site file is ever without one."""
         from mastersample.output.writers import write_sites
@@ -89,9 +99,12 @@ class Outputs:
                 write_sites(table, path, format=self.format)
                 _print_file(path)
         if self.map is not None:
-            sample.plot(self.map, overwrite=self.overwrite)
+            sample.plot(self.map, overwrite=self.overwrite, occasion=self.occasion)
         if written := [*self.output, *written, *filter(None, [self.map])]:
-            say(f"{sample!r}\nWrote {', '.join(map(str, written))}", note=True)
+            say(repr(sample), note=True)
+            if self.occasion is not None:
+                say(f"Occasion {self.occasion} visits {len(table.rows):,} of them.", note=True)
+            say(f"Wrote {', '.join(map(str, written))}", note=True)
         elif sample.design.seed is not None:
             say(f"{sample.title()}.", note=True)
 
@@ -100,6 +113,12 @@ class Outputs:
 
         new = [path for path in self.design_files if not holds(path, sample)]
         for path in new:
+            if path.is_file() and not self.overwrite:
+                raise OutputError(
+                    f"{path} exists, and is not this sample's design file. For its own sites in "
+                    "another format, use the replay command. Otherwise choose another name, or "
+                    "replace it with --overwrite."
+                )
             check_target(path, overwrite=self.overwrite)
         for path in new:
             sample.save(path, overwrite=self.overwrite)

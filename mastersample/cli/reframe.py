@@ -34,6 +34,7 @@ def command(design_file: str, frame: str, keep: Literal["size", "sites"], **flag
     mastersample reframe birds.design.json park-2031.gpkg --keep sites -o birds-2031.csv
     """
     outputs = Outputs.taken_from(flags)
+    outputs.spare(flags | {"frame": frame})
     change = ms.replay(design_file).change_boundary(frame, keep, **given(flags))
     outputs.write(change.sample)
     say(f"{change!r}.", note=True)

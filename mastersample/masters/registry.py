@@ -24,12 +24,16 @@ def read_region_file(path: Path) -> Region:
         version = fields.pop("format", _FORMAT)
     except OSError as error:
         raise RegionError(f"{path} cannot be read: {error.strerror}.", field="region") from None
-    except (AttributeError, RecursionError, TypeError, ValueError):
+    except (AttributeError, RecursionError, TypeError, ValueError) as error:
+        cause = " It is not UTF-8 text." if isinstance(error, UnicodeError) else ""
+        if isinstance(error, json.JSONDecodeError):
+            cause = f" It stops being JSON at line {error.lineno}, column {error.colno}."
         raise RegionError(
-            f"{path} is not a region file: that is a JSON object with name, crs, bbox and seed.",
+            f"{path} is not a region file: that is a JSON object with name, crs, bbox and seed."
+            + cause,
             field="region",
         ) from None
-    if version != _FORMAT:
+    if version not in (_FORMAT, str(_FORMAT)):
         raise RegionError(f"{path} has format {version}. Upgrade mastersample.", field="region")
     try:
         return from_definition(fields)
@@ -140,7 +144,16 @@ def region(source: Any) -> Region:
         return from_definition(source)
     if isinstance(source, os.PathLike) or str(source).lower().endswith(".json"):
         return read_region_file(Path(source).expanduser())
-    return region_by_name(str(source))
+    try:
+        return region_by_name(str(source))
+    except UnknownRegionError:
+        if not os.path.isfile(f"{source}.json"):  # noqa: PTH113 - never raises
+            raise
+        raise UnknownRegionError(
+            f"There is no master sample named {source!r}. To use the file here, give its whole "
+            f"name: {source}.json.",
+            field="region",
+        ) from None
 
 
 def save_region(master: Region, path: str | os.PathLike[str]) -> Path:
