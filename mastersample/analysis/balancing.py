@@ -10,6 +10,7 @@ import shapely
 
 from mastersample.analysis.voronoi import METRICS, metrics, shares
 from mastersample.errors import DesignError, FrameError, listing, warn
+from mastersample.frames.assembly import table_of, text_column
 from mastersample.frames.frame import Frame
 from mastersample.frames.labels import Groups, group_by
 from mastersample.frames.points import read_points
@@ -183,8 +184,9 @@ def balance(
         warn(f"There are no sites in {listing(empty)}, so the table leaves that out.")
     codes = tracked("Measuring balance", list(groups))
     rows = [metrics(shares(placed.population, code, groups[code])) for code in codes]
-    index = pd.Index([strata.labels[code] for code in groups], name="stratum")
-    return pd.DataFrame(np.array(rows), index=index, columns=METRICS)
+    table = table_of(dict(zip(METRICS, np.transpose(rows), strict=True)))
+    table.index = pd.Index(text_column([strata.labels[code] for code in groups]), name="stratum")
+    return table
 
 
 def plot_balance(

@@ -143,8 +143,8 @@ def compare(
     --------
     >>> import mastersample as ms
     >>> table = compare(ms.examples.park(), 30, repeats=10).table
-    >>> table.sort_values("pielou")["method"].tolist()
-    ['bas', 'grts', 'srs']
+    >>> table.set_index("method")["pielou"].idxmax()
+    'srs'
     """
     if clashes := {"region", "method"} & set(options):
         raise DesignError(

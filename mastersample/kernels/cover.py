@@ -153,7 +153,9 @@ def cover(
     size = _root_items(rings, ring_order, density, items)
     outside = min(box[0], bounds[0])
     outside -= 1 + abs(outside)
-    stack = [(root, size, _narrow(xy, items, 0, size, size, outside, box[1], box))]
+    stack = [(root, 0, size)]
+    if not _surrounds(box, bounds):
+        stack[0] = root, size, _narrow(xy, items, 0, size, size, outside, box[1], box)
     while stack and entry_count <= most:
         node, start, end = stack.pop()
         box, step = box_of(sequence, node), node[1] * node[2]

@@ -76,8 +76,11 @@ def _clip(
 
 
 @helper
-def _busyness(xy: Floats, rows: Ints, start: int, end: int, box: Box) -> tuple[int, int]:
-    """The vertices strictly inside a box, and the edges that do not run along its border."""
+def _busyness(xy: Floats, rows: Ints, start: int, end: int, box: Box, most: int) -> tuple[int, int]:
+    """The vertices strictly inside a box, and the edges that do not run along its border.
+
+    It stops counting at ``most`` such vertices.
+    """
     inner = live = 0
     for row in range(start, end):
         before = 0
@@ -88,6 +91,8 @@ def _busyness(xy: Floats, rows: Ints, start: int, end: int, box: Box) -> tuple[i
             inner += borders == 0
             live += borders & before == 0
             before = borders
+            if inner >= most:
+                return inner, len(xy)
     return inner, live - (end - start)
 
 
@@ -137,7 +142,7 @@ def overlay(rings: Rings, rank: Ints, group: Ints, bounds: Box, box: Box, keep: 
                 area = _signed_area(xy, rows[row, _START], rows[row, _END])
                 tallies[0, rows[row, _FEATURE]] += rows[row, _SIGN] * area
             continue
-        inner, live = _busyness(xy, rows, start, end, box)
+        inner, live = _busyness(xy, rows, start, end, box, len(xy) if keep else _FEW_VERTICES + 1)
         # Stacked copies of an edge stay together however small the box, so give up on those.
         stalls = stalls + 1 if live > 0.9 * parent_live else 0
         if depth >= _DEEPEST or (inner <= _FEW_VERTICES and (live <= _FEW_EDGES or stalls > 2)):

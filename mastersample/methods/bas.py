@@ -77,7 +77,7 @@ class MasterOrder:
         ring_order = np.argsort(population.ground.rank[rings.feature], kind="stable")
         expected = span * population.mass / (sequence.width * sequence.height)
         # Smaller boxes mean fewer point tests in every draw, but a larger index to build once.
-        per_box = np.maximum(4, np.sqrt(expected) / 50)
+        per_box = np.maximum(6, np.sqrt(expected) / 150)
         most = _SPARE_BOXES + int(50 * (expected / per_box).sum())
         while True:
             entries, corners, ranges, items, finished = cover(

@@ -44,7 +44,7 @@ class SiteTable(NamedTuple):
 
         points = gpd.points_from_xy(self.rows["x"], self.rows["y"], crs=parse_crs(self.crs))
         # set_geometry would take a fifth of the time of a whole small draw.
-        table = gpd.GeoDataFrame(self.rows)
+        table = gpd.GeoDataFrame(self.rows.copy(deep=False), copy=False)
         table.insert(len(table.columns), "geometry", points)
         table._geometry_column_name = "geometry"
         return table if table.active_geometry_name else table.set_geometry("geometry")

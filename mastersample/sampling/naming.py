@@ -9,17 +9,20 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mastersample.frames.assembly import text_column
 from mastersample.frames.labels import Groups
 from mastersample.kernels.rings import Ints
 from mastersample.methods.population import Sites
 
-_TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
+# Arrow joins text faster than Python does, but takes longer to start.
+_FEW = 500
 
 
 def texts(values: Sequence[str], codes: Ints) -> pd.api.extensions.ExtensionArray:
     """The values at some positions as a text column; -1 is missing."""
-    taken = pa.array(values, pa.large_string()).take(pa.array(codes, mask=codes < 0))
-    return pd.arrays.ArrowStringArray(taken, dtype=_TEXT)
+    if len(codes) < _FEW:
+        return text_column([None if code < 0 else values[code] for code in codes.tolist()])
+    return text_column(pa.array(values, pa.large_string()).take(pa.array(codes, mask=codes < 0)))
 
 
 def free_prefix(method: str, legacy_ids: Sequence[str]) -> str:
@@ -44,14 +47,19 @@ class Naming:
 
     def ids(self, sites: Sites, origin: Ints) -> pd.Series:
         """The id of each site."""
-        start = pa.scalar(self.prefix)
-        if not self.numbered and self.strata.column is not None:
-            start = pa.array([f"{self.prefix}-{name}" for name in self.strata.labels]).take(
-                sites.stratum
-            )
-        numbers = pa.array(sites.master_seq if self.numbered else origin).cast(pa.string())
-        joined = pc.binary_join_element_wise(start, numbers, "-")
-        ids = pd.Series(pd.arrays.ArrowStringArray(joined, dtype=_TEXT), copy=False)
+        by_stratum = not self.numbered and self.strata.column is not None
+        starts = [
+            f"{self.prefix}-{name}" if by_stratum else self.prefix for name in self.strata.labels
+        ]
+        numbers, stratum = sites.master_seq if self.numbered else origin, sites.stratum
+        if len(sites) < _FEW:
+            joined = [
+                f"{starts[s]}-{k}" for s, k in zip(stratum.tolist(), numbers.tolist(), strict=True)
+            ]
+        else:
+            parts = pa.array(starts).take(stratum), pa.array(numbers).cast(pa.string())
+            joined = pc.binary_join_element_wise(*parts, "-")
+        ids = pd.Series(text_column(joined), copy=False)
         if self.legacy_ids:
             ids = ids.mask(origin < 0, texts(self.legacy_ids, np.maximum(~origin, -1)))
         return ids

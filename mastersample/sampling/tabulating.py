@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from mastersample.frames.assembly import table_of, text_column
 from mastersample.frames.crs import LON_LAT, transform
 from mastersample.frames.frame import Frame
 from mastersample.kernels.compiling import in_chunks
@@ -46,7 +48,7 @@ def site_table(
 ) -> SiteTable:
     """The site columns, then the attributes. One whose name is taken gets a number after it."""
     frame, strata = population.frame, population.strata
-    nothing = texts([], np.full(len(sites), -1))
+    nothing = text_column(pa.nulls(len(sites), pa.large_string()))
     lon, lat = np.empty((2, len(sites)))
 
     def to_lon_lat(part: slice) -> None:
@@ -72,5 +74,5 @@ def site_table(
         columns |= dict(zip(UNIT_COLUMNS, (roles.unit_id, roles.unit_weight), strict=True))
     taken = {*SITE_COLUMNS, *UNIT_COLUMNS, "geometry"}
     for name, values in _attributes(frame, legacy, sites, roles).items():
-        columns[free_name(name, taken)] = values if values.dtype == object else values.array
-    return SiteTable(pd.DataFrame(columns), frame.crs_text)
+        columns[free_name(name, taken)] = values
+    return SiteTable(table_of(columns), frame.crs_text)

@@ -11,6 +11,7 @@ from mastersample.analysis.estimation.fieldwork import ALL, Fallbacks, Fieldwork
 from mastersample.analysis.estimation.results import as_list
 from mastersample.analysis.estimation.sites import Bools, Floats, Ints
 from mastersample.errors import EstimateError
+from mastersample.frames.assembly import table_of, text_column
 
 PERCENTS = (5, 10, 25, 50, 75, 90, 95)
 #: A CDF is given at every distinct value, or at this many of them if there are more.
@@ -105,10 +106,10 @@ def normal_margin(confidence: float) -> float:
 
 def _table(groups: list[Group], key: tuple[str, Any] | None, **columns: Any) -> pd.DataFrame:
     width = 1 if key is None else len(key[1])
-    names: dict[str, Any] = {"group": [group.name for group in groups for _ in range(width)]}
+    names: dict[str, Any] = {"group": text_column([g.name for g in groups for _ in range(width)])}
     if key is not None:
         names[key[0]] = list(key[1]) * len(groups)
-    return pd.DataFrame(names | columns, copy=False)
+    return table_of(names | columns)
 
 
 def estimates(

@@ -49,8 +49,8 @@ _STATUS_CODES, _USE_CODES = _table(_STATUS_SPELLINGS), _table(_USE_SPELLINGS)
 
 def _distinct(values: pd.Series) -> tuple[Ints, list[str]]:
     """Each row's place among the distinct texts. The last text is the blank, if there is one."""
-    codes, distinct = pd.factorize(values)
-    return codes, [*map(label, distinct), *[""] * bool((codes < 0).any())]
+    codes, distinct = values.array.factorize()
+    return codes, [*map(label, distinct.tolist()), *[""] * bool((codes < 0).any())]
 
 
 def _status(text: str) -> int | None:
