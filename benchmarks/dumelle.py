@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,16 +21,23 @@ PUBLISHED = {
 }
 
 
-def trials(lakes: pd.DataFrame, variable: str, method: str) -> np.ndarray:
-    """A row a trial: the balance, the estimate's error and its margin of error."""
+def trial(frame: ms.Frame, variable: str, method: str, seed: int, n: int) -> tuple[float, ...]:
+    """One sample's balance, estimate and margin of error."""
+    # The paper's margins for simple random samples have the finite population correction.
+    options = {} if method == "grts" else {"variance": "srs", "fpc": True}
+    sample = ms.draw(frame, method=method, seed=seed, n=n)
+    mean = ms.Survey(sample.table().rows, **options).mean(variable)
+    estimate, upper = mean["estimate"].item(), mean["upper"].item()
+    return ms.balance(sample)["pielou"].item(), estimate, upper - estimate
+
+
+def trials(lakes: pd.DataFrame, case: tuple[str, str]) -> tuple[np.ndarray, float]:
+    """A row a trial, with the estimate's error in its place; and the seconds of CPU."""
+    variable, start = case[0], time.process_time()
+    lakes = lakes.dropna(subset=variable)
     frame = ms.Frame.from_points(lakes["x"], lakes["y"], 5070, lakes[[variable]])
-    variance, rows = "local" if method == "grts" else "srs", []
-    for seed in range(TRIALS):
-        sample = ms.draw(frame, method=method, seed=seed, n=SIZE)
-        mean = ms.Survey(sample.table().rows, variance=variance).mean(variable)
-        estimate, upper = mean["estimate"].item(), mean["upper"].item()
-        rows.append((ms.balance(sample)["pielou"].item(), estimate, upper - estimate))
-    return np.array(rows) - (0, lakes[variable].mean(), 0)
+    rows = np.array([trial(frame, *case, seed, SIZE) for seed in range(TRIALS)])
+    return rows - (0, lakes[variable].mean(), 0), time.process_time() - start
 
 
 def _no_worse(case: str, ours: float, error: float, theirs: float) -> Row:
@@ -42,8 +51,11 @@ def run() -> Iterator[Row]:
     lakes = pd.read_csv(reference("surveys/nla12.csv"))
     lakes["AP"] = lakes["AP"].map({"Y": 1.0, "N": 0.0})
     start = time.perf_counter()
-    for (variable, method), published in PUBLISHED.items():
-        pielou, error, margin = trials(lakes.dropna(subset=variable), variable, method).T
+    with ProcessPoolExecutor(2) as pool:
+        tables, cpu = zip(*pool.map(partial(trials, lakes), PUBLISHED), strict=True)
+    elapsed = time.perf_counter() - start
+    for ((variable, method), published), table in zip(PUBLISHED.items(), tables, strict=True):
+        pielou, error, margin = table.T
         case, rmse = f"{variable}, {method.upper()}", np.sqrt(np.mean(error**2))
         yield _no_worse(f"{case}: balance", pielou.mean(), pielou.std() / TRIALS**0.5, published[0])
         yield _no_worse(f"{case}: RMSE", rmse, rmse / (2 * TRIALS) ** 0.5, published[1])
@@ -51,5 +63,5 @@ def run() -> Iterator[Row]:
         beside, met = f"published {published[2]}", 0.93 <= covered <= 0.97
         yield Row(f"{case}: coverage", f"{covered:.4f}", beside, "", "0.93 to 0.97", met)
         yield Row(f"{case}: margin", f"{margin.mean():.4f}", f"published {published[3]}")
-    elapsed = time.perf_counter() - start
-    yield Row("All 8,000 trials", shown(elapsed), target="under a minute", met=elapsed < 60)
+    ours = f"{shown(elapsed)} ({shown(sum(cpu))} of CPU)"
+    yield Row("All 8,000 trials, in two processes", ours, target="under a minute", met=elapsed < 60)

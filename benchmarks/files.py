@@ -8,11 +8,10 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from benchmarks.harness import Row, extra_memory, shown, times
+from benchmarks.harness import LINEAR, Row, extra_memory, shown, times
 
 SMALL, LARGE = 500_000, 5_000_000
-#: Ten times the vertices may cost this many times as much, to allow for sorting and caches.
-LINEAR = 15
+
 
 WARM = """
 import mastersample as ms, shapely

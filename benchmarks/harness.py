@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
+#: Ten times a job may cost this many times as much, to allow for sorting and caches.
+LINEAR = 15
 _R_SECONDS = 400
 
 
