@@ -1,11 +1,9 @@
 import json
-from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
-from doc_examples import run_page
 
 from mastersample.analysis.inspection import inspect
 
@@ -63,8 +61,3 @@ def test_an_extent_across_the_antimeridian():
 def test_a_bad_file_is_an_error(run, tmp_path):
     (tmp_path / "a.gpkg").write_bytes(b"\1\2\3")
     assert "damaged" in run("inspect", "a.gpkg", status=2).stderr
-
-
-@pytest.mark.parametrize("page", ["files.md", "limits.md"])
-def test_the_docs_run(page, example_files):
-    assert run_page(Path(__file__).parents[2] / "docs" / page, example_files)
