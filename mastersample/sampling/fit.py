@@ -64,7 +64,7 @@ def check_fit(frame: Frame, master: Region, *, clip: bool) -> None:
     outside = share_outside(frame, master)
     # The two boxes overlap around Nelson and Marlborough, and there is no North Island land there.
     north = master.name == "nz-north" and outside <= TOLERATED_OUTSIDE
-    if north and share_outside(frame, region("nz-south")) == 0:
+    if north and _holds(region("nz-south").bounds, frame.projected(master.crs).bounds):
         warn(
             "The frame is in the South Island, where other surveys draw from nz-south. "
             "Use that region to share their sites."
