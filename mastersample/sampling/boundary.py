@@ -10,7 +10,7 @@ import numpy as np
 from mastersample.errors import DesignError, collected_warnings, listing, warn
 from mastersample.frames.frame import Frame
 from mastersample.frames.labels import Groups, group_by
-from mastersample.kernels.rings import Ints
+from mastersample.kernels.rings import Bools, Ints
 from mastersample.sampling.design import Design
 from mastersample.sampling.drawing import read_frame
 from mastersample.sampling.inputs import Inputs, gather
@@ -104,9 +104,16 @@ def _resized(design: Design, like: Sample, sizes: Ints) -> Design:
     return design.changed(**options)
 
 
-def _sizes_that_keep(old: Sample, trial: Sample, uses: tuple[int, ...]) -> Ints:
-    """By stratum, how far down the new order the last of the old sites of some uses is."""
-    base, population = np.isin(old.roles.use, uses), trial.realised.population
+def _by_stratum(like: Sample, counts: Ints) -> int | dict[str, int]:
+    labels = like.realised.population.strata.labels
+    return (
+        dict(zip(labels, counts.tolist(), strict=True)) if like.design.stratum else int(counts[0])
+    )
+
+
+def _sizes_that_keep(old: Sample, trial: Sample, base: Bools) -> Ints:
+    """By stratum, how far down the new order the last of some old sites is."""
+    population = trial.realised.population
     if not base.any():
         return trial.realised.sizes.base
     points = Frame.from_points(old.x[base], old.y[base], old.frame.crs_text)
@@ -125,9 +132,8 @@ def _sizes_that_keep(old: Sample, trial: Sample, uses: tuple[int, ...]) -> Ints:
         )
         if (reach >= highest).all():
             break
-        more = np.where(reach < highest, sites.counts, 0).tolist()
-        by_name = dict(zip(population.strata.labels, more, strict=True))
-        trial = trial.extend(oversample=by_name if trial.design.stratum else more[0])
+        more = np.where(reach < highest, sites.counts, 0)
+        trial = trial.extend(oversample=_by_stratum(trial, more))
     within = (sites.master_seq <= highest[sites.stratum]) | (trial.roles.use == LEGACY)
     counts = np.bincount(sites.stratum[within], minlength=len(highest))
     # A stratum with no old site left starts afresh, at its planned size.
@@ -137,14 +143,23 @@ def _sizes_that_keep(old: Sample, trial: Sample, uses: tuple[int, ...]) -> Ints:
     )
 
 
+def _first_sizes(old: Sample, trial: Sample, sizes: Ints) -> Ints:
+    """How many of the new base sites fill the panels in blocks. The rest are dealt, as before."""
+    if old.realised.panels is None or not old.realised.sizes.added.any():
+        return sizes
+    early = old.roles.draw_order <= old.realised.sizes.first[old.realised.sites.stratum]
+    return np.minimum(sizes, _sizes_that_keep(old, trial, early & (old.roles.use == BASE)))
+
+
 def _with_old_reserves(design: Design, old: Sample, trial: Sample, sizes: Ints) -> Design:
     """A design with enough reserves to list the old ones, which crews may be monitoring."""
     planned = trial.realised.sizes.reserves
-    needed = np.maximum(planned, _sizes_that_keep(old, trial, (BASE, OVER)) - sizes)
+    needed = np.maximum(
+        planned, _sizes_that_keep(old, trial, np.isin(old.roles.use, (BASE, OVER))) - sizes
+    )
     if (needed == planned).all():
         return design
-    by_name = dict(zip(trial.realised.population.strata.labels, needed.tolist(), strict=True))
-    return design.changed(oversample=by_name if design.stratum else int(needed[0]))
+    return design.changed(oversample=_by_stratum(trial, needed))
 
 
 def change_boundary(old: Sample, source: Any, keep: str, options: dict[str, Any]) -> BoundaryChange:
@@ -161,10 +176,16 @@ def change_boundary(old: Sample, source: Any, keep: str, options: dict[str, Any]
     if keep == "sites":
         with collected_warnings():  # The final draw repeats them.
             trial = Sample(inputs, design.changed(near=0))
-            sizes = _sizes_that_keep(old, trial, (BASE,))
-            design = _resized(design, trial, sizes)
+            sizes = _sizes_that_keep(old, trial, old.roles.use == BASE)
+            first = _first_sizes(old, trial, sizes)
+            design = _resized(design, trial, first)
+            if (first < sizes).any():
+                design = design.changed(added=_by_stratum(trial, sizes - first))
             if "oversample" not in options and (old.roles.use == OVER).any():
                 design = _with_old_reserves(design, old, trial, sizes)
+        strata = (set(each.realised.population.strata.labels) for each in (trial, old))
+        if "n" in options and not set.difference(*strata):
+            warn('With keep="sites", the old sites decide the size, and `n` is not used.')
     new = Sample(inputs, design)
 
     before, after = _base(old), _base(new)

@@ -84,3 +84,18 @@ def test_an_exclusion_names_the_sites_that_change_panel():
     with pytest.warns(ms.MasterSampleWarning, match=rf"panel: demo-{IN_OLD[3]} \(2 to 1\)\."):
         sample.extend(exclude=[IN_OLD[0]])
     assert sample.extend(exclude=[IN_OLD[4]]).sites["panel"].tolist()[:6] == [1, 1, 1, 2, 2, 2]
+
+
+@pytest.mark.parametrize("panels", [2, [6, 4]])
+def test_the_same_boundary_moves_no_site_of_an_extended_sample_to_another_panel(panels):
+    sample = ms.draw(OLD, MASTER, 10, panels=panels, oversample=2).extend(6)
+    again = sample.change_boundary(OLD, keep="sites").sample
+    assert again.table().rows.equals(sample.table().rows)
+    change = sample.change_boundary(NEW, keep="sites")
+    last = max(set(IN_OLD[:16]) & set(IN_NEW))
+    assert_reports(change, IN_OLD[:16], [k for k in IN_NEW if k <= last])
+
+
+def test_a_size_that_is_not_used_is_named():
+    with pytest.warns(ms.MasterSampleWarning, match="`n` is not used"):
+        assert len(ms.draw(OLD, MASTER, 10).change_boundary(OLD, keep="sites", n=30).sample) == 10
