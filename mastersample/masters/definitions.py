@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
-from mastersample.errors import FrameError, RegionError
+from mastersample.errors import FrameError, RegionError, warn
 from mastersample.frames import crs as systems
 from mastersample.frames.frame import Frame
 from mastersample.kernels import sequence as kernels
@@ -169,8 +169,14 @@ def _frame_and_box(frame: Any, crs: Any, margin: float) -> tuple[Frame, Box]:
         if crs is None
         else MasterSample(name="new", crs=crs, bbox=(0, 0, 1, 1), seed=(0, 0)).crs
     )
-    projected = Frame.read(frame).projected(target)
+    given = Frame.read(frame)
+    projected = given.projected(target)
     x0, y0, x1, y1 = projected.bounds
+    if 0 < margin <= 5 and given.crs.is_geographic:
+        warn(
+            f"`margin` is in the units of the new CRS, not degrees, so {margin:g} leaves almost no "
+            "room for the boundary to grow. For 5 km, give 5000."
+        )
     low = math.floor(x0 - margin), math.floor(y0 - margin)
     return projected, (*low, math.ceil(x1 + margin), math.ceil(y1 + margin))
 

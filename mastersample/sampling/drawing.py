@@ -1,17 +1,18 @@
 """The one verb."""
 
 import secrets
+from collections import Counter
 from typing import Any
 
 import shapely
 
-from mastersample.errors import DesignError
+from mastersample.errors import DesignError, listing, warn
 from mastersample.frames.frame import Frame
 from mastersample.masters import registry
 from mastersample.masters.definitions import Region
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs import gather
-from mastersample.sampling.legacy import warn_of_reserves
+from mastersample.sampling.legacy import warn_of_repeats, warn_of_reserves
 from mastersample.sampling.sample import Sample
 
 
@@ -89,9 +90,19 @@ def draw(
         density=density,
         within=within,
     )
+    sample = Sample(inputs, design)
     if inputs.legacy is not None:
         warn_of_reserves(inputs.legacy)
-    return Sample(inputs, design)
+        warn_of_repeats(inputs.legacy)
+    if design.stratum is not None and not isinstance(design.n, dict):
+        _warn_of_spellings(sample.realised.population.strata.labels)
+    return sample
+
+
+def _warn_of_spellings(strata: list[str]) -> None:
+    counts = Counter(name.casefold() for name in strata)
+    if alike := [repr(name) for name in strata if counts[name.casefold()] > 1]:
+        warn(f"{listing(alike)} count as different strata. Spell them alike if they are the same.")
 
 
 def read_frame(

@@ -44,6 +44,16 @@ def legacy_ids(points: Frame) -> list[str]:
     return ids
 
 
+def warn_of_repeats(points: Frame) -> None:
+    """Name the sites that are at the place of an earlier one, as in a table of visits."""
+    if (again := pd.DataFrame(points.xy).duplicated().to_numpy()).any():
+        warn(
+            f"These legacy sites are at the same place as others: "
+            f"{listing(np.array(legacy_ids(points))[again])}. Each counts towards n. If they are "
+            "repeat visits, keep one row for each site."
+        )
+
+
 def warn_of_reserves(points: Frame) -> None:
     """Name the rows of an old site table that are reserves with no status: never visited."""
     columns = {

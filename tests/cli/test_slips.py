@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import geopandas as gpd
 import pandas as pd
 import pytest
 
@@ -93,3 +94,16 @@ def test_a_region_file_that_was_edited_by_hand(run):
     assert "at line 3" in run(*sites, status=2).stderr
     path.write_text(text.replace('"title": ""', '"title": "Rivière"'), encoding="cp1252")
     assert "not UTF-8" in run(*sites, status=2).stderr
+
+
+def test_a_stratum_that_is_spelt_in_two_ways(run):
+    park = gpd.read_file("park.gpkg")
+    park.loc[park.index[park["block"] == "east"][0], "block"] = "East"
+    park.to_file("typed.gpkg")
+    result = run("draw", "typed.gpkg", *PARK[2:], "--stratum", "block", "--allocation", "equal")
+    assert "'East', 'east' count as different strata" in result.stderr
+
+
+def test_a_margin_in_degrees(run):
+    assert "not degrees" in run("regions", "create", "a", "islands.geojson", "--margin", 0.5).stderr
+    assert "Warning" not in run("regions", "create", "b", "islands.geojson", "--margin", 5e3).stderr

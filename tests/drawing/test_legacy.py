@@ -96,3 +96,9 @@ def test_unused_reserves_among_legacy_sites_are_named(column):
     with pytest.warns(ms.MasterSampleWarning, match=r"reserves with no status: B\."):
         ms.draw(SQUARE, MASTER, 5, legacy=old)
     assert len(ms.draw(SQUARE, MASTER, 5, legacy=old.assign(status="Sampled"))) == 5
+
+
+def test_a_table_of_visits_as_legacy_sites():
+    visits = pd.concat([PLOTS, PLOTS[:1]]).drop(columns="Plot ID")
+    with pytest.warns(ms.MasterSampleWarning, match=r"same place as others: legacy-3\."):
+        ms.draw(SQUARE, MASTER, 5, legacy=visits)
