@@ -96,6 +96,9 @@ class _Workers:
         self.jobs = jobs
         self.root = Path(tempfile.mkdtemp(prefix="mastersample-"))
 
+    def pre_fork(self, arbiter: Any, worker: Any) -> None:
+        worker.take_place(arbiter.WORKERS.values())
+
     def post_fork(self, arbiter: Any, worker: Any) -> None:
         folder = self.root / str(os.getpid())
         folder.mkdir(parents=True, exist_ok=True)
@@ -113,6 +116,7 @@ class _Workers:
             os._exit(0)
 
     def child_exit(self, arbiter: Any, worker: Any) -> None:
+        worker.leave_place()
         shutil.rmtree(self.root / str(worker.pid), ignore_errors=True)
 
     def on_exit(self, arbiter: Any) -> None:
@@ -123,17 +127,20 @@ def run_gunicorn(app: Flask, settings: Settings, listener: socket.socket) -> Non
     """Serve from forked workers, which share the compiled kernels, until SIGTERM or Ctrl-C."""
     from gunicorn.app.base import BaseApplication
 
+    from mastersample_api.worker import FairWorker
+
     workers, patience = _Workers(app.extensions["jobs"]), int(settings.max_seconds + GRACE) + 1
     options = {
         "bind": f"fd://{listener.detach()}",
         "workers": settings.workers,
-        "worker_class": "gthread",
+        "worker_class": FairWorker,
         "threads": _threads(settings),
         "timeout": max(patience, 30),
         "graceful_timeout": 2 * patience,
         "keepalive": 5,
         "limit_request_line": 8190,  # A share code can carry a CRS as WKT.
         "control_socket_disable": True,
+        "pre_fork": workers.pre_fork,
         "post_fork": workers.post_fork,
         "worker_exit": workers.worker_exit,
         "child_exit": workers.child_exit,

@@ -7,6 +7,7 @@ import socket
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 import requests
@@ -121,3 +122,28 @@ def test_a_port_in_use_is_a_plain_refusal(run):
 def test_a_bad_setting_names_its_variable(run, monkeypatch):
     monkeypatch.setenv("MASTERSAMPLE_MAX_SITES", "lots")
     assert "MASTERSAMPLE_MAX_SITES cannot be 'lots'" in run("serve", status=2).output
+
+
+@pytest.mark.parametrize(("own", "waits"), [(3, False), (4, False), (5, True)])
+def test_a_worker_gives_way_to_one_with_fewer_connections(monkeypatch, own, waits):
+    from gunicorn.config import Config
+    from mastersample_api import worker
+
+    config, pauses, workers = Config(), [], []
+    config.set("workers", 2)
+    monkeypatch.setattr(worker, "time", SimpleNamespace(sleep=pauses.append))
+    monkeypatch.setattr(worker.ThreadWorker, "accept", lambda *_: None)
+    for connections in (3, own):
+        new = worker.FairWorker(1, os.getpid(), [], None, 30, config, None)
+        new.take_place(workers)
+        new.nr_conns = connections
+        new.notify()
+        new.tmp.close()
+        workers.append(new)
+    for each in workers:
+        each.accept(None)
+    assert len(pauses) == waits
+    workers[0].leave_place()
+    workers[1].accept(None)
+    workers[1].leave_place()
+    assert len(pauses) == waits

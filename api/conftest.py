@@ -1,0 +1,5 @@
+"""Doctests import every module, and Windows has no gunicorn."""
+
+import sys
+
+collect_ignore = ["mastersample_api/worker.py"] if sys.platform == "win32" else []
