@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import pyarrow as pa
 from flask import Flask, Response, current_app, request
 from pydantic import BaseModel, Field
 
@@ -16,15 +17,16 @@ from mastersample.output.table import SiteTable
 from mastersample.output.writers import FORMATS, write_sites
 from mastersample.sampling.design_file import to_text
 from mastersample.sampling.sample import Sample
-from mastersample_api.encoding import GEOJSON, json_response, point_features, records
+from mastersample_api.encoding import GEOJSON, columns, json_response, point_features, rows_of
 from mastersample_api.inputs import check_table_size
+from mastersample_api.joining import beside, renaming
 from mastersample_api.outlines import outline
 from mastersample_api.problems import Problem
 from mastersample_api.scratch import current_scratch
 from mastersample_api.work import current_warnings
 
-#: Takes a sample and its table, which may be cut to one occasion, and returns the table to send.
-OverlapHook = Callable[[Sample, SiteTable], SiteTable]
+#: Takes a sample and its table, which may be cut to one occasion, and returns columns to add.
+OverlapHook = Callable[[Sample, SiteTable], dict[str, pa.Array]]
 
 WARNINGS_HEADER, SEED_HEADER = "Mastersample-Warnings", "Mastersample-Seed"
 # Proxies refuse a response whose headers pass 4 kB.
@@ -171,20 +173,28 @@ def set_overlap_hook(app: Flask, hook: OverlapHook) -> None:
     app.extensions["overlap"] = hook
 
 
+def _overlap(sample: Sample, table: SiteTable) -> dict[str, pa.Array]:
+    hook: OverlapHook = current_app.extensions["overlap"]
+    return hook(sample, table)
+
+
 def _table(sample: Sample, query: SampleQuery) -> SiteTable:
     table = sample.table_for(query.occasion)
     if not query.overlap:
         return table
-    hook: OverlapHook | None = current_app.extensions.get("overlap")
-    if hook is None:
-        raise Problem(422, "This server has no register. Leave out `overlap`.", field="overlap")
-    return hook(sample, table)
+    added = pa.table(_overlap(sample, table)).to_pandas(use_threads=False)
+    return table._replace(rows=beside(table.rows, added))
 
 
 def _collection(sample: Sample, query: SampleQuery) -> Response:
-    table = _table(sample, query)
-    rows = records(table.rows)
-    lon, lat = ([row[name] for row in rows] for name in ("lon", "lat"))
+    table = sample.table_for(query.occasion)
+    lists = columns(table.rows)
+    if query.overlap:
+        # Joining them in pandas would cost as much as finding them.
+        added = _overlap(sample, table)
+        names = renaming(lists, added)
+        lists = {names.get(name, name): values for name, values in lists.items()}
+        lists |= {name: values.to_pylist() for name, values in added.items()}
     collection = {
         "type": "FeatureCollection",
         "title": sample.title(),
@@ -192,7 +202,7 @@ def _collection(sample: Sample, query: SampleQuery) -> Response:
         "region": sample.region and sample.region.code,
         "design": sample.design.options(),
         "warnings": current_warnings(),
-        "features": point_features(lon, lat, rows),
+        "features": point_features(lists["lon"], lists["lat"], rows_of(lists)),
     }
     if query.outline:
         collection["outline"] = outline(sample.frame)

@@ -1,12 +1,9 @@
 """The factory of the Flask app."""
 
-import importlib
-import importlib.util
-
 from flask import Flask
 from werkzeug.middleware.proxy_fix import ProxyFix
 
-from mastersample_api import headers, problems
+from mastersample_api import headers, problems, register
 from mastersample_api.cache import FrameCache
 from mastersample_api.payloads import InMemoryRequest
 from mastersample_api.routes import (
@@ -52,8 +49,7 @@ def create_app(settings: Settings | None = None) -> Flask:
     headers.install(app, settings)
     for module in (samples, frames, regions, definitions, balance, estimates, service, page):
         app.register_blueprint(module.routes)
-    if importlib.util.find_spec("mastersample_api.register"):
-        importlib.import_module("mastersample_api.register").install(app)
+    register.install(app)
     if hops := settings.proxies:
         app.wsgi_app = ProxyFix(  # type: ignore[method-assign]
             app.wsgi_app, x_for=hops, x_proto=hops, x_host=hops, x_prefix=hops

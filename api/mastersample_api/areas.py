@@ -76,6 +76,14 @@ def _in_degrees(box: Box) -> bool:
     return max(abs(box[0]), abs(box[2])) <= 180 and max(abs(box[1]), abs(box[3])) <= 90
 
 
+def _is_latitude_first(master: Region, box: Box) -> bool:
+    """Whether a box misses a master sample in its own CRS, and meets it as lat/lon."""
+    swapped = box[1], box[0], box[3], box[2]
+    if not _in_degrees(swapped) or shapely.box(*box).intersects(shapely.box(*master.bounds)):
+        return False
+    return bool(shapely.area(_near(master, swapped)) > 0)
+
+
 def area_of(master: Region, box: Box, crs: str | None) -> Frame | None:
     """A box as a frame, or None if it is far from the master sample.
 
@@ -85,6 +93,12 @@ def area_of(master: Region, box: Box, crs: str | None) -> Frame | None:
         degrees = _in_degrees(box) and shapely.area(_near(master, box)) > 0
         if not degrees and _in_degrees(box) and box[0] > box[2]:
             return None
+        if not degrees and _is_latitude_first(master, box):
+            raise DesignError(
+                "`bbox` seems to have latitude first. Give west,south,east,north, or state "
+                "`bbox_crs`.",
+                field="bbox",
+            )
         crs = LON_LAT if degrees else master.crs
     if not parse_crs(crs).is_geographic:
         if box[0] > box[2]:

@@ -38,10 +38,26 @@ def json_response(value: Any, status: int = 200, media_type: str = "application/
     return Response(_encoder.encode(value), status, content_type=media_type)
 
 
+def columns(table: pd.DataFrame) -> dict[str, list[Any]]:
+    """A table as one list a column."""
+
+    def listed(values: Any) -> Any:
+        # Pandas' own way with Arrow's text takes several times as long.
+        if isinstance(values.dtype, pd.StringDtype) and values.dtype.storage == "pyarrow":
+            return values.array.__arrow_array__().to_pylist()
+        return values.tolist()
+
+    return {str(name): listed(values) for name, values in table.items()}
+
+
+def rows_of(lists: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    """Columns as one mapping a row."""
+    return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+
+
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """A table as one mapping a row."""
-    names = [str(name) for name in table.columns]
-    return [dict(zip(names, row, strict=True)) for row in table.to_numpy(object).tolist()]
+    return rows_of(columns(table))
 
 
 # Structs cost a fraction of what dicts do to make, and the collector need not track them.

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
 
+import pyarrow as pa
+import pyarrow.compute as pc
 from flask import current_app
 from pydantic import BaseModel, Field
 
@@ -162,12 +164,16 @@ def replayed(design: Source | dict[str, Any]) -> Sample:
         return bounded(work)
 
 
+def _longest(values: Any) -> int:
+    return int(pc.max(pc.utf8_length(pa.array(values.astype("str").array))).as_py() or 0)
+
+
 def _widest_row(frame: Frame) -> int:
     """The most bytes that a feature's attributes can take in a table of sites."""
 
     def measure() -> int:
         texts = (values for _, values in frame.attributes.items() if values.dtype.kind == "O")
-        longest = sum(values.astype("str").str.len().fillna(0).max() for values in texts)
+        longest = sum(_longest(values) for values in texts)
         return int(longest + sum(8 + len(str(name)) for name in frame.attributes))
 
     return frame.prepared("widest row", measure)

@@ -22,8 +22,10 @@ def outline(frame: Frame) -> dict[str, Any]:
         x0, y0, x1, y1 = frame.bounds
         side = max(x1 - x0, y1 - y0)
         simple = shapely.simplify(shapes, side / _PIXELS, preserve_topology=False)
-        # A plot that is far smaller than the frame would vanish.
-        shapes = np.where(shapely.is_empty(simple), shapely.envelope(shapes), simple)
+        # A plot or a strip that is far narrower than the frame would vanish.
+        lost = shapely.is_empty(simple)
+        simple[lost] = shapely.simplify(shapes[lost], side / _PIXELS)
+        shapes = simple
     lon_lat = shapely.transform(
         shapes, lambda xy: project_points(xy, frame.crs_text, LON_LAT).round(6)
     )

@@ -1,8 +1,9 @@
 """A request's query and body, as the fields of a model. JSON and forms give the same fields."""
 
 import io
+from collections.abc import Collection
 from functools import cache
-from typing import IO, Any, TypeVar, get_args, get_origin
+from typing import IO, Annotated, Any, TypeVar, get_args, get_origin
 
 import msgspec
 from flask import Request, request
@@ -10,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from werkzeug.datastructures import MultiDict
 from werkzeug.exceptions import RequestEntityTooLarge
 
-from mastersample.errors import LimitError, MasterSampleError
+from mastersample.errors import LimitError, MasterSampleError, listing
 from mastersample.models import explain
 from mastersample.sampling.design_file import FORMAT
 from mastersample_api import encoding
@@ -39,6 +40,8 @@ def fields_of_type(model: type[BaseModel], kind: type) -> frozenset[str]:
     """The fields whose values, if they are given, are of one type and no other."""
 
     def matches(annotation: Any) -> bool:
+        if get_origin(annotation) is Annotated:
+            return matches(get_args(annotation)[0])
         return kind in (annotation, get_origin(annotation))
 
     def only(annotation: Any) -> bool:
@@ -56,6 +59,15 @@ def validated(model: type[M], fields: dict[str, Any]) -> M:
     except ValidationError as error:
         message, field = explain(error, list(model.model_fields))
         raise MasterSampleError(message, field=field) from None
+
+
+def check_names(
+    fields: Collection[str], model: type[BaseModel], other: type[BaseModel] | None, place: str
+) -> None:
+    """Refuse a field that belongs to the request's other model, which is sent in ``place``."""
+    for name in fields:
+        if other is not None and name in other.model_fields and name not in model.model_fields:
+            raise MasterSampleError(f"`{name}` is in the wrong place. Send it {place}.", field=name)
 
 
 def query_fields(model: type[BaseModel]) -> dict[str, Any]:
@@ -82,6 +94,12 @@ def _json_fields(text: bytes, model: type[BaseModel]) -> dict[str, Any]:
         members = _members.decode(text)
         if "design" in sources and bytes(members.get("format", b"")) == f'"{FORMAT}"'.encode():
             return {"design": Source("design", text)}
+        if "frame" in sources and "type" in members and "frame" not in members:
+            raise MasterSampleError(
+                'The body is bare GeoJSON. Send it as {"frame": GEOJSON, ...} with the options, '
+                "or upload its file (curl -F frame=@FILE).",
+                field="frame",
+            )
         options = {name: raw for name, raw in members.items() if name not in sources}
         _check_size(sum(len(name) + len(raw) for name, raw in options.items()))
         fields = {name: encoding.parse(bytes(raw), most_depth) for name, raw in options.items()}
@@ -107,11 +125,19 @@ def _form_fields(model: type[BaseModel]) -> dict[str, Any]:
         files = [File(upload.filename or "", upload.read()) for upload in uploads]
         if files := [file for file in files if any(file)]:
             fields[name] = Source(name, files=files)
-            if name in model.model_fields and name not in sources:
-                raise MasterSampleError(f"`{name}` is not a file. Send it as text.", field=name)
+            if name not in sources:
+                raise _not_a_file(name, model)
     if not fields:
         raise Problem(400, "The form is empty or malformed. Let your client set its boundary.")
     return fields
+
+
+def _not_a_file(name: str, model: type[BaseModel]) -> MasterSampleError:
+    if name in model.model_fields:
+        return MasterSampleError(f"`{name}` is not a file. Send it as text.", field=name)
+    takes = [f"`{each}`" for each in model.model_fields if each in fields_of_type(model, Source)]
+    remedy = f"Upload it as: {listing(takes)}." if takes else "This route takes no file."
+    return MasterSampleError(f"There is no upload named `{name}`. {remedy}", field=name)
 
 
 def _text_fields(texts: MultiDict[str, str], model: type[BaseModel]) -> dict[str, Any]:
@@ -132,7 +158,14 @@ def _value(text: str, name: str) -> Any:
         return text
     try:
         return encoding.parse(text.encode(), current_settings().max_json_depth, name)
-    except msgspec.DecodeError:
+    except msgspec.DecodeError as error:
+        # Other text may start with a bracket: a revisit plan, or a column's name.
+        if text.lstrip().startswith("{"):
+            raise MasterSampleError(
+                f"`{name}` is not valid JSON ({error}). Put each name in double quotes, as in "
+                '{"east": 10}, and check that your shell keeps them.',
+                field=name,
+            ) from None
         return text
 
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from flask import Blueprint, Response
+from flask import Blueprint, Response, request
 from pydantic import BaseModel
 
 from mastersample_api.encoding import json_response
-from mastersample_api.payloads import body_fields, query_fields, validated
+from mastersample_api.payloads import body_fields, check_names, query_fields, validated
 from mastersample_api.work import bounded
 
 V = TypeVar("V", bound=Callable[..., Any])
@@ -38,8 +38,12 @@ class Operation:
         if self.path is not None:
             arguments = dict(validated(self.path, arguments))
         if self.query is not None:
+            check_names(request.args, self.query, self.body, "in the body, not in the URL")
             arguments["query"] = validated(self.query, query_fields(self.query))
-        fields = {} if self.body is None else body_fields(self.body)
+        fields: dict[str, Any] = {}
+        if self.body is not None:
+            fields = body_fields(self.body)
+            check_names(fields, self.body, self.query, "in the URL, after a question mark")
 
         def call() -> Response:
             if self.body is not None:

@@ -54,9 +54,10 @@ def issue(database: Database, agency: str, label: str) -> None:
     with database.writing() as connection:
         kind = "a new agency" if access.find_agency(connection, agency) is None else "the agency"
         secret = access.issue(connection, holder)
+        caller = access.signed_in(connection, secret)
     say(secret)
     say(
-        f"This is token {access.id_of(secret)}, for {kind} {holder.agency!r}. "
+        f"This is token {caller.token_id}, for {kind} {caller.agency!r}. "
         "Only its hash is kept, so it cannot be shown again.",
         note=True,
     )

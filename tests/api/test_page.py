@@ -264,6 +264,14 @@ def test_estimates_and_plots(page, example_files):
     assert "wieght" in page["#weight-error"].text
 
 
+def test_site_columns_in_capitals_are_not_offered_as_measurements(page, example_files):
+    table = pd.read_csv(example_files / "results.csv")[["site_id", "weight", "x", "y", "cover"]]
+    table.dropna().rename(columns=str.upper).to_csv(example_files / "capitals.csv", index=False)
+    page.click("nav a[href$='#estimate']")
+    page.fill(results=example_files / "capitals.csv")
+    assert [text.strip() for text in page.texts("#variables label")] == ["COVER"]
+
+
 def test_a_narrow_screen_and_labels(page, url):
     overflows = "return document.documentElement.scrollWidth > innerWidth"
     page.resize(360, 740)

@@ -132,6 +132,7 @@ def test_etags(client, url):
         (f"{SOUTH}/sites?bbox=900,2,3,4", 422, "bbox", "xmin,ymin,xmax,ymax"),
         (f"{SOUTH}/sites?bbox=1,2,300,4&bbox_crs=4326", 422, "bbox", "not in degrees"),
         (f"{SOUTH}/sites?bbox=1,2,3,4&bbox_crs=moon", 422, "bbox_crs", "moon"),
+        (f"{SOUTH}/sites?bbox=-42,172,-41,173", 422, "bbox", "latitude first"),
         ("/v2", 404, None, "/docs"),
         ("/v1/samples", 405, None, "GET"),
     ],

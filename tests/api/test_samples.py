@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from mastersample_api.answers import SAMPLE_FORMATS, set_overlap_hook
+from mastersample_api.answers import SAMPLE_FORMATS
 
 import mastersample as ms
 
@@ -186,15 +186,6 @@ def test_replay_and_extend(client, park, upload, refused):
     assert "not a design" in refused(client.post(f"{URL}/replay", json={"design": []}))
 
 
-def test_overlap_is_a_hook(client, park, refused):
-    body, app = {"region": "nz-south", "frame": park, "n": 2}, client.application
-    app.extensions.pop("overlap", None)
-    refused(client.post(f"{URL}?overlap=true", json=body), field="overlap")
-    set_overlap_hook(app, lambda _, sites: sites._replace(rows=sites.rows.assign(shared="yes")))
-    assert table(client.post(f"{URL}?overlap=true", json=body))["shared"].tolist() == ["yes"] * 2
-    assert "shared" not in table(client.post(URL, json=body))
-
-
 @pytest.mark.parametrize(
     ("change", "field", "words"),
     [
@@ -255,3 +246,28 @@ def test_the_cache_is_bounded_and_holds_frames_not_results(make_client, monkeypa
     cache = client.application.extensions["frames"]
     assert reads.count(dict) == 9
     assert len(cache) == 3 and cache.size <= 2e6
+
+
+@pytest.mark.parametrize(
+    ("query", "name", "more", "field", "words"),
+    [
+        ("?region=nz-south", "frame", {}, "region", "in the body"),
+        ("", "frame", {"format": "csv"}, "format", "in the URL"),
+        ("", "file", {}, "file", "Upload it as: `frame`"),
+        ("", "frame", {"stratum": "block", "n": "{east:3}"}, "n", "double quotes"),
+    ],
+)
+def test_slips_with_curl(client, park, upload, refused, query, name, more, field, words):
+    form = {name: upload("park.geojson", json.dumps(park)), "region": "nz-south", "n": 3} | more
+    assert words in refused(client.post(URL + query, data=form), field=field)
+
+
+def test_bare_geojson_is_not_a_body(client, park, refused):
+    assert "bare GeoJSON" in refused(client.post(URL, json=park), field="frame")
+
+
+def test_the_outline_of_a_narrow_strip_is_not_its_box(client):
+    strip = shapely.LineString([(172.6, -41.2), (172.7, -41.1)]).buffer(1e-6, cap_style="flat")
+    body = {"region": "nz-south", "n": 1, "frame": strip.__geo_interface__}
+    (shown,) = client.post(f"{URL}?outline=true", json=body).json["outline"]["features"]
+    assert 0 < shapely.geometry.shape(shown["geometry"]).area < 2 * strip.area

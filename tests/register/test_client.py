@@ -83,3 +83,8 @@ def test_measurements_and_frames_stay_at_home(service, token, publish, sample):
         Register(url, token).overlap(sample)
     assert b"Sampled" in bodies[0] and b"nests" not in bodies[0]
     assert b"master_seq" in bodies[1] and b"frame" not in bodies[1]
+
+
+def test_an_address_with_no_scheme_is_told_so():
+    with pytest.raises(RegisterError, match="must start with https://"):
+        Register("127.0.0.1:8000")

@@ -101,3 +101,9 @@ def test_an_agency_s_commands(register, service, token, sample, ids, tmp_path, m
     register("design", programme, "--revision", 1, "-o", "copy.json")
     assert (tmp_path / "copy.json").read_text() == (tmp_path / "birds.design.json").read_text()
     assert "Park birds" in register("history", "Park bird", status=2).stderr
+
+
+def test_a_token_is_announced_under_the_agency_s_own_spelling(register, new_location):
+    database = "--database", new_location()
+    register("token", "issue", "Park Trust", *database)
+    assert "the agency 'Park Trust'" in register("token", "issue", "park  trust", *database).stderr

@@ -232,3 +232,12 @@ def test_a_bad_area_is_refused(council):
         council.search(bbox=(1.5e6, 5.4e6, 1.6e6, 5.5e6))
     with pytest.raises(RegisterError, match="made of polygons"):
         council.search(ms.examples.lakes())
+
+
+def test_an_attribute_makes_way_for_the_columns(service, publish):
+    publish(sample := ms.draw(ms.examples.park().assign(Shared="fence"), region=SOUTH, n=2))
+    http, path = service.http(), "/v1/samples/replay?overlap=true"
+    site = http.post(path, json=to_document(sample)).json["features"][0]["properties"]
+    table = pd.read_csv(io.BytesIO(http.post(f"{path}&format=csv", json=to_document(sample)).data))
+    assert list(site) == list(table)
+    assert (site["Shared_1"], site["shared"]) == ("fence", 1)

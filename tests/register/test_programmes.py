@@ -158,3 +158,12 @@ def test_any_set_of_years_is_read_as_it_was_written():
     for _ in range(200):
         chosen = np.unique(random.integers(2000, 2030, random.integers(1, 30))).tolist()
         assert list(years.parsed(years.written(chosen))) == chosen
+
+
+@pytest.mark.parametrize("name", ["[2026]", "{draft} birds"])
+def test_a_name_in_brackets_is_text_in_a_form_and_a_query(service, token, publish, sample, name):
+    http, programme = service.http(token), publish(sample)
+    path, form = f"/v1/programmes/{programme}/revisions", "multipart/form-data"
+    assert http.post(path, data={"name": name}, content_type=form).json["name"] == name
+    found = http.get("/v1/programmes", query_string={"q": name}).json["programmes"]
+    assert [each["id"] for each in found] == [programme]

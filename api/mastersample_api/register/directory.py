@@ -1,10 +1,11 @@
 """The programmes that a caller may see, as an overlap names them."""
 
 import json
+import threading
 from typing import Any, NamedTuple
 
 import pyarrow as pa
-from sqlalchemy import Connection, Text, cast, func, select
+from sqlalchemy import Connection, func, select
 
 from mastersample_api.register.access import Caller, open_to, viewer
 from mastersample_api.register.storage.schema import agencies, programmes, revisions
@@ -13,9 +14,8 @@ TEXT = pa.large_string()
 
 _MOST_LISTINGS = 64
 
-_OPEN = select(
-    func.aggregate_strings(programmes.c.id + ":" + cast(programmes.c.revision, Text), ";")
-).where(open_to(programmes.c.visibility))
+# Every change to a programme is a revision, and none is ever removed, so this only grows.
+_REVISIONS = select(func.sum(programmes.c.revision))
 _DETAILS = (
     select(programmes.c.id, revisions.c.name, agencies.c.name, *revisions.c["contact", "measures"])
     .select_from(programmes.join(agencies).join(revisions))
@@ -53,19 +53,23 @@ def _listing(connection: Connection, caller: Caller | None) -> Listing:
 
 
 class Directory:
-    """Remembers listings by the revisions that are in them, as a revision never changes.
+    """Remembers each agency's listing until any programme is published or revised.
 
-    Which revisions a caller may see is read every time, so no listing is stale on any server.
+    That is checked every time, so no listing is stale on any server.
     """
 
     def __init__(self) -> None:
         self._listings: dict[str | None, Listing] = {}
+        self._revisions: int | None = None
+        self._lock = threading.Lock()
 
     def open_to(self, connection: Connection, caller: Caller | None) -> Listing:
         """The listing for a caller, within a transaction that sees one moment."""
-        key = connection.scalar(_OPEN, viewer(caller))
-        if (listing := self._listings.get(key)) is None:
-            if len(self._listings) >= _MOST_LISTINGS:
-                self._listings = {}
-            listing = self._listings[key] = _listing(connection, caller)
-        return listing
+        count, agency = connection.scalar(_REVISIONS), caller and caller.agency_id
+        with self._lock:
+            if count != self._revisions or len(self._listings) >= _MOST_LISTINGS:
+                self._revisions, self._listings = count, {}
+            listings = self._listings
+        if agency not in listings:
+            listings[agency] = _listing(connection, caller)
+        return listings[agency]

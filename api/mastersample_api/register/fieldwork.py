@@ -8,6 +8,7 @@ from sqlalchemy import Connection, Table, select
 
 from mastersample.errors import TableError, listing
 from mastersample.output.table import SiteTable
+from mastersample_api.joining import beside
 from mastersample_api.problems import Problem
 from mastersample_api.register import years
 from mastersample_api.register.access import Caller
@@ -19,7 +20,6 @@ from mastersample_api.register.monitoring import (
     Record,
     SiteLog,
 )
-from mastersample_api.register.overlap import beside
 from mastersample_api.register.programmes import Programme, timetable_of
 from mastersample_api.register.sites import (
     Logs,

@@ -9,36 +9,36 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from sqlalchemy import ARRAY, BigInteger, Connection, any_, bindparam, func, select
+from sqlalchemy import ARRAY, BigInteger, Connection, Text, bindparam, cast, func, select, true
 
 from mastersample.kernels.rings import Ints
-from mastersample.output.table import SiteTable, free_name
 from mastersample_api.register.directory import TEXT, Listing
 from mastersample_api.register.storage.schema import sites
 
-#: What a draw's table gains. None is over a shapefile's ten letters.
-COLUMNS = ("shared", "shared_by", "shared_for", "shared_in", "shared_ids")
-
-_STR = pd.StringDtype("pyarrow", np.nan)
 _BETWEEN = pa.scalar("; ", TEXT)
 
-_SITES = (
-    select(
-        sites.c.master_seq,
-        func.aggregate_strings(sites.c.programme_id, ";"),
-        func.aggregate_strings(sites.c.years, ";"),
-    )
-    .where(sites.c.fingerprint == bindparam("fingerprint"), sites.c.years != "")
+_MONITORS = select(
+    func.aggregate_strings(sites.c.programme_id, ";").label("ids"),
+    func.aggregate_strings(sites.c.years, ";").label("years"),
+).where(sites.c.fingerprint == bindparam("fingerprint"), sites.c.years != "")
+# The numbers go as one parameter, in JSON, however many there are.
+_NUMBERS = bindparam("numbers", type_=Text)
+_ON_SQLITE = (
+    _MONITORS.add_columns(sites.c.master_seq)
+    .where(sites.c.master_seq.in_(select(func.json_each(_NUMBERS).table_valued("value"))))
     .group_by(sites.c.master_seq)
 )
-# The numbers go as one parameter, however many there are.
-_IN_JSON = _SITES.where(
-    sites.c.master_seq.in_(select(func.json_each(bindparam("numbers")).table_valued("value")))
+# PostgreSQL would sort every match to group them, so it looks up one site at a time.
+_ARRAY = cast(func.translate(_NUMBERS, "[]", "{}"), ARRAY(BigInteger))
+_ASKED = func.unnest(_ARRAY).table_valued("number").render_derived()
+_FOUND = _MONITORS.where(sites.c.master_seq == _ASKED.c.number).correlate(_ASKED).lateral()
+_ON_POSTGRESQL = (
+    select(_FOUND, _ASKED.c.number)
+    .select_from(_ASKED.join(_FOUND, true()))
+    .where(_FOUND.c.ids.is_not(None))
 )
-_IN_ARRAY = _SITES.where(sites.c.master_seq == any_(bindparam("numbers", type_=ARRAY(BigInteger))))
 
 
 class Shared(NamedTuple):
@@ -59,12 +59,10 @@ def shared_sites(
     ignore: str | None = None,
 ) -> Shared:
     """Which of some sites are monitored by the programmes of a listing."""
-    asked = sorted(set(master_seq))
-    query, values = (
-        (_IN_JSON, json.dumps(asked)) if connection.dialect.name == "sqlite" else (_IN_ARRAY, asked)
-    )
-    rows = connection.execute(query, {"fingerprint": fingerprint, "numbers": values}).all()
-    numbers, *texts = map(list, zip(*rows, strict=True)) if rows else ([], [], [])
+    query = _ON_SQLITE if connection.dialect.name == "sqlite" else _ON_POSTGRESQL
+    asked = json.dumps(sorted(set(master_seq)))
+    rows = connection.execute(query, {"fingerprint": fingerprint, "numbers": asked}).all()
+    *texts, numbers = map(list, zip(*rows, strict=True)) if rows else ([], [], [])
     ids, years = (pc.split_pattern(pa.array(each, TEXT), ";") for each in texts)
     # A programme that is not listed has the place NaN.
     place = pc.index_in(ids.values, listing.ids).to_numpy(zero_copy_only=False)
@@ -85,35 +83,26 @@ def matches(shared: Shared, numbers: Iterable[int]) -> list[tuple[int, dict[str,
     return [(k, programmes[i], years[i]) for k in dict.fromkeys(numbers) for i in parts.get(k, ())]
 
 
-def with_overlap(table: SiteTable, numbers: list[int], shared: Shared) -> SiteTable:
-    """A site table with `COLUMNS`. Each text has one part a programme, parted by semicolons."""
+def as_columns(shared: Shared, numbers: list[int]) -> dict[str, pa.Array]:
+    """What a table of some sites gains. Each text has one part a programme, with semicolons.
+
+    No name is over a shapefile's ten letters.
+    """
     sizes = np.diff(shared.starts).tolist()
     places = {k: place for place, k in enumerate(shared.numbers) if sizes[place]}
     rows = [places.get(number) for number in numbers]
+    counts = [0 if row is None else sizes[row] for row in rows]
     starts, own, who = (
         pa.array(each, pa.int64()) for each in (shared.starts, rows, shared.programme)
     )
 
-    def cells(parts: pa.Array) -> Any:
-        joined = pc.binary_join(pa.LargeListArray.from_arrays(starts, parts), _BETWEEN)
-        return pd.arrays.ArrowStringArray(joined.take(own), dtype=_STR)
+    def cells(parts: pa.Array) -> pa.Array:
+        return pc.binary_join(pa.LargeListArray.from_arrays(starts, parts), _BETWEEN).take(own)
 
-    columns = (
-        np.array([0 if row is None else sizes[row] for row in rows], np.int64),
-        cells(shared.listing.names.take(who)),
-        cells(shared.listing.measures.take(who)),
-        cells(shared.years),
-        cells(shared.listing.ids.take(who)),
-    )
-    added = pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)), table.rows.index, copy=False)
-    return table._replace(rows=beside(table.rows, added))
-
-
-def beside(rows: pd.DataFrame, added: pd.DataFrame) -> pd.DataFrame:
-    """Two tables side by side. An attribute whose name the second takes gets a number after it."""
-    names = [str(name) for name in rows.columns.tolist()]
-    new = set(added.columns.tolist())
-    if clashes := [name for name in names if name.casefold() in new]:
-        taken = new | {name.casefold() for name in names}
-        rows = rows.rename(columns={name: free_name(name, taken) for name in clashes})
-    return pd.concat([rows, added], axis=1)
+    return {
+        "shared": pa.array(counts, pa.int64()),
+        "shared_by": cells(shared.listing.names.take(who)),
+        "shared_for": cells(shared.listing.measures.take(who)),
+        "shared_in": cells(shared.years),
+        "shared_ids": cells(shared.listing.ids.take(who)),
+    }

@@ -52,9 +52,11 @@ def _host_of(server: str) -> str:
             return parts.hostname
     except ValueError:
         pass
+    # It is not quoted, as it may hold a password.
+    cause = "The address must start with https:// or http://, and be a plain URL. "
     raise RegisterError(
-        "Give the register's address as `server`, or in MASTERSAMPLE_SERVER, such as "
-        "https://register.example.org.",
+        f"{cause if server else ''}Give the register's address as `server`, or in "
+        "MASTERSAMPLE_SERVER, such as https://register.example.org.",
         field="server",
     )
 

@@ -37,10 +37,10 @@ let chosen = [];
 
 function offerColumns(columns) {
   if (byId("variables").children.length) chosen = ticked();
-  const measured = columns.filter((name) => !NOT_MEASURED.includes(name));
+  const measured = columns.filter((name) => !NOT_MEASURED.includes(name.toLowerCase()));
   const box = (name) => element("input", { type: "checkbox", value: name, checked: chosen.includes(name) });
   byId("variables").replaceChildren(...measured.map((name) => element("label", {}, box(name), " ", name)));
-  setChoices(byId("by"), columns.filter((name) => measured.includes(name) || GROUPING.includes(name)));
+  setChoices(byId("by"), columns.filter((name) => measured.includes(name) || GROUPING.includes(name.toLowerCase())));
 }
 
 function setShown(shown) {

@@ -160,11 +160,11 @@ def _shared(region: Region | None, numbers: list[int], ignore: str | None = None
         return overlap.shared_sites(connection, listing, fingerprint, numbers, ignore)
 
 
-def add_overlap(sample: Sample, table: SiteTable) -> SiteTable:
+def add_overlap(sample: Sample, table: SiteTable) -> dict[str, Any]:
     """The hook of ``?overlap=true``."""
     is_whole = len(table.rows) == len(sample)
     numbers = (sample.master_seq if is_whole else table.rows["master_seq"].fillna(-1)).tolist()
-    return overlap.with_overlap(table, numbers, _shared(sample.region, numbers))
+    return overlap.as_columns(_shared(sample.region, numbers), numbers)
 
 
 def _sites_asked(body: OverlapRequest) -> tuple[Region | None, list[int]]:

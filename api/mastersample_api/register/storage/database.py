@@ -145,14 +145,17 @@ class Database:
         """A transaction that sees the register as it was at one moment."""
         self._check_file()
         with self._connected() as connection:
-            connection.exec_driver_sql(
-                "BEGIN"
-                if self.path
-                else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY"
-            )
+            if self.path:
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(
+                    isolation_level="REPEATABLE READ", postgresql_readonly=True
+                )
             if not (self._is_current or any_version):
                 self._check_version(connection)
             yield connection
+            # After a rollback, psycopg would have to prepare its statements again.
+            connection.commit()
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
