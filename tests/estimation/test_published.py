@@ -156,6 +156,8 @@ def check_change(ours, theirs, suffix="", scale=1):
     assert_allclose(ours[["first", "second"]], both, rtol=1e-6)
 
 
+# The survey gives a revisited river a new id in each cycle.
+@pytest.mark.filterwarnings("ignore:.*under other ids")
 def test_change_matches_spsurvey(reference, answer):
     rivers = surveys(reference, "nrsa_epa7", "2008-09", "2013-14")
     check_change(ms.change(*rivers, "BMMI"), answer("change_mean"))

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from mastersample.analysis.estimation.fieldwork import ALL, Fallbacks, Fieldwork, Linear, Roll
+from mastersample.analysis.estimation.mixups import check_frames, check_pairs
 from mastersample.analysis.estimation.occasions import prefixed, statistic_of
 from mastersample.analysis.estimation.options import REVISITS
 from mastersample.analysis.estimation.sites import Floats, Ints
@@ -229,6 +230,9 @@ def _changes(
     if lone := sorted(set(groups) ^ set(others)):
         first.note(f"{variable}: only one survey has values in {listing(lone)}, which is left out.")
     later = _later_rows(first, second)
+    check_pairs(first, second, later)
+    if statistic.is_total:
+        check_frames(first, second)
     rolls = [
         work.evaluated_roll if statistic.is_total or work.has_domains else work.roll
         for work in works

@@ -10,6 +10,7 @@ import pandas as pd
 from mastersample.analysis.estimation import statistics
 from mastersample.analysis.estimation.fieldwork import Fieldwork
 from mastersample.analysis.estimation.homogeneity import cdf_tests
+from mastersample.analysis.estimation.mixups import check_design
 from mastersample.analysis.estimation.options import SurveyOptions, confidence_level
 from mastersample.analysis.estimation.results import Results
 from mastersample.analysis.estimation.risk import risks
@@ -110,6 +111,7 @@ class Survey:
         self.design = as_sample(design)
         results = Results.read(table, self.options.sheet, self.options.where)
         self.fieldwork = Fieldwork(results, self.options, stratum_sizes(self.design))
+        check_design(self.fieldwork, self.design)
 
     def __len__(self) -> int:
         return len(self.fieldwork.surveyed)
