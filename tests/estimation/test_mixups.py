@@ -36,7 +36,10 @@ def test_an_extended_samples_rows_pasted_under_the_old_ones(sample, added):
     with warns("extended sample"):
         ms.Survey(pasted)
     with warns("not the design's"):
-        ms.Survey(pasted, design=more)
+        mended = ms.Survey(pasted, design=more)
+    assert mended.mean("cover")["estimate"][0] == pytest.approx(pasted["cover"].mean())
+    total = pasted["cover"].mean() * BLOCK.area
+    assert mended.total("cover")["estimate"][0] == pytest.approx(total)
     assert ms.Survey(filled(more)).notes == []
 
 
@@ -52,3 +55,15 @@ def test_totals_of_different_frames(sample):
     second = first.assign(weight=first["weight"] * 2, cover=first["cover"] ** 1.1)
     with warns("200% of the first's"):
         ms.change(first, second, "cover", statistic="total")
+
+
+def test_failed_sites_that_were_deleted(sample):
+    table = filled(sample)
+    with warns(f"no row for {table['site_id'][3]}, though"):
+        ms.Survey(table.drop(index=3), design=sample)
+    assert ms.Survey(table[:8], design=sample).notes == []
+
+
+def test_one_occasions_rows_are_not_taken_for_deleted_ones():
+    sample = ms.draw(BLOCK, "nz-north", panels=[5, 5, 5])
+    assert ms.Survey(filled(sample).query("panel != 2"), design=sample).notes == []

@@ -2,43 +2,89 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from mastersample.analysis.estimation.fieldwork import Fieldwork
+from mastersample.analysis.estimation.options import SurveyOptions
+from mastersample.analysis.estimation.results import Results
 from mastersample.analysis.estimation.sites import Ints
 from mastersample.analysis.estimation.statuses import NOT_EVALUATED, OVER
+from mastersample.errors import listing
 
 if TYPE_CHECKING:
     from mastersample.sampling.sample import Sample
 
 
+def _places_in(sample: Sample, results: Results, column: Any) -> Ints:
+    """Each row's place in a sample, by its id in any letter case, or -1."""
+    labels = results.labels(column, "site_id")
+    ids = sample.roles.site_id.tolist()
+    loose = {id_.casefold(): place for place, id_ in enumerate(ids)}
+    exact = {id_: place for place, id_ in enumerate(ids)}
+    places = [exact.get(name, loose.get(name.casefold(), -1)) for name in labels.names]
+    return np.array([*places, -1])[labels.codes]
+
+
+def reconciled(
+    results: Results, options: SurveyOptions, sample: Sample | None
+) -> tuple[Results, str | None]:
+    """A site table with a design's weights and uses, and what to say if that changed it."""
+    ids, weights, uses = (results.usual(name) for name in ("site_id", "weight", "site_use"))
+    own = (options.site_id, options.weight, options.site_use) != (None, None, None)
+    if sample is None or own or not options.adjust or None in (ids, weights, uses):
+        return results, None
+    from mastersample.sampling.roles import USES
+
+    places = _places_in(sample, results, ids)
+    given, drawn = results.numbers(weights, "weight", np.empty(0, int)), sample.roles.weight[places]
+    other = (given > 0) & ~np.isclose(given, drawn, rtol=0.01)
+    if (places < 0).any() or not other.any():
+        return results, None
+    table = results.table.copy()
+    table[weights] = np.where(given > 0, drawn, given)
+    table[uses] = np.array(USES)[sample.roles.use[places]]
+    return Results(table, results.lines), (
+        f"The weights in {results.named(other)} are not the design's, so its weights and site uses "
+        "replace the table's. That is right if the sample was extended. If the design is of "
+        "another frame, give the one that was written with this table."
+    )
+
+
 def check_design(work: Fieldwork, sample: Sample | None) -> None:
-    """Warn if the evaluated sites, or their weights, are not those of one design."""
+    """Warn if the evaluated sites are not those of one design."""
     roster = work.roster
     if not work.options.adjust:
         return
     if sample is None or roster.id_column is None:
         _check_pasted(work)
         return
-    labels = work.results.labels(roster.id_column, "site_id")
-    rows = np.flatnonzero((roster.status != NOT_EVALUATED) & (labels.codes >= 0))
-    drawn = pd.Series(sample.roles.weight, pd.Index(sample.roles.site_id.tolist()).str.casefold())
-    ids = [labels.names[code].casefold() for code in labels.codes[rows]]
-    weight = drawn[~drawn.index.duplicated()].reindex(ids).to_numpy()
-    if (unknown := np.isnan(weight)).any():
+    places = _places_in(sample, work.results, roster.id_column)
+    evaluated = roster.status != NOT_EVALUATED
+    if (unknown := evaluated & (places < 0)).any():
         work.note(
-            f"The design has no site with the id in {work.results.named(rows[unknown])}. If it is "
+            f"The design has no site with the id in {work.results.named(unknown)}. If it is "
             "another survey's design, totals and extents are wrong: give this table's own."
         )
-    elif (other := ~np.isclose(roster.weight[rows], weight, rtol=0.01)).any():
+        _check_pasted(work)
+    elif len(gone := _deleted(sample, places[places >= 0], places[evaluated])):
         work.note(
-            f"The weights in {work.results.named(rows[other])} are not the design's, so the "
-            "estimates may be wrong. Give the design file that was written with this table. If the "
-            "sample was extended or reframed, copy the results into its new table."
+            f"The table has no row for {listing(sample.roles.site_id[gone].tolist(), 8)}, though "
+            "later sites were evaluated. If any was non-target, totals and extents are too high. "
+            "Restore those rows, with their statuses."
         )
+
+
+def _deleted(sample: Sample, listed: Ints, evaluated: Ints) -> Ints:
+    """The base sites with no row, of the evaluated sites' panels and earlier than one of them."""
+    from mastersample.sampling.roles import BASE
+
+    roles, strata = sample.roles, sample.realised.sites.stratum
+    last = np.zeros(strata.max() + 1, np.int64)
+    np.maximum.at(last, strata[evaluated], roles.draw_order[evaluated])
+    due = (roles.use <= BASE) & np.isin(roles.panel, roles.panel[evaluated])
+    return np.setdiff1d(np.flatnonzero(due & (roles.draw_order < last[strata])), listed)
 
 
 def _check_pasted(work: Fieldwork) -> None:
@@ -61,7 +107,7 @@ def _check_pasted(work: Fieldwork) -> None:
             work.note(
                 f"The weights in {work.results.named(new)} look like those of an extended sample, "
                 "and the earlier rows' like those from before. Mixing them biases the estimates: "
-                "copy the results into the extended sample's table."
+                "give the extended sample's `design`."
             )
 
 

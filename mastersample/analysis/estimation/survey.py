@@ -10,7 +10,7 @@ import pandas as pd
 from mastersample.analysis.estimation import statistics
 from mastersample.analysis.estimation.fieldwork import Fieldwork
 from mastersample.analysis.estimation.homogeneity import cdf_tests
-from mastersample.analysis.estimation.mixups import check_design
+from mastersample.analysis.estimation.mixups import check_design, reconciled
 from mastersample.analysis.estimation.options import SurveyOptions, confidence_level
 from mastersample.analysis.estimation.results import Results
 from mastersample.analysis.estimation.risk import risks
@@ -110,7 +110,10 @@ class Survey:
         self.options = SurveyOptions(**options)
         self.design = as_sample(design)
         results = Results.read(table, self.options.sheet, self.options.where)
+        results, replaced = reconciled(results, self.options, self.design)
         self.fieldwork = Fieldwork(results, self.options, stratum_sizes(self.design))
+        if replaced is not None:
+            self.fieldwork.note(replaced)
         check_design(self.fieldwork, self.design)
 
     def __len__(self) -> int:
