@@ -116,7 +116,7 @@ def test_a_bad_cell_is_named(column, value, message):
         ({}, {"weight": "wgt"}, "no column 'wgt'"),
         ({}, {"wieght": "weight"}, "Did you mean `weight`"),
         ({}, {"confidence": 100}, "between 0.01 and 1"),
-        ({}, {"where": "side = north"}, "finds no rows"),
+        ({}, {"where": "side = north"}, "No row matches.*east, west"),
     ],
 )
 def test_refusals_say_what_is_wrong(columns, options, message):

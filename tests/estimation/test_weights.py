@@ -166,4 +166,5 @@ def test_several_visits_to_a_site_are_refused():
     years = pd.concat([rows.assign(year=2026), rows.assign(year=2027)])
     with pytest.raises(ms.EstimateError, match="more than one row"):
         ms.Survey(years)
-    assert len(ms.Survey(years, where="year = 2027")) == 8
+    for where in ("year = 2027", "year > 2026 AND NOT year IN (2028, 2029)", {"year": 2027}):
+        assert len(ms.Survey(years, where=where)) == 8

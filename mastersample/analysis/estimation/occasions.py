@@ -9,8 +9,9 @@ import pandas as pd
 
 from mastersample.analysis.estimation import statistics
 from mastersample.analysis.estimation.fieldwork import Fieldwork
+from mastersample.analysis.estimation.mixups import check_design
 from mastersample.analysis.estimation.options import OVER_TIME, SurveyOptions
-from mastersample.analysis.estimation.results import Results, conditions, natural_order
+from mastersample.analysis.estimation.results import Results, natural_order
 from mastersample.analysis.estimation.sites import Floats
 from mastersample.analysis.estimation.statistics import Measure
 from mastersample.analysis.estimation.survey import as_sample, stratum_sizes
@@ -92,14 +93,15 @@ def years_in(results: Results, name: Any) -> Floats:
     return np.asarray(years[labels.codes])
 
 
-def year_filter(table: Any, year: str, wanted: str, options: dict[str, Any]) -> dict[str, Any]:
+def year_filter(table: Any, year: str, wanted: str, options: dict[str, Any]) -> str:
     """The `where` of some options, narrowed to a value of a column, or else to dates in a year."""
     where = options.get("where")
     with collected_warnings():
         results = Results.read(table, options.get("sheet"), where)
     labels = results.labels(year, "year")
-    names = [wanted]
-    if labels.code(wanted) is None:
+    if (code := labels.code(wanted)) is not None:
+        names = [labels.names[code]]
+    else:
         rows = years_in(results, year) == natural_order(wanted)[1]
         names = labels.among(np.flatnonzero(rows)).names
     if not names:
@@ -107,17 +109,21 @@ def year_filter(table: Any, year: str, wanted: str, options: dict[str, Any]) -> 
             f"{year} has no {wanted}. Give `years` two of: {listing(labels.names, 30)}.",
             field="years",
         )
-    return (conditions(where) if where else {}) | {year: names}
+    column = str(results.column(year, "year").name).replace('"', '""')
+    values = ", ".join("'" + name.replace("'", "''") + "'" for name in names)
+    return (f"({where}) AND " if where else "") + f'"{column}" IN ({values})'
 
 
 def yearly_surveys(
     results: Results, year: Any, variable: Any, options: SurveyOptions, design: Any
 ) -> dict[float, Fieldwork]:
     """A survey for each year in which a variable was measured. Weights are adjusted by year."""
-    years, sizes = years_in(results, year), stratum_sizes(as_sample(design))
+    sample = as_sample(design)
+    years, sizes = years_in(results, year), stratum_sizes(sample)
     measured, works = results.labels(variable, "variable").codes >= 0, {}
     for value in np.unique(years[measured]).tolist():
         with prefixed(prefix := f"In {value:g}: "):
             works[value] = Fieldwork(results.take(np.flatnonzero(years == value)), options, sizes)
+            check_design(works[value], sample)
         works[value].prefix = prefix
     return works

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mastersample.analysis.estimation.sites import Floats, Ints
-from mastersample.errors import TableError, listing
+from mastersample.errors import FrameError, TableError, listing
 from mastersample.frames.crs import LON_LAT, equal_area_crs, transform
+from mastersample.frames.filters import matching_rows
 from mastersample.frames.labels import label
 from mastersample.frames.tables import coordinate_columns, find_column, read_table
 
@@ -21,7 +22,6 @@ _NO_LABEL = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>"}
 # These are given by position, so a message has no option to name.
 _ARGUMENTS = ("variable", "response", "stressor")
 _PLAIN = {0x2212: "-"} | {0xFF00 + code: chr(0x20 + code) for code in range(1, 95)}
-_CONDITION = re.compile(r"""\s*"?([^="<>!]+?)"?\s*==?\s*('[^']*'|"[^"]*"|[^'"=<>]*?)\s*""")
 _LONGITUDE = re.compile(r"longitude|(^|[^a-z])(lon|long|lng)($|[^a-z]|dd|wgs)", re.IGNORECASE)
 
 
@@ -105,9 +105,14 @@ class Results:
         return Results(self.table.iloc[rows], self.lines[rows])
 
     def matching(self, where: str | Mapping[str, Any]) -> "Results":
-        """The rows that have the given value, or one of the given values, in each column."""
+        """The rows that pass a filter, or have one of the given values in each column."""
+        if isinstance(where, str):
+            try:
+                return self.take(np.flatnonzero(matching_rows(self.table, where)))
+            except FrameError as error:
+                raise TableError(str(error), field="where") from None
         keep = np.ones(len(self), bool)
-        for name, wanted in (conditions(where) if isinstance(where, str) else where).items():
+        for name, wanted in where.items():
             labels = self.labels(name, "where")
             values = wanted if isinstance(wanted, list | tuple | set | range) else [wanted]
             codes = [code for value in values if (code := labels.code(value)) is not None]
@@ -211,19 +216,6 @@ def as_list(names: Any) -> list[Any]:
     """One name or several, as a list."""
     several = isinstance(names, Sequence | pd.Index | np.ndarray) and not isinstance(names, str)
     return list(names) if several else [names]
-
-
-def conditions(where: str) -> dict[str, str]:
-    """The value that a filter asks of each column."""
-    parts = re.split(r"\s+and\s+(?=(?:[^']*'[^']*')*[^']*$)", where, flags=re.IGNORECASE)
-    matches = [_CONDITION.fullmatch(part) for part in parts if len(part) < 500]
-    if len(matches) < len(parts) or not all(matches):
-        raise TableError(
-            f"`where` cannot be {where[:80]!r}. Write it as year = 2026, or as "
-            "year = 2026 and block = 'east'.",
-            field="where",
-        )
-    return {match[1]: match[2].strip("'\"") for match in matches if match}
 
 
 def _parsed(values: pd.Series) -> tuple[Floats, Any]:
