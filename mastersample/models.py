@@ -6,6 +6,12 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from mastersample.errors import MasterSampleError
 
+_PLAINER = {
+    "int_parsing": "it should be a whole number, in digits only",
+    "int_from_float": "it should be a whole number",
+    "float_parsing": "it should be a number, with a point for decimals",
+}
+
 
 def explain(error: ValidationError, options: list[str]) -> tuple[str, str | None]:
     """A validation error as one sentence, and the field at fault."""
@@ -28,6 +34,7 @@ def explain(error: ValidationError, options: list[str]) -> tuple[str, str | None
     if problem["type"] == "missing" and len(problem["loc"]) == 1:
         return f"`{field}` is missing. Add it.", field
     reason = str(cause or problem["msg"]).replace("Input should", "it should").rstrip(".")
+    reason = _PLAINER.get(problem["type"], reason)
     if field is None:
         return f"{reason[0].upper()}{reason[1:]}.", None
     return f"`{field}` cannot be {problem['input']!r:.60}: {reason}.", field

@@ -70,8 +70,8 @@ def _allocate(total: int, design: Design, population: Population) -> Ints:
         found = listing((f"{name}: {n}" for name, n in zip(strata.labels, sizes, strict=True)), 30)
         raise DesignError(
             f"The {design.allocation} allocation of {total} leaves {strata.column} "
-            f"{listing(np.array(strata.labels)[sizes == 0])} empty ({found}). Raise n, give sizes "
-            "by stratum, or leave it out with `where`.",
+            f"{listing(np.array(strata.labels)[sizes == 0])} empty ({found}). Raise `n`, give "
+            "sizes by stratum, or leave it out with `where`.",
             field="allocation",
         )
     return sizes

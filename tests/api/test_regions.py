@@ -124,7 +124,7 @@ def test_etags(client, url):
         ("/v1/regions/nz-soth", 404, "region", "Did you mean nz-south"),
         ("/v1/regions/ms1_abc", 422, "region", "mistyped"),
         (f"{SOUTH}/sites/0", 404, "k", "no site 0"),
-        (f"{SOUTH}/sites/one", 422, "k", "integer"),
+        (f"{SOUTH}/sites/one", 422, "k", "whole number"),
         (f"{SOUTH}/sites?limit=100001", 422, "limit", "100,000"),
         (f"{SOUTH}/sites?limt=5", 422, "limt", "Did you mean `limit`"),
         (f"{SOUTH}/sites?bbox=1,2,3", 422, "bbox", "xmin,ymin,xmax,ymax"),

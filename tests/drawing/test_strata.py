@@ -39,7 +39,7 @@ def test_sizes(options, expected):
         ({"n": {1: 1, 2: 1, 10: 1, 7: 1}}, "'7' but no feature.*1, 2, 10"),
         ({"n": {1: 1, 2: 1}}, "nothing for zone 10.*1, 2, 10"),
         ({"n": {"1": 1, "1.0": 1, 2: 1, 10: 1}}, "twice"),
-        ({"n": 2, "allocation": "proportional"}, "leaves zone 1 empty.*Raise n"),
+        ({"n": 2, "allocation": "proportional"}, "leaves zone 1 empty.*Raise `n`"),
         ({"n": 9, "allocation": "optimal"}, "`sd`"),
         ({"n": 9, "allocation": "equal", "stratum": "zones"}, "no column 'zones'.*zone, cover"),
     ],
