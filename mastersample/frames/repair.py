@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mastersample.frames.crs import Floats
 from mastersample.frames.formats.layers import Shapes
-from mastersample.frames.validity import are_valid, invalid_rows, spread
+from mastersample.frames.validity import are_valid, spread
 
 # Below this, GEOS's general repair is as quick as looking for a short cut.
 _LARGE = 300
@@ -102,12 +102,18 @@ def repaired(shapes: Shapes) -> Shapes:
     return spread(_repair, shapes, np.empty(len(shapes), object))
 
 
+def _mended(shapes: Shapes) -> Shapes:
+    """The repairs of those that are invalid, and None for the rest."""
+    result = _short_cuts(shapes, _VERY_LARGE)
+    rest = np.flatnonzero(shapely.is_missing(result))
+    if len(invalid := rest[~are_valid(shapes[rest])]):
+        result[invalid] = _repair(shapes[invalid])
+    return result
+
+
 def made_valid(shapes: Shapes) -> tuple[Shapes, NDArray[np.intp]]:
     """Lines or polygons with the invalid ones `repaired`, and the positions of those."""
-    result = _short_cuts(shapes, _VERY_LARGE)
-    changed = ~shapely.is_missing(result)
-    rest = np.flatnonzero(~changed)
-    result[rest] = shapes[rest]
-    if len(invalid := rest[invalid_rows(shapes[rest])]):
-        result[invalid], changed[invalid] = repaired(shapes[invalid]), True
-    return result, np.flatnonzero(changed)
+    result = spread(_mended, shapes, np.empty(len(shapes), object))
+    sound = shapely.is_missing(result)
+    result[sound] = shapes[sound]
+    return result, np.flatnonzero(~sound)

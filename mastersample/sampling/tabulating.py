@@ -24,10 +24,17 @@ def _whole_numbers(values: Ints, missing: Bools) -> Any:
     return pd.arrays.IntegerArray(values, missing) if missing.any() else values
 
 
-def _attributes(frame: Frame, legacy: Frame | None, sites: Sites, roles: Roles) -> pd.DataFrame:
+def _taken(values: pd.Series, sites: Sites) -> Any:
+    if not isinstance(values.dtype, np.dtype):
+        return values.array.take(sites.feature)
+    taken = values.to_numpy()[sites.feature]
+    # pandas would guess a new type for a bare array of objects.
+    return pd.Series(taken, dtype=object) if values.dtype == object else taken
+
+
+def _attributes(frame: Frame, legacy: Frame | None, sites: Sites, roles: Roles) -> dict[Any, Any]:
     """The attributes of each site's feature. A legacy site's own come first."""
-    table = frame.attributes.take(sites.feature)
-    table.index = pd.RangeIndex(len(table))
+    table = {name: _taken(values, sites) for name, values in frame.attributes.items()}
     if legacy is None:
         return table
     is_legacy = roles.legacy_row >= 0
@@ -38,7 +45,8 @@ def _attributes(frame: Frame, legacy: Frame | None, sites: Sites, roles: Roles) 
         own = values.convert_dtypes() if values.dtype.kind in "iub" else values
         own = own.reindex(np.where(is_legacy, roles.legacy_row, -1)).reset_index(drop=True)
         if name in table:
-            own = own.astype(object).where(own.notna(), table[name].astype(object)).infer_objects()
+            shared = pd.Series(table[name]).astype(object)
+            own = own.astype(object).where(own.notna(), shared).infer_objects()
         table[name] = own
     return table
 
