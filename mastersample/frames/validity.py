@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mastersample.frames.formats.layers import Shapes
 from mastersample.frames.formats.quiet import quietly
 
-_VERTICES_A_THREAD = 5000
+_VERTICES_A_THREAD = 12_000
 # GEOS walks the whole shell for each hole. Past this many steps, an index is quicker.
 _MOST_STEPS = 10**7
 _FEWEST_VERTICES = 5000
