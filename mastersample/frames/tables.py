@@ -43,13 +43,14 @@ class Coordinates(NamedTuple):
     y: str
 
 
-def _plain(name: object) -> str:
+def plain_name(name: object) -> str:
+    """A column's name as it is matched: only its letters and digits, in lower case."""
     return "".join(filter(str.isalnum, str(name))).casefold()
 
 
 def _matches(table: pd.DataFrame, name: str) -> list[Any]:
     """The columns that have a name: exactly, else in any case, else with any punctuation."""
-    for key in (str, lambda text: str(text).strip().casefold(), _plain):
+    for key in (str, lambda text: str(text).strip().casefold(), plain_name):
         if found := [column for column in table.columns if key(column) == key(name) != ""]:
             return found
     return []
@@ -76,7 +77,7 @@ def find_column(table: pd.DataFrame, name: str, option: str | None = None) -> st
 
 def coordinate_pair(table: pd.DataFrame, *, geographic: bool) -> Coordinates | None:
     """The columns with the usual names for longitude and latitude, or for x and y."""
-    present = {_plain(column) for column in table.columns}
+    present = {plain_name(column) for column in table.columns}
     for x, y in _GEOGRAPHIC if geographic else _PROJECTED:
         if x in present and y in present:
             return Coordinates(find_column(table, x), find_column(table, y))

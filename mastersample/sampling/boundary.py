@@ -84,31 +84,29 @@ def _new_inputs(old: Sample, source: Any, options: dict[str, Any]) -> tuple[Inpu
     return inputs, design
 
 
+def _by_stratum(like: Sample, values: list[Any]) -> Any:
+    """One value a stratum as an option takes them: by name, or alone where there are no strata."""
+    labels = like.realised.population.strata.labels
+    return values[0] if like.design.stratum is None else dict(zip(labels, values, strict=True))
+
+
 def _resized(design: Design, like: Sample, sizes: Ints) -> Design:
     """A design with other sizes by stratum. Panels and expected sizes keep their proportions."""
-    labels, stratified = like.realised.population.strata.labels, design.stratum is not None
-
-    def keyed(values: list[Any]) -> Any:
-        return dict(zip(labels, values, strict=True)) if stratified else values[0]
-
-    options = {"n": keyed(sizes.tolist()), "allocation": None, "sd": None, "added": 0}
+    options = {"n": _by_stratum(like, sizes.tolist()), "allocation": None, "sd": None, "added": 0}
     if (panels := like.realised.panels) is not None and isinstance(design.panels, list | dict):
         # One site a panel comes first, so that none is left empty.
         rows = zip(sizes - panels.sizes.shape[1], panels.sizes - 1 + 1e-9, strict=True)
-        options["panels"] = keyed([(1 + largest_remainders(n, row)).tolist() for n, row in rows])
+        options["panels"] = _by_stratum(
+            like, [(1 + largest_remainders(n, row)).tolist() for n, row in rows]
+        )
     if design.expected is not None:
         names = group_by(like.frame, design.category, "category").labels
         table = np.nan_to_num(expected_sizes(like.frame, design))
         table *= (sizes / table.sum(axis=1))[:, None]
-        options["expected"] = keyed([dict(zip(names, row, strict=True)) for row in table.tolist()])
+        options["expected"] = _by_stratum(
+            like, [dict(zip(names, row, strict=True)) for row in table.tolist()]
+        )
     return design.changed(**options)
-
-
-def _by_stratum(like: Sample, counts: Ints) -> int | dict[str, int]:
-    labels = like.realised.population.strata.labels
-    return (
-        dict(zip(labels, counts.tolist(), strict=True)) if like.design.stratum else int(counts[0])
-    )
 
 
 def _sizes_that_keep(old: Sample, trial: Sample, base: Bools) -> Ints:
@@ -133,7 +131,7 @@ def _sizes_that_keep(old: Sample, trial: Sample, base: Bools) -> Ints:
         if (reach >= highest).all():
             break
         more = np.where(reach < highest, sites.counts, 0)
-        trial = trial.extend(oversample=_by_stratum(trial, more))
+        trial = trial.extend(oversample=_by_stratum(trial, more.tolist()))
     within = (sites.master_seq <= highest[sites.stratum]) | (trial.roles.use == LEGACY)
     counts = np.bincount(sites.stratum[within], minlength=len(highest))
     # A stratum with no old site left starts afresh, at its planned size.
@@ -159,7 +157,7 @@ def _with_old_reserves(design: Design, old: Sample, trial: Sample, sizes: Ints) 
     )
     if (needed == planned).all():
         return design
-    return design.changed(oversample=_by_stratum(trial, needed))
+    return design.changed(oversample=_by_stratum(trial, needed.tolist()))
 
 
 def change_boundary(old: Sample, source: Any, keep: str, options: dict[str, Any]) -> BoundaryChange:
@@ -180,7 +178,7 @@ def change_boundary(old: Sample, source: Any, keep: str, options: dict[str, Any]
             first = _first_sizes(old, trial, sizes)
             design = _resized(design, trial, first)
             if (first < sizes).any():
-                design = design.changed(added=_by_stratum(trial, sizes - first))
+                design = design.changed(added=_by_stratum(trial, (sizes - first).tolist()))
             if "oversample" not in options and (old.roles.use == OVER).any():
                 design = _with_old_reserves(design, old, trial, sizes)
         strata = (set(each.realised.population.strata.labels) for each in (trial, old))

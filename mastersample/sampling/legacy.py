@@ -11,6 +11,7 @@ from mastersample.errors import DesignError, listing, warn
 from mastersample.frames.crs import unit_metres
 from mastersample.frames.frame import Frame
 from mastersample.frames.labels import label
+from mastersample.frames.tables import plain_name
 from mastersample.kernels.rings import Bools, Floats, Ints
 from mastersample.methods.population import NO_NUMBER, Population, Sites
 from mastersample.sampling.design import Design
@@ -27,9 +28,7 @@ _AROUND_POINTS = 0.1
 
 def legacy_ids(points: Frame) -> list[str]:
     """The sites' own ids, from the first of the usual columns, or ``legacy-1`` and so on."""
-    plain = {
-        "".join(filter(str.isalnum, str(c))).lower(): c for c in points.attributes.columns[::-1]
-    }
+    plain = {plain_name(c): c for c in points.attributes.columns[::-1]}
     column = next((plain[name] for name in ID_COLUMNS if name in plain), None)
     given = [None] * len(points) if column is None else points.attributes[column].tolist()
     ids = ["" if pd.isna(value) is True else label(value) for value in given]

@@ -8,7 +8,7 @@ import pandas as pd
 from mastersample.analysis.estimation.statuses import STATUSES, read_statuses
 from mastersample.errors import EstimateError, TableError, listing
 from mastersample.frames.labels import label
-from mastersample.frames.tables import find_column
+from mastersample.frames.tables import find_column, plain_name
 from mastersample_api.register.monitoring import NOT_EVALUATED, WORDS, Entry, Record
 from mastersample_api.register.texts import one_line
 
@@ -27,10 +27,6 @@ _BLANKS = ("NA", "<NA>", "N/A", "#N/A")
 _LONGEST_NOTE, _LONGEST_STATUS = 2000, 200
 
 
-def _squeezed(name: object) -> str:
-    return "".join(filter(str.isalnum, str(name))).casefold()
-
-
 def _texts(values: pd.Series) -> list[str]:
     texts = ("" if pd.isna(value) is True else label(value) for value in values.tolist())
     return ["" if text in _BLANKS else text for text in texts]
@@ -43,10 +39,10 @@ def field_columns(table: pd.DataFrame, status_column: str | None = None) -> pd.D
     >>> field_columns(table).to_dict("list")
     {'site_id': ['7'], 'status': ['NT']}
     """
-    present = {_squeezed(name) for name in table.columns}
+    present = {plain_name(name) for name in table.columns}
     found = {}
     for column, names in _NAMES.items():
-        name = next((name for name in names if _squeezed(name) in present), None)
+        name = next((name for name in names if plain_name(name) in present), None)
         if column == "status" and (status_column or name is None):
             found[column] = find_column(table, status_column or column, "status_column")
         elif name is not None or column == "site_id":

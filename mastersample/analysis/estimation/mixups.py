@@ -90,9 +90,8 @@ def _deleted(sample: Sample, listed: Ints, evaluated: Ints) -> Ints:
 def _check_pasted(work: Fieldwork) -> None:
     """Warn of rows from an extended sample under the old ones: n * old weight = more * new."""
     roster = work.roster
-    if (name := work.results.usual("draw_order")) is None:
+    if (order := roster.draw_order()) is None:
         return
-    order = work.results.numbers(name, "site_use", np.empty(0, int))
     listed = np.flatnonzero((roster.use <= OVER) & (roster.weight > 0) & (roster.strata.codes >= 0))
     listed = listed[np.lexsort((order[listed], roster.strata.codes[listed]))]
     for rows in np.split(listed, np.flatnonzero(np.diff(roster.strata.codes[listed])) + 1):

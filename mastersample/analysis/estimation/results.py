@@ -13,7 +13,7 @@ from mastersample.errors import FrameError, TableError, listing
 from mastersample.frames.crs import LON_LAT, equal_area_crs, transform
 from mastersample.frames.filters import matching_rows
 from mastersample.frames.labels import label
-from mastersample.frames.tables import coordinate_columns, find_column, read_table
+from mastersample.frames.tables import coordinate_columns, find_column, plain_name, read_table
 
 #: What people and programs write for "no value".
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "<na>", "none", "-", "."}
@@ -23,10 +23,6 @@ _NO_LABEL = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>"}
 _ARGUMENTS = ("variable", "response", "stressor")
 _PLAIN = {0x2212: "-"} | {0xFF00 + code: chr(0x20 + code) for code in range(1, 95)}
 _LONGITUDE = re.compile(r"longitude|(^|[^a-z])(lon|long|lng)($|[^a-z]|dd|wgs)", re.IGNORECASE)
-
-
-def _squeezed(name: object) -> str:
-    return re.sub(r"[\W_]", "", str(name).casefold())
 
 
 def natural_order(text: str) -> tuple[bool, float, str]:
@@ -86,7 +82,7 @@ class Results:
     def __init__(self, table: pd.DataFrame, lines: Ints | None = None) -> None:
         self.table = table
         self.lines = np.arange(1, len(table) + 1) if lines is None else lines
-        self._names = {_squeezed(name) for name in table.columns.tolist()}
+        self._names = {plain_name(name) for name in table.columns.tolist()}
         self._labels: dict[Any, Labels] = {}
 
     @classmethod
@@ -132,7 +128,7 @@ class Results:
 
     def usual(self, *names: str) -> str | None:
         """The first column that has one of these names, whatever its case and punctuation."""
-        name = next((name for name in names if _squeezed(name) in self._names), None)
+        name = next((name for name in names if plain_name(name) in self._names), None)
         return name if name is None or name in self.table else find_column(self.table, name)
 
     def column(self, name: Any, option: str) -> pd.Series:

@@ -205,7 +205,8 @@ class Roster:
             return "the sample"
         return f"stratum {self.strata.names[code]}"
 
-    def _order(self) -> Floats | None:
+    def draw_order(self) -> Floats | None:
+        """Each row's place in its stratum, if the table has that column."""
         name = self.results.usual("draw_order")
         return None if name is None else self.results.numbers(name, "site_use", np.empty(0, int))
 
@@ -220,7 +221,7 @@ class Roster:
         used = (self.use == OVER) & (self.status != NOT_EVALUATED)
         if not used.any():
             return
-        order, strata = self._order(), self.strata.codes
+        order, strata = self.draw_order(), self.strata.codes
         order = np.arange(len(used), dtype=float) if order is None else np.nan_to_num(order)
         last = np.full(len(self.strata.names) + 1, -np.inf)
         np.maximum.at(last, strata[used], order[used])
@@ -242,7 +243,7 @@ class Roster:
                 "Sites that were not evaluated are taken to be of the base sample, as no column "
                 "marks the reserves (name one with `site_use`)"
             ), False
-        order = self._order() if self.use_column is not None else None
+        order = self.draw_order() if self.use_column is not None else None
         if order is None:
             return None
         listed = (self.use <= OVER) & (self.strata.codes >= 0) & (order > 0)
