@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mastersample import examples
-from mastersample.analysis.balancing import balance
+from mastersample.diagnostics.balance import balance
 from mastersample.errors import collected_warnings
 from mastersample.frames.frame import Frame
 from mastersample.kernels.raster import Raster

@@ -5,7 +5,6 @@ from typing import Any
 import click
 
 import mastersample as ms
-from mastersample.analysis.estimation.options import OVER_TIME, REVISITS
 from mastersample.cli.surveys import (
     Destination,
     by_option,
@@ -13,6 +12,7 @@ from mastersample.cli.surveys import (
     survey_options,
     table_options,
 )
+from mastersample.estimation.options import OVER_TIME, REVISITS
 
 
 @click.command("change")
@@ -41,8 +41,8 @@ def command(
     """
     import pandas as pd
 
-    from mastersample.analysis.estimation.change import pair_of
-    from mastersample.analysis.estimation.occasions import year_filter
+    from mastersample.estimation.occasions import year_filter
+    from mastersample.estimation.statistics.change import pair_of
 
     count = 1 if years else 2
     files, variables = arguments[:count], arguments[count:]

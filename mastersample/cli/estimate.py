@@ -7,7 +7,6 @@ from typing import Any
 import click
 
 import mastersample as ms
-from mastersample.analysis.estimation.options import OF_CATEGORIES, STATISTICS
 from mastersample.cli.options import Value
 from mastersample.cli.surveys import (
     FILE,
@@ -19,6 +18,7 @@ from mastersample.cli.surveys import (
     table_options,
 )
 from mastersample.errors import EstimateError
+from mastersample.estimation.options import OF_CATEGORIES, STATISTICS
 
 
 def _pictures(plot: Path | None, variables: tuple[str, ...]) -> dict[str, Path]:

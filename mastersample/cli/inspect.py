@@ -19,7 +19,7 @@ def command(file: str, as_json: bool, **reading: Any) -> None:
     \b
     mastersample inspect park.gpkg
     """
-    from mastersample.analysis.inspection import inspect
+    from mastersample.diagnostics.inspection import inspect
 
     found = inspect(file, **reading)
     if as_json:

@@ -7,11 +7,11 @@ from typing import Any
 import click
 
 import mastersample as ms
-from mastersample.analysis.planning.scenario import Scenario
 from mastersample.cli.options import Value, given, stacked
 from mastersample.cli.surveys import Destination, plot_option, table_options
 from mastersample.cli.terminal import say
 from mastersample.errors import DesignError
+from mastersample.planning.scenario import Scenario
 
 _PLAN = re.compile(r"(?:(?P<name>[^=]+)=)?(?P<plan>[^=:]+):(?P<sites>[\d\s,]+)")
 

@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 import mastersample as ms
-from mastersample.analysis.estimation.options import RISK_MEASURES
 from mastersample.cli.options import F
 from mastersample.cli.surveys import Destination, by_option, survey_options, table_options
+from mastersample.estimation.options import RISK_MEASURES
 
 
 def _levels(role: str) -> Callable[[F], F]:

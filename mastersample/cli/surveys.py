@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 
 import click
 
-from mastersample.analysis.estimation.options import Column, SurveyOptions
 from mastersample.cli.options import F, Value, given, overwrite_option, stacked
 from mastersample.cli.terminal import say, say_table
 from mastersample.errors import OutputError
+from mastersample.estimation.options import Column, SurveyOptions
 from mastersample.output.atomic import check_target
 
 if TYPE_CHECKING:

@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 import mastersample as ms
-from mastersample.analysis.estimation.options import OVER_TIME, TREND_METHODS
 from mastersample.cli.surveys import (
     Destination,
     by_option,
@@ -15,6 +14,7 @@ from mastersample.cli.surveys import (
     survey_options,
     table_options,
 )
+from mastersample.estimation.options import OVER_TIME, TREND_METHODS
 
 
 @click.command("trend")

@@ -7,7 +7,7 @@ from estimation.worlds import about, balanced, coverage, shown, surface, table, 
 from scipy import stats
 
 import mastersample as ms
-from mastersample.analysis.estimation.mixed import fit_mixed
+from mastersample.estimation.statistics.mixed_model import fit_mixed
 
 pytestmark = pytest.mark.filterwarnings("ignore::mastersample.MasterSampleWarning")
 

@@ -7,7 +7,8 @@ from estimation.worlds import scattered
 from numpy.testing import assert_allclose
 
 import mastersample as ms
-from mastersample.analysis.estimation import statistics, variance
+from mastersample.estimation.statistics import status as statistics
+from mastersample.estimation.variance import estimators as variance
 
 
 def plain_local(table, z):

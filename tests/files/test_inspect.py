@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import shapely
 
-from mastersample.analysis.inspection import inspect
+from mastersample.diagnostics.inspection import inspect
 
 BLOCKS = gpd.GeoDataFrame(
     {"block": ["Ōtaki", "Ōtaki", None], "area": [1.5, np.inf, 2.0]},

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from mastersample.analysis.estimation.statuses import STATUSES, read_statuses
 from mastersample.errors import EstimateError, TableError, listing
+from mastersample.estimation.fieldwork.statuses import STATUSES, read_statuses
 from mastersample.frames.labels import label
 from mastersample.frames.tables import find_column, plain_name
 from mastersample_api.register.monitoring import NOT_EVALUATED, WORDS, Entry, Record

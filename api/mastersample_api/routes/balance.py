@@ -5,7 +5,7 @@ from typing import Any
 from flask import Response
 from pydantic import BaseModel, Field
 
-from mastersample.analysis.balancing import balance, plot_balance
+from mastersample.diagnostics.balance import balance, plot_balance
 from mastersample.errors import DesignError
 from mastersample.frames.points import read_points
 from mastersample.models import Model

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 from flask import Response
 from pydantic import BaseModel, BeforeValidator, Field
 
-from mastersample.analysis.estimation.options import STATISTICS, SurveyOptions
-from mastersample.analysis.estimation.survey import Survey
 from mastersample.errors import EstimateError
+from mastersample.estimation.options import STATISTICS, SurveyOptions
+from mastersample.estimation.survey import Survey
 from mastersample.models import Model
 from mastersample_api import answers
 from mastersample_api.encoding import json_response, records

@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from mastersample.analysis.inspection import LayerInfo, inspect
+from mastersample.diagnostics.inspection import LayerInfo, inspect
 from mastersample.models import Model
 from mastersample_api.inputs import EXAMPLE_FRAME, FrameOptions, blaming, crs_from, frame_from
 from mastersample_api.outlines import outline

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from mastersample.analysis.estimation.fieldwork import Fieldwork, Group
-from mastersample.analysis.estimation.sites import Floats, Ints
-from mastersample.analysis.estimation.variance import Notice
 from mastersample.errors import EstimateError, listing
+from mastersample.estimation.fieldwork.fieldwork import Fieldwork, Group
+from mastersample.estimation.variance.estimators import Notice
+from mastersample.estimation.variance.layout import Floats, Ints
 
 _MOST_GROUPS, _MOST_CLASSES = 50, 20
 # With fewer sites than this for each class, the test rejects too often.

@@ -7,14 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mastersample.analysis.estimation import statistics
-from mastersample.analysis.estimation.fieldwork import Fieldwork
-from mastersample.analysis.estimation.mixups import check_design
-from mastersample.analysis.estimation.options import OVER_TIME, SurveyOptions
-from mastersample.analysis.estimation.results import Results, natural_order
-from mastersample.analysis.estimation.sites import Floats
-from mastersample.analysis.estimation.statistics import Measure
-from mastersample.analysis.estimation.survey import as_sample, stratum_sizes
 from mastersample.errors import (
     EstimateError,
     MasterSampleError,
@@ -23,6 +15,14 @@ from mastersample.errors import (
     listing,
     warn,
 )
+from mastersample.estimation.fieldwork.checks import check_design
+from mastersample.estimation.fieldwork.fieldwork import Fieldwork
+from mastersample.estimation.fieldwork.table import Results, natural_order
+from mastersample.estimation.options import OVER_TIME, SurveyOptions
+from mastersample.estimation.statistics import status as statistics
+from mastersample.estimation.statistics.status import Measure
+from mastersample.estimation.survey import as_sample, stratum_sizes
+from mastersample.estimation.variance.layout import Floats
 
 
 class Statistic(NamedTuple):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mastersample.analysis.estimation.results import Labels, Places
-from mastersample.analysis.estimation.roster import Roster
-from mastersample.analysis.estimation.sites import Floats, Ints, Sites
-from mastersample.analysis.estimation.statuses import LEGACY
-from mastersample.analysis.estimation.weighting import Weights, sizes_by_label
 from mastersample.errors import EstimateError, TableError
+from mastersample.estimation.fieldwork.records import Roster
+from mastersample.estimation.fieldwork.statuses import LEGACY
+from mastersample.estimation.fieldwork.table import Labels, Places
+from mastersample.estimation.fieldwork.weights import Weights, sizes_by_label
+from mastersample.estimation.variance.layout import Floats, Ints, Sites
 
 
 def places(roster: Roster, rows: Ints) -> Places:

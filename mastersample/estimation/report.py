@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mastersample.analysis.estimation.results import as_list
-from mastersample.analysis.estimation.statuses import STATUSES, USES
 from mastersample.errors import listing
+from mastersample.estimation.fieldwork.statuses import STATUSES, USES
+from mastersample.estimation.fieldwork.table import as_list
 from mastersample.output.atomic import StrPath, check_target, whole_file
 from mastersample.output.estimate_plots import draw_categories, draw_cdf, draw_statuses
 from mastersample.output.report import Page, rounded
 
 if TYPE_CHECKING:
-    from mastersample.analysis.estimation.survey import Survey
+    from mastersample.estimation.survey import Survey
 
 _VARIANCES = {
     "local": "local neighbourhood (Stevens and Olsen 2003)",

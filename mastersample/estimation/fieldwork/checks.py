@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mastersample.analysis.estimation.fieldwork import Fieldwork
-from mastersample.analysis.estimation.options import SurveyOptions
-from mastersample.analysis.estimation.results import Results
-from mastersample.analysis.estimation.sites import Ints
-from mastersample.analysis.estimation.statuses import NOT_EVALUATED, OVER
 from mastersample.errors import listing
+from mastersample.estimation.fieldwork.fieldwork import Fieldwork
+from mastersample.estimation.fieldwork.statuses import NOT_EVALUATED, OVER
+from mastersample.estimation.fieldwork.table import Results
+from mastersample.estimation.options import SurveyOptions
+from mastersample.estimation.variance.layout import Ints
 
 if TYPE_CHECKING:
     from mastersample.sampling.sample import Sample

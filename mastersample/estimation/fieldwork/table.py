@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mastersample.analysis.estimation.sites import Floats, Ints
 from mastersample.errors import FrameError, TableError, listing
+from mastersample.estimation.variance.layout import Floats, Ints
 from mastersample.frames.crs import LON_LAT, equal_area_crs, transform
 from mastersample.frames.filters import matching_rows
 from mastersample.frames.labels import label

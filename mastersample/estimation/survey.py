@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mastersample.analysis.estimation import statistics
-from mastersample.analysis.estimation.fieldwork import Fieldwork
-from mastersample.analysis.estimation.homogeneity import cdf_tests
-from mastersample.analysis.estimation.mixups import check_design, reconciled
-from mastersample.analysis.estimation.options import SurveyOptions, confidence_level
-from mastersample.analysis.estimation.results import Results
-from mastersample.analysis.estimation.risk import risks
-from mastersample.analysis.estimation.statuses import STATUSES
-from mastersample.analysis.estimation.weighting import FrameSize, account
 from mastersample.errors import EstimateError
+from mastersample.estimation.fieldwork.checks import check_design, reconciled
+from mastersample.estimation.fieldwork.fieldwork import Fieldwork
+from mastersample.estimation.fieldwork.statuses import STATUSES
+from mastersample.estimation.fieldwork.table import Results
+from mastersample.estimation.fieldwork.weights import FrameSize, account
+from mastersample.estimation.options import SurveyOptions, confidence_level
+from mastersample.estimation.statistics import status as statistics
+from mastersample.estimation.statistics.cdf_tests import cdf_tests
+from mastersample.estimation.statistics.risk import risks
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -309,7 +309,7 @@ class Survey:
             ``variable``, ``statistic`` and the usual columns, with ``category``, ``value`` (of a
             CDF) and ``percent`` where a statistic has them.
         """
-        from mastersample.analysis.estimation.gathering import gathered
+        from mastersample.estimation.statistics.tidy import gathered
 
         return gathered(self, variables, by, statistics, at, percents, confidence)
 
@@ -378,6 +378,6 @@ class Survey:
 
         It is returned as text and, with a path, saved. ``choices`` go to `estimates`.
         """
-        from mastersample.analysis.estimation.reporting import report
+        from mastersample.estimation.report import report
 
         return report(self, variables, by, path, title=title, overwrite=overwrite, **choices)

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mastersample.analysis.estimation.options import OF_NUMBERS, STATISTICS
-from mastersample.analysis.estimation.results import as_list
-from mastersample.analysis.estimation.statistics import PERCENTS
 from mastersample.errors import EstimateError, listing
+from mastersample.estimation.fieldwork.table import as_list
+from mastersample.estimation.options import OF_NUMBERS, STATISTICS
+from mastersample.estimation.statistics.status import PERCENTS
 
 if TYPE_CHECKING:
-    from mastersample.analysis.estimation.survey import Survey
+    from mastersample.estimation.survey import Survey
 
 _FIRST = ("variable", "statistic", "group", "category", "value", "percent")
 

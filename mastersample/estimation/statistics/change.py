@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from mastersample.analysis.estimation.fieldwork import ALL, Fallbacks, Fieldwork, Linear, Roll
-from mastersample.analysis.estimation.mixups import check_frames, check_pairs
-from mastersample.analysis.estimation.occasions import prefixed, statistic_of
-from mastersample.analysis.estimation.options import REVISITS
-from mastersample.analysis.estimation.sites import Floats, Ints
-from mastersample.analysis.estimation.statistics import normal_margin
-from mastersample.analysis.estimation.survey import Survey
-from mastersample.analysis.estimation.variance import Notice
 from mastersample.errors import EstimateError, collected_warnings, listing
+from mastersample.estimation.fieldwork.checks import check_frames, check_pairs
+from mastersample.estimation.fieldwork.fieldwork import ALL, Fallbacks, Fieldwork, Linear, Roll
+from mastersample.estimation.occasions import prefixed, statistic_of
+from mastersample.estimation.options import REVISITS
+from mastersample.estimation.statistics.status import normal_margin
+from mastersample.estimation.survey import Survey
+from mastersample.estimation.variance.estimators import Notice
+from mastersample.estimation.variance.layout import Floats, Ints
 
 
 def _site_keys(work: Fieldwork, *, by_id: bool, strata: bool = False) -> pd.Index:

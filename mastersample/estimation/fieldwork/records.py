@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mastersample.analysis.estimation.options import Column, SurveyOptions
-from mastersample.analysis.estimation.results import Labels, Results
-from mastersample.analysis.estimation.sites import Floats, Ints
-from mastersample.analysis.estimation.statuses import (
+from mastersample.errors import EstimateError, TableError, listing
+from mastersample.estimation.fieldwork.statuses import (
     BASE,
     NEAR,
     NON_TARGET,
@@ -19,7 +17,9 @@ from mastersample.analysis.estimation.statuses import (
     read_statuses,
     read_uses,
 )
-from mastersample.errors import EstimateError, TableError, listing
+from mastersample.estimation.fieldwork.table import Labels, Results
+from mastersample.estimation.options import Column, SurveyOptions
+from mastersample.estimation.variance.layout import Floats, Ints
 
 Note = Callable[[str], None]
 

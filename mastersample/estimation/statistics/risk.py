@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mastersample.analysis.estimation.fieldwork import ALL, Fieldwork, Group, Linear, named_group
-from mastersample.analysis.estimation.options import RISK_MEASURES
-from mastersample.analysis.estimation.results import as_list
-from mastersample.analysis.estimation.sites import Floats, Ints
-from mastersample.analysis.estimation.statistics import normal_margin
-from mastersample.analysis.estimation.variance import Notice
 from mastersample.errors import EstimateError, listing
+from mastersample.estimation.fieldwork.fieldwork import ALL, Fieldwork, Group, Linear, named_group
+from mastersample.estimation.fieldwork.table import as_list
+from mastersample.estimation.options import RISK_MEASURES
+from mastersample.estimation.statistics.status import normal_margin
+from mastersample.estimation.variance.estimators import Notice
+from mastersample.estimation.variance.layout import Floats, Ints
 
 _POOR, _GOOD, _NEITHER = 0, 1, -1
 

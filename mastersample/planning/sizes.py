@@ -6,8 +6,8 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field
 
-from mastersample.analysis.estimation.options import Size, confidence_level
 from mastersample.errors import DesignError, MasterSampleError
+from mastersample.estimation.options import Size, confidence_level
 from mastersample.models import Model
 
 _Share = Annotated[float, Field(gt=0, lt=1)]

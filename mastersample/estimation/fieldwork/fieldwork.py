@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mastersample.analysis.estimation.layout import places, sites_of
-from mastersample.analysis.estimation.options import SurveyOptions
-from mastersample.analysis.estimation.results import Results
-from mastersample.analysis.estimation.roster import Roster
-from mastersample.analysis.estimation.sites import Bools, Floats, Ints, Sites, sums
-from mastersample.analysis.estimation.statuses import NOT_EVALUATED, SURVEYED
-from mastersample.analysis.estimation.variance import Estimator, Fallback, Notice, Variance
-from mastersample.analysis.estimation.weighting import FrameSize, adjusted
 from mastersample.errors import EstimateError, listing, warn
+from mastersample.estimation.fieldwork.records import Roster
+from mastersample.estimation.fieldwork.stages import places, sites_of
+from mastersample.estimation.fieldwork.statuses import NOT_EVALUATED, SURVEYED
+from mastersample.estimation.fieldwork.table import Results
+from mastersample.estimation.fieldwork.weights import FrameSize, adjusted
+from mastersample.estimation.options import SurveyOptions
+from mastersample.estimation.variance.estimators import Estimator, Fallback, Notice, Variance
+from mastersample.estimation.variance.layout import Bools, Floats, Ints, Sites, sums
 
 ALL = "All"
 

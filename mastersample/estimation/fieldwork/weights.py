@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mastersample.analysis.estimation.results import Labels, natural_order
-from mastersample.analysis.estimation.roster import Roster
-from mastersample.analysis.estimation.sites import Bools, Floats
-from mastersample.analysis.estimation.statuses import NOT_EVALUATED, NOT_SURVEYED, SURVEYED
 from mastersample.errors import EstimateError, listing
+from mastersample.estimation.fieldwork.records import Roster
+from mastersample.estimation.fieldwork.statuses import NOT_EVALUATED, NOT_SURVEYED, SURVEYED
+from mastersample.estimation.fieldwork.table import Labels, natural_order
+from mastersample.estimation.variance.layout import Bools, Floats
 
 FrameSize = float | dict[str, float] | None
 

@@ -5,9 +5,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mastersample.analysis.estimation.neighbourhoods import NEIGHBOURHOOD, local_weights
-from mastersample.analysis.estimation.sites import Bools, Floats, Ints, Sites, sums
 from mastersample.errors import EstimateError
+from mastersample.estimation.variance.layout import Bools, Floats, Ints, Sites, sums
+from mastersample.estimation.variance.neighbourhoods import NEIGHBOURHOOD, local_weights
 
 Method = Literal["local", "srs", "ht", "yg"]
 Joint = Literal["overton", "hartley-rao", "brewer"]

@@ -7,10 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from mastersample.analysis.estimation.fieldwork import ALL, Fallbacks, Fieldwork, Group, named_group
-from mastersample.analysis.estimation.results import as_list
-from mastersample.analysis.estimation.sites import Bools, Floats, Ints
 from mastersample.errors import EstimateError
+from mastersample.estimation.fieldwork.fieldwork import (
+    ALL,
+    Fallbacks,
+    Fieldwork,
+    Group,
+    named_group,
+)
+from mastersample.estimation.fieldwork.table import as_list
+from mastersample.estimation.variance.layout import Bools, Floats, Ints
 from mastersample.frames.assembly import table_of, text_column
 
 PERCENTS = (5, 10, 25, 50, 75, 90, 95)

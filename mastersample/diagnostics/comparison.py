@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from mastersample.analysis.balancing import base_sites
-from mastersample.analysis.voronoi import METRICS, metrics, shares
+from mastersample.diagnostics.balance import base_sites
+from mastersample.diagnostics.voronoi import METRICS, metrics, shares
 from mastersample.errors import DesignError, collected_warnings, listing, warn
 from mastersample.frames.frame import Frame
 from mastersample.kernels.hashing import derive

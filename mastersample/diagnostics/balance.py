@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mastersample.analysis.voronoi import METRICS, metrics, shares
+from mastersample.diagnostics.voronoi import METRICS, metrics, shares
 from mastersample.errors import DesignError, FrameError, listing, warn
 from mastersample.frames.assembly import table_of, text_column
 from mastersample.frames.frame import Frame

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mastersample.analysis.estimation.sites import Floats
-from mastersample.analysis.planning.scenario import Scenario
 from mastersample.errors import DesignError
+from mastersample.estimation.variance.layout import Floats
 from mastersample.limits import MAX_SITES
+from mastersample.planning.scenario import Scenario
 from mastersample.sampling.revisit import RevisitPlan
 
 if TYPE_CHECKING:

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
-from mastersample.analysis.estimation.change import common_keys
-from mastersample.analysis.estimation.fieldwork import ALL, Fieldwork, named_group
-from mastersample.analysis.estimation.occasions import Statistic, statistic_of, yearly_surveys
-from mastersample.analysis.estimation.options import TREND_METHODS, SurveyOptions
-from mastersample.analysis.estimation.results import Results, natural_order
-from mastersample.analysis.estimation.sites import Floats
-from mastersample.analysis.estimation.statistics import estimates
 from mastersample.errors import EstimateError, listing, warn
+from mastersample.estimation.fieldwork.fieldwork import ALL, Fieldwork, named_group
+from mastersample.estimation.fieldwork.table import Results, natural_order
+from mastersample.estimation.occasions import Statistic, statistic_of, yearly_surveys
+from mastersample.estimation.options import TREND_METHODS, SurveyOptions
+from mastersample.estimation.statistics.change import common_keys
+from mastersample.estimation.statistics.status import estimates
+from mastersample.estimation.variance.layout import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -139,7 +139,7 @@ def _visits(works: dict[float, Fieldwork], statistic: Statistic, by: Any) -> pd.
 
 
 def _on_visits(visits: pd.DataFrame, start: float, subject: str) -> _Fit | None:
-    from mastersample.analysis.estimation.mixed import fit_mixed
+    from mastersample.estimation.statistics.mixed_model import fit_mixed
 
     site, values = pd.factorize(visits["site"])[0], visits["value"].to_numpy()
     if (np.bincount(site) > 1).sum() < 3 or np.ptp(values) == 0:

@@ -1,1 +1,0 @@
-"""Balance, variance, estimates and planning."""

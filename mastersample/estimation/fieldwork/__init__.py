@@ -1,0 +1,1 @@
+"""The filled-in site table: its statuses, design, weights and checks."""

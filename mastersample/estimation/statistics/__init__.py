@@ -1,0 +1,1 @@
+"""What is estimated: status, risk, change, trend, CDF tests, and several surveys as one."""
