@@ -18,10 +18,11 @@ from .errors import RegionError as RegionError
 from .errors import ReplayError as ReplayError
 from .errors import TableError as TableError
 from .errors import UnknownRegionError as UnknownRegionError
+from .estimation.combining.combine import combine as combine
+from .estimation.occasions import change as change
+from .estimation.occasions import trend as trend
 from .estimation.options import SurveyOptions as SurveyOptions
-from .estimation.statistics.change import change as change
 from .estimation.statistics.trend import Trend as Trend
-from .estimation.statistics.trend import trend as trend
 from .estimation.survey import Survey as Survey
 from .frames.frame import Frame as Frame
 from .masters.definitions import GridMasterSample as GridMasterSample

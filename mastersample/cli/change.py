@@ -41,8 +41,7 @@ def command(
     """
     import pandas as pd
 
-    from mastersample.estimation.occasions import year_filter
-    from mastersample.estimation.statistics.change import pair_of
+    from mastersample.estimation.occasions import pair_of, year_filter
 
     count = 1 if years else 2
     files, variables = arguments[:count], arguments[count:]

@@ -1,6 +1,7 @@
 """``mastersample estimate``."""
 
 import re
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,14 @@ from mastersample.cli.surveys import (
     Destination,
     by_option,
     plot_option,
+    several_surveys_options,
     statistic_option,
-    survey_options,
     table_options,
 )
 from mastersample.errors import EstimateError
 from mastersample.estimation.options import OF_CATEGORIES, STATISTICS
+
+_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".gpkg", ".geojson", ".parquet", ".shp", ".zip")
 
 
 def _pictures(plot: Path | None, variables: tuple[str, ...]) -> dict[str, Path]:
@@ -31,6 +34,38 @@ def _pictures(plot: Path | None, variables: tuple[str, ...]) -> dict[str, Path]:
     return {name: plot.parent / f"{plot.stem}-{end}{plot.suffix}" for name, end in ends.items()}
 
 
+def _is_table(argument: str) -> bool:
+    """Whether an argument names a file of results, and not a column."""
+    suffix = Path(argument).suffix.lower()
+    return suffix in _TABLES or (suffix != "" and Path(argument).is_file())
+
+
+def _designs(tables: list[str], given: tuple[Path, ...]) -> list[Path | None]:
+    """Each table's design file."""
+    if len(given) == len(tables) or (len(tables) == 1 and not given):
+        return [*given] or [None]
+    beside = [Path(table).with_suffix(".design.json") for table in tables]
+    if given or not all(path.is_file() for path in beside):
+        raise EstimateError(
+            f"There are {len(tables)} tables and {len(given)} design files. Give `design` once for "
+            "each table, in the same order.",
+            field="design",
+        )
+    return [*beside]
+
+
+def _survey(tables: list[str], designs: list[Path | None], options: dict[str, Any]) -> "ms.Survey":
+    from mastersample.estimation.occasions import prefixed
+
+    if len(tables) == 1:
+        return ms.Survey(tables[0], design=designs[0], **options)
+    surveys = []
+    for table, design in zip(tables, designs, strict=True):
+        with prefixed(f"In {table}: "):
+            surveys.append(ms.Survey(table, design=design, **options))
+    return ms.combine(*surveys)
+
+
 def _cdf_tests(survey: "ms.Survey", variables: tuple[str, ...], by: Any, classes: int) -> Any:
     import pandas as pd
 
@@ -40,7 +75,7 @@ def _cdf_tests(survey: "ms.Survey", variables: tuple[str, ...], by: Any, classes
 
 @click.command("estimate")
 @click.argument("results")
-@click.argument("variables", nargs=-1)
+@click.argument("variables", nargs=-1, metavar="[RESULTS...] [VARIABLES...]")
 @by_option
 @statistic_option(
     STATISTICS,
@@ -57,7 +92,7 @@ def _cdf_tests(survey: "ms.Survey", variables: tuple[str, ...], by: Any, classes
 @plot_option("each variable's CDF or categories")
 @click.option("--report", type=FILE, help="An HTML page: map, design, weights and estimates.")
 @click.option("--title", default="Survey estimates", help="The report's title.")
-@survey_options
+@several_surveys_options
 def command(
     results: str,
     variables: tuple[str, ...],
@@ -77,20 +112,24 @@ def command(
     """Estimate VARIABLES, which are columns of RESULTS. With none, the population's extent.
 
     RESULTS is the whole site table, with each evaluated site's status and measurements filled in.
+    Several tables, each with its design file, are combined as one survey.
 
     \b
     mastersample estimate results.csv cover condition --by block --report report.html
     mastersample estimate lakes.xlsx BMMI --weight WGT --x X --y Y -s mean -s total
+    mastersample estimate all.csv park.csv cover --design all.design.json --design park.design.json
     """
     from mastersample.output.estimate_tables import write_tables
 
+    tables = [results, *takewhile(_is_table, variables)]
+    variables, designs = variables[len(tables) - 1 :], _designs(tables, flags.pop("design"))
     if not variables and (cdf_test or plot):
         raise EstimateError("Name a column to plot or test, after the table's file.")
     pictures = _pictures(plot, variables)
     to = Destination(
-        flags, [results], tables=[sites], pictures=[*pictures.values()], pages=[report]
+        flags, [*tables, *designs], tables=[sites], pictures=[*pictures.values()], pages=[report]
     )
-    survey = ms.Survey(results, **to.options)
+    survey = _survey(tables, designs, to.options)
     choices = {"statistics": statistic or None, "at": at, "percents": percents}
     sheets = {"cdf test": _cdf_tests(survey, variables, by, classes)} if cdf_test else {}
     if summary:

@@ -4,7 +4,7 @@ import json
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import click
 
@@ -52,6 +52,17 @@ class Value(click.ParamType):  # type: ignore[type-arg]
         return pairs
 
 
+def choices_of(annotation: Any) -> list[str]:
+    """The words that a field may be, if it is one of a few.
+
+    >>> choices_of(Literal["a", "b"] | None), choices_of(int)
+    (['a', 'b'], [])
+    """
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    return [word for member in get_args(annotation) for word in choices_of(member)]
+
+
 def stacked(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
     """Several option decorators as one, in the order that --help lists them."""
 
@@ -81,12 +92,11 @@ def design_options(*names: str) -> Callable[[F], F]:
     for name, field in schema.items():
         flags = ["-n", "--n"] if name == "n" else [f"--{name.replace('_', '-')}"]
         settings: dict[str, Any] = {"help": field.description, "default": None}
-        choices = getattr(getattr(field.annotation, "__args__", [None])[0], "__args__", ())
         if field.annotation is bool:
             settings["is_flag"] = True
         elif name in _FORMS:
             settings |= {"type": Value(), "metavar": _FORMS[name]}
-        elif choices and all(isinstance(choice, str) for choice in choices):
+        elif choices := choices_of(field.annotation):
             settings["type"] = click.Choice(choices, case_sensitive=False)
         elif field.annotation != str | None:
             settings["metavar"] = "NUMBER"

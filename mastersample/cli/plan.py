@@ -13,6 +13,7 @@ from mastersample.cli.terminal import say
 from mastersample.errors import DesignError
 from mastersample.planning.scenario import Scenario
 
+_COMPAT = click.Choice(["spsurvey"], case_sensitive=False)
 _PLAN = re.compile(r"(?:(?P<name>[^=]+)=)?(?P<plan>[^=:]+):(?P<sites>[\d\s,]+)")
 
 
@@ -34,6 +35,7 @@ def command() -> None:
 @click.option("--confidence", metavar="LEVEL", help="The confidence level. Default: 0.95.")
 @click.option("--population", type=float, help="The number of possible sites, if it is finite.")
 @click.option("--design-effect", type=float, help="The variance over that of random sampling.")
+@click.option("--compat", type=_COMPAT, help="Keep to the published formula.")
 def size(**flags: Any) -> None:
     """Show the sites needed to estimate a mean or a proportion to within a margin.
 
@@ -56,18 +58,15 @@ def _plan(text: str) -> tuple[str, Any]:
     return (parts["name"] or text).strip(), (parts["plan"], parts["sites"].split(","))
 
 
-_scenario_options = stacked(
-    *(
-        click.option(
-            f"--{name.replace('_', '-')}",
-            type=field.annotation,
-            is_flag=field.annotation is bool or None,
-            required=field.is_required(),
-            help=field.description,
-        )
-        for name, field in Scenario.model_fields.items()
-    )
-)
+def _scenario_flag(name: str, field: Any) -> Any:
+    flag = f"--{name.replace('_', '-')}"
+    if field.annotation is bool:
+        return click.option(f"{flag}/--no-{name}", default=None, help=field.description)
+    kind = _COMPAT if name == "compat" else field.annotation
+    return click.option(flag, type=kind, required=field.is_required(), help=field.description)
+
+
+_scenario_options = stacked(*(_scenario_flag(*item) for item in Scenario.model_fields.items()))
 
 
 @command.command("power")

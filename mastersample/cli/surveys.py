@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from mastersample.cli.options import F, Value, given, overwrite_option, stacked
+from mastersample.cli.options import F, Value, choices_of, given, overwrite_option, stacked
 from mastersample.cli.terminal import say, say_table
 from mastersample.errors import OutputError
 from mastersample.estimation.options import Column, SurveyOptions
@@ -58,18 +58,30 @@ def _flag(name: str, field: Any) -> Any:
     elif field.annotation in (bool, bool | None):
         flag += f"/--no-{name}" * (field.default is not False)
         settings["is_flag"] = True
-    elif get_origin(field.annotation) is Literal:
-        settings["type"] = click.Choice(get_args(field.annotation), case_sensitive=False)
     elif field.annotation == Column:
         settings |= {"type": _Column(), "metavar": "COLUMN|off"}
+    elif words := choices_of(field.annotation):
+        settings["type"] = click.Choice(words, case_sensitive=False)
     else:
         settings["metavar"] = "COLUMN"
     return click.option(flag, name, **settings)
 
 
+_option_flags = [_flag(name, field) for name, field in SurveyOptions.model_fields.items()]
 survey_options = stacked(
     click.option("--design", type=FILE, help="The design file, for the frame's extent and map."),
-    *(_flag(name, field) for name, field in SurveyOptions.model_fields.items()),
+    *_option_flags,
+)
+#: The same, for a command that takes several tables.
+several_surveys_options = stacked(
+    click.option(
+        "--design",
+        type=FILE,
+        multiple=True,
+        help="The design file, for the frame's extent and map. With several tables, give one for "
+        "each, in their order; by default, each one's NAME.design.json.",
+    ),
+    *_option_flags,
 )
 by_option = click.option(
     "--by",

@@ -1,12 +1,13 @@
-"""What change and trend share: the surveys of several occasions, and one statistic of them."""
+"""Change and trend: the surveys of several occasions, compared."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mastersample.arrays import Floats
 from mastersample.errors import (
     EstimateError,
     MasterSampleError,
@@ -15,25 +16,13 @@ from mastersample.errors import (
     listing,
     warn,
 )
-from mastersample.estimation.fieldwork.checks import check_design
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork
-from mastersample.estimation.fieldwork.table import Results, natural_order
-from mastersample.estimation.options import OVER_TIME, SurveyOptions
-from mastersample.estimation.statistics import status as statistics
-from mastersample.estimation.statistics.status import Measure
-from mastersample.estimation.survey import as_sample, stratum_sizes
-from mastersample.estimation.variance.layout import Floats
-
-
-class Statistic(NamedTuple):
-    """A statistic, and its variable in each survey."""
-
-    name: str
-    measures: list[Measure]
-
-    @property
-    def is_total(self) -> bool:
-        return self.name in ("total", "extent")
+from mastersample.estimation.fieldwork.table import FieldTable, natural_order
+from mastersample.estimation.options import REVISITS, TREND_METHODS, SurveyOptions
+from mastersample.estimation.statistics.change import changes
+from mastersample.estimation.statistics.occasions import statistic_of
+from mastersample.estimation.statistics.trend import FEWEST_YEARS, Trend, fit_trend
+from mastersample.estimation.survey import Survey, as_sample
 
 
 @contextmanager
@@ -48,30 +37,7 @@ def prefixed(prefix: str) -> Iterator[None]:
         warn(prefix + message)
 
 
-def statistic_of(works: list[Fieldwork], variable: Any, name: str | None) -> Statistic:
-    """A variable in several surveys. Each gets every category that any of them found."""
-    if name is None:
-        numeric = works[0].results.is_numeric(variable, "variable", works[0].surveyed)
-        name = "mean" if numeric else "proportions"
-    if name not in OVER_TIME:
-        raise EstimateError(
-            f"`statistic` cannot be {name!r}. Use one of: {listing(OVER_TIME)}.", field="statistic"
-        )
-    if name in ("mean", "total"):
-        statistic = Statistic(name, [statistics.numeric(work, variable) for work in works])
-    else:
-        found = [statistics.categories_of(work, variable) for work in works]
-        names = list(dict.fromkeys(text for texts in found for text in texts))
-        if len(names) > len(found[0]):
-            names.sort(key=natural_order)
-        statistic = Statistic(name, [statistics.categorical(w, variable, names) for w in works])
-    if statistic.is_total:
-        for work, measure in zip(works, statistic.measures, strict=True):
-            statistics.check_complete(work, measure)
-    return statistic
-
-
-def years_in(results: Results, name: Any) -> Floats:
+def years_in(results: FieldTable, name: Any) -> Floats:
     """Each row's year: a number, or the first year of a date or of a season such as 2008-09."""
     labels = results.labels(name, "year")
     if (labels.codes < 0).any():
@@ -97,7 +63,7 @@ def year_filter(table: Any, year: str, wanted: str, options: dict[str, Any]) -> 
     """The `where` of some options, narrowed to a value of a column, or else to dates in a year."""
     where = options.get("where")
     with collected_warnings():
-        results = Results.read(table, options.get("sheet"), where)
+        results = FieldTable.read(table, options.get("sheet"), where)
     labels = results.labels(year, "year")
     if (code := labels.code(wanted)) is not None:
         names = [labels.names[code]]
@@ -115,15 +81,164 @@ def year_filter(table: Any, year: str, wanted: str, options: dict[str, Any]) -> 
 
 
 def yearly_surveys(
-    results: Results, year: Any, variable: Any, options: SurveyOptions, design: Any
+    results: FieldTable, year: Any, variable: Any, options: SurveyOptions, design: Any
 ) -> dict[float, Fieldwork]:
     """A survey for each year in which a variable was measured. Weights are adjusted by year."""
-    sample = as_sample(design)
-    years, sizes = years_in(results, year), stratum_sizes(sample)
+    sample, years = as_sample(design), years_in(results, year)
     measured, works = results.labels(variable, "variable").codes >= 0, {}
     for value in np.unique(years[measured]).tolist():
         with prefixed(prefix := f"In {value:g}: "):
-            works[value] = Fieldwork(results.take(np.flatnonzero(years == value)), options, sizes)
-            check_design(works[value], sample)
+            works[value] = Fieldwork(results.take(np.flatnonzero(years == value)), options, sample)
         works[value].prefix = prefix
     return works
+
+
+def pair_of(
+    first: Any, second: Any, options: dict[str, Any], filters: list[Any] | None = None
+) -> tuple[Survey, Survey]:
+    """Two surveys, whose faults say which they are in. ``filters`` has a `where` for each."""
+    surveys = []
+    for place, (source, word) in enumerate([(first, "first"), (second, "second")]):
+        if isinstance(source, Survey):
+            if options:
+                raise EstimateError(
+                    f"A Survey already has its options, so {listing(options)} would be ignored. "
+                    "Give them to Survey, or give the tables here."
+                )
+            surveys.append(source)
+            continue
+        own = options if filters is None else options | {"where": filters[place]}
+        with prefixed(f"In the {word} survey: "):
+            surveys.append(Survey(source, **own))
+    return surveys[0], surveys[1]
+
+
+def change(
+    first: Any,
+    second: Any,
+    variable: str,
+    by: Any = None,
+    *,
+    statistic: str | None = None,
+    revisits: str = "paired",
+    confidence: float | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """The change from one survey to another: the second's estimate less the first's.
+
+    A site is revisited if both have its id at about the same place or, without ids, the same place.
+
+    Parameters
+    ----------
+    first, second : Survey, path or DataFrame
+    variable : str
+    by : str or list, optional
+        The column of subpopulations.
+    statistic : {"mean", "median", "total", "proportions", "extent"}, optional
+        By default the mean of a measurement, or the proportions of categories.
+    revisits : {"paired", "covariance", "ignore"}
+        How revisited sites enter the variance: by their own differences; by taking their
+        covariance from the two surveys' variances, as spsurvey does, which is too low where only
+        some were revisited; or not at all.
+    **options
+        Options of `Survey`, for tables.
+
+    Returns
+    -------
+    DataFrame
+        ``group``, any ``category``, the numbers of sites (``n_first``, ``n_second`` and
+        ``n_revisited``), the two estimates (``first`` and ``second``), and the change's
+        ``estimate``, ``std_error``, ``lower``, ``upper`` and ``p_value``.
+
+    See Also
+    --------
+    trend : Over three years or more.
+
+    Examples
+    --------
+    >>> import mastersample as ms
+    >>> table = ms.change(ms.examples.results(2026), ms.examples.results(2031), "cover")
+    >>> table[["n_revisited", "estimate", "lower", "upper"]].round(1)
+       n_revisited  estimate  lower  upper
+    0           60      -2.1   -2.6   -1.5
+    """
+    if revisits not in REVISITS:
+        raise EstimateError(
+            f"`revisits` cannot be {revisits!r}. Use one of: {listing(REVISITS)}.", field="revisits"
+        )
+    surveys = pair_of(first, second, options)
+    works = [survey.fieldwork for survey in surveys]
+    kinds = {
+        (w.options.variance, w.estimator.debias, w.has_domains, w.options.compat) for w in works
+    }
+    if len(kinds) > 1:
+        raise EstimateError(
+            "Give the two surveys the same `variance`, `debias`, `domains` and `compat`.",
+            field="variance",
+        )
+    return changes(works, variable, by, statistic, revisits, surveys[0].level(confidence))
+
+
+def trend(
+    table: Any,
+    variable: str,
+    by: Any = None,
+    *,
+    year: str = "year",
+    method: str = "simple",
+    statistic: str | None = None,
+    design: Any = None,
+    **options: Any,
+) -> Trend:
+    """The yearly rate of change of a mean, a total or the shares of categories.
+
+    Parameters
+    ----------
+    table : path or DataFrame
+        The results of three years or more, with a row for each site in each year.
+    variable : str
+    by : str or list, optional
+        The column of subpopulations.
+    year : str
+        The column of years.
+    method : {"simple", "weighted", "mixed"}
+        Regression on the yearly estimates; the same, weighted by their precision; or Piepho and
+        Ogutu's mixed model of the visits, for a mean.
+    statistic : {"mean", "median", "total", "proportions", "extent"}, optional
+        By default the mean of a measurement, or the proportions of categories.
+    design, **options
+        Options of `Survey`. They apply to each year.
+
+    See Also
+    --------
+    change : Between two surveys.
+    trend_power : The chance that a plan will detect a trend.
+
+    Examples
+    --------
+    >>> import mastersample as ms
+    >>> ms.trend(ms.examples.yearly(), "cover").table[["estimate", "lower", "upper"]].round(2)
+       estimate  lower  upper
+    0     -0.75   -1.0   -0.5
+    """
+    if method not in TREND_METHODS:
+        raise EstimateError(
+            f"`method` cannot be {method!r}. Use one of: {listing(TREND_METHODS)}.", field="method"
+        )
+    settings = SurveyOptions(**options)
+    results = FieldTable.read(table, settings.sheet, settings.where)
+    works = yearly_surveys(results, year, variable, settings, design)
+    if len(works) < FEWEST_YEARS:
+        raise EstimateError(
+            f"A trend needs {FEWEST_YEARS} years, but {variable} has values in {len(works)}. "
+            "Compare two surveys with change, or name the column of years with `year`.",
+            field="year",
+        )
+    chosen = statistic_of(list(works.values()), variable, statistic)
+    if method == "mixed" and chosen.name != "mean":
+        raise EstimateError(
+            f"The mixed model is for the mean of a measurement. For {chosen.name}, choose simple "
+            "or weighted as the `method`.",
+            field="method",
+        )
+    return fit_trend(list(works), chosen, by, method, settings.confidence)

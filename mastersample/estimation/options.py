@@ -12,7 +12,7 @@ OF_NUMBERS = ("mean", "total", "percentiles", "cdf")
 OF_CATEGORIES = ("proportions", "extent")
 STATISTICS = (*OF_NUMBERS, *OF_CATEGORIES)
 #: The statistics that have a change and a trend.
-OVER_TIME = ("mean", "total", *OF_CATEGORIES)
+OVER_TIME = ("mean", "median", "total", *OF_CATEGORIES)
 RISK_MEASURES = ("relative", "attributable", "difference")
 REVISITS = ("paired", "covariance", "ignore")
 TREND_METHODS = {
@@ -76,6 +76,16 @@ class SurveyOptions(Model):
     )
     where: str | dict[str, Any] | None = _option('Keep matching rows: "year = 2026".')
     sheet: str | None = _option("The sheet or layer of a file that has several.")
+    drawn_by: Annotated[Literal["bas", "grts", "srs"] | None, AnyCase] = _option(
+        "How the sites were drawn, for a table from other software. Default: as its columns say."
+    )
+    visits: Annotated[Literal["average"] | None, AnyCase] = _option(
+        "Let several visits to a site share its weight. By default they are refused."
+    )
+    missing: Annotated[Literal["omit", "not surveyed"], AnyCase] = _option(
+        "Leave a blank value out (default), or adjust the weights as if its site was not surveyed.",
+        "omit",
+    )
 
     population: Annotated[Literal["target", "sampled"], AnyCase] = _option(
         "Infer to the target population (default), or only to the part that can be surveyed.",
@@ -88,14 +98,18 @@ class SurveyOptions(Model):
     frame_size: Size | Sizes | None = _option(
         "The frame's known extent, in the weights' unit: in all, or by stratum or class."
     )
+    calibrate: Annotated[Literal["area"] | None, AnyCase] = _option(
+        "Weight each site by the part of its stratum that is nearest to it. It needs `design`."
+    )
 
     unit: Column = _option("The column of first-stage units. Default: unit_id.")
     unit_weight: str | None = _option("The column of their weights. Default: unit_wgt.")
-    fpc: bool | Size | Sizes | str = Field(
-        default=False,
+    fpc: bool | Size | Sizes | str | None = Field(
+        default=None,
         union_mode="smart",
         description="Correct for a finite population: the number of sites or units that it has, "
-        "in all, by stratum or in a column; or true, to take that from the weights.",
+        "in all, by stratum or in a column; or true, to take that from the weights. Default: as "
+        "the site table says.",
     )
     unit_size: Size | str | None = _option(
         "The number of possible sites in a unit, or its column, to correct the second stage too."
@@ -112,12 +126,32 @@ class SurveyOptions(Model):
     )
     debias: bool | None = _option(
         "Scale up the local variance, which is a quarter too low for values with no spatial "
-        "pattern. Default: only for p-values."
+        "pattern. Default: true. False gives the published standard errors."
     )
-    domains: bool = _option(
-        "Let the local variance allow for the gaps that lost sites and other groups' sites leave.",
-        False,
+    domains: bool | None = _option(
+        "Let the variance allow for lost sites, other groups' sites and the frame's edge. "
+        "Default: as debias."
+    )
+    compat: Annotated[Literal["spsurvey"] | None, AnyCase] = _option(
+        "Use the published estimators, weights and limits, to reproduce past reports."
     )
     confidence: Annotated[float, BeforeValidator(confidence_level)] = _option(
         "The confidence level of limits. Default: 0.95.", 0.95
     )
+
+    @property
+    def is_debiased(self) -> bool:
+        """`debias`, or its default."""
+        return self.compat is None if self.debias is None else self.debias
+
+    @property
+    def has_domains(self) -> bool:
+        """`domains`, or its default."""
+        if self.domains is not None:
+            return self.domains
+        return self.compat is None and self.is_debiased
+
+    @property
+    def is_by_design(self) -> bool:
+        """Whether the variance allows for how sites were placed. Area weights do that instead."""
+        return self.has_domains and self.compat is None and self.calibrate is None

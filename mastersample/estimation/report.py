@@ -1,22 +1,24 @@
 """What a survey's report says."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mastersample.errors import listing
+from mastersample.errors import collected_warnings, listing
+from mastersample.estimation.fieldwork.fieldwork import Fieldwork
 from mastersample.estimation.fieldwork.statuses import STATUSES, USES
 from mastersample.estimation.fieldwork.table import as_list
-from mastersample.output.atomic import StrPath, check_target, whole_file
+from mastersample.estimation.fieldwork.weights import account
+from mastersample.estimation.statistics import linear, measures
+from mastersample.estimation.statistics.status import estimates
+from mastersample.estimation.variance.estimators import Variance, unheard
 from mastersample.output.estimate_plots import draw_categories, draw_cdf, draw_statuses
 from mastersample.output.report import Page, rounded
 
-if TYPE_CHECKING:
-    from mastersample.estimation.survey import Survey
-
+# Area weights raise the variance of noise by about this factor, and must gain more than that.
+_AREA_COST, _WORTH_SAYING = 1.25, 0.8
 _VARIANCES = {
     "local": "local neighbourhood (Stevens and Olsen 2003)",
     "srs": "simple random sampling",
@@ -35,56 +37,65 @@ def _counted(names: tuple[str, ...], codes: Any) -> str:
     return ", ".join(f"{n:,} {name}" for name, n in zip(names, counts, strict=True) if n)
 
 
-def _design(survey: Survey, confidence: float) -> dict[str, str]:
-    work, options = survey.fieldwork, survey.options
-    roster, sites = work.roster, work.roll.sites
-    facts = {} if survey.design is None else {"Sample": survey.design.title()}
-    facts["Sites in the table"] = _counted(USES, roster.use).replace(" over", " in reserve")
-    facts["In the field"] = _counted(STATUSES, roster.status)
+def _variance(work: Fieldwork) -> str:
+    options, sites = work.options, work.domains.sites
+    is_local = options.variance == "local" and not sites.random.all()
+    parts = {
+        _VARIANCES[options.variance if is_local or options.variance != "local" else "srs"]: True,
+        f"with {options.legacy_variance} for legacy sites": is_local and sites.legacy.any(),
+        "scaled to be unbiased for noise": is_local and options.is_debiased,
+        "allowing for the frame's edge": is_local and sites.ground.any(),
+        "corrected for a finite population": sites.fraction.any(),
+    }
+    return ", ".join(text for text, applies in parts.items() if applies)
+
+
+def _design(work: Fieldwork, confidence: float) -> dict[str, str]:
+    records, options = work.records, work.options
+    facts = {} if work.sample is None else {"Sample": work.sample.title()}
+    facts["Sites in the table"] = _counted(USES, records.use).replace(" over", " in reserve")
+    facts["In the field"] = _counted(STATUSES, records.status)
     if options.where:
         facts["Rows"] = str(options.where)
-    facts["Strata"] = "none" if roster.stratum_column is None else listing(roster.strata.names)
-    if sites.unit is not None:
-        facts["First stage"] = f"{sites.draws().sum():,} units"
+    facts["Strata"] = "none" if records.stratum_column is None else listing(records.strata.names)
+    if records.units is not None:
+        facts["First stage"] = f"{len(linear.draws_in(work, work.surveyed)):,} units"
     facts["Inference to"] = _POPULATIONS[options.population]
-    facts["Variance"] = _VARIANCES[options.variance]
-    if options.variance == "local" and sites.legacy.any():
-        facts["Variance"] += f", with {options.legacy_variance} for legacy sites"
-    if options.variance == "local" and options.debias:
-        facts["Variance"] += ", scaled to be unbiased for noise"
-    if options.fpc is not False:
-        facts["Variance"] += ", corrected for a finite population"
+    facts["Variance"] = _variance(work)
+    kinds = "Student's, allowing for skewness; Wilson's for shares and extents"
+    facts["Limits"] = "normal, as in spsurvey" if options.compat else kinds
     facts["Confidence level"] = f"{100 * confidence:g}%"
     return facts
 
 
-def _add_map(page: Page, survey: Survey) -> None:
-    work = survey.fieldwork
+def _add_map(page: Page, work: Fieldwork) -> None:
     x, y = work.xy
     if not (placed := ~np.isnan(x + y)).any():
         return
-    frame = None if survey.design is None else survey.design.frame
+    frame = None if work.sample is None else work.sample.frame
     if frame is not None:
         x0, y0, x1, y1 = frame.bounds
         # The table's coordinates may have been changed to another CRS since the draw.
         if not (x0 <= np.median(x[placed]) <= x1 and y0 <= np.median(y[placed]) <= y1):
             frame = None
     with page.picture("A map of the sites, by their status", (7.5, 5.5)) as ax:
-        statuses = np.array(STATUSES)[work.roster.status]
+        statuses = np.array(STATUSES)[work.records.status]
         draw_statuses(ax, x[placed], y[placed], statuses[placed], frame)
 
 
-def _add_weights(page: Page, survey: Survey) -> None:
-    weight, options = survey.fieldwork.roll.sites.weight, survey.options
+def _add_weights(page: Page, work: Fieldwork) -> None:
+    weight, options = work.weights.final[work.surveyed], work.options
     span = " to ".join(dict.fromkeys(rounded(float(w)) for w in (weight.min(), weight.max())))
     source = "Design weights were multiplied by each class's factor, for the field statuses"
     if not options.adjust:
         source = "The table's weights were taken as final"
-    if survey.fieldwork.size_is_known:
+    if options.calibrate:
+        source = "Each site stands for the part of its stratum that is nearest to it"
+    elif work.size_is_known or work.weights.known is not None:
         source += ", and scaled to the frame's known extent"
     page.add("h2", "Weights")
     page.add("p", f"{source}. A surveyed site stands for {span}, in the design's unit.")
-    page.table(survey.summary())
+    page.table(account(work.records, work.weights))
 
 
 def _add_variable(
@@ -107,47 +118,65 @@ def _add_variable(
         page.table(table)
 
 
-def report(
-    survey: Survey,
-    variables: Any,
-    by: Any,
-    path: StrPath | None,
-    *,
-    title: str,
-    overwrite: bool,
-    **choices: Any,
-) -> str:
-    """The report's HTML, which is also saved if there is a path."""
-    if path is not None:
-        check_target(path, overwrite=overwrite)
-    confidence = survey.level(choices.get("confidence"))
-    estimates = survey.estimates(variables, by, **choices)
-    is_estimated = len(survey.fieldwork.lost) and as_list(variables)
-    extent = survey.extent(confidence=confidence) if is_estimated else None
-    measured = set(
-        estimates.loc[~estimates["statistic"].isin(["proportions", "extent"]), "variable"]
+def _area_advice(work: Fieldwork, variables: list[Any]) -> str | None:
+    """Name the measurements whose error comes mostly from where the sites fell."""
+    sites = work.domains.sites
+    is_placed = (sites.ground > 0).any() or sites.legacy.any() or sites.random.any()
+    if not (work.has_domains and is_placed) or work.options.compat:
+        return None
+    if sites.unit is not None or work.facts.draw_prob is not None or work.facts.is_combined:
+        return None
+    none = np.zeros(len(sites), bool)
+    inland = replace(sites, ground=0 * sites.ground, legacy=none, random=none)
+    without = Variance(inland, np.arange(len(sites)), work.domains.estimator)
+    gains = []
+    for name in variables:
+        measure = measures.numeric(work, name)
+        (group,) = work.groups(None, measure.known)
+        mean = linear.mean(work, group, measure.columns(group.rows, slice(None)))
+        before, after = mean.variance(unheard)[0], _AREA_COST * without(mean.z, unheard)[0]
+        if after < _WORTH_SAYING**2 * before:
+            gains.append(f"{name} (by about {round(1 - (after / before) ** 0.5, 1):.0%})")
+    if not gains:
+        return None
+    return (
+        f"Area weights would narrow the limits of {listing(gains)}, which changes across the "
+        "frame. To use them, give the design file and set calibrate to area. Decide on that "
+        "once for the programme, and not by each year's result."
     )
-    cdfs = {
-        str(name): survey.cdf(name, by, confidence=confidence)
-        for name in as_list(variables)
-        if str(name) in measured
-    }
 
+
+def report(
+    work: Fieldwork, table: pd.DataFrame, variables: Any, by: Any, confidence: float, title: str
+) -> str:
+    """The HTML of a report on a tidy table of estimates."""
+    extent = None
+    if len(work.lost) and as_list(variables):
+        extent = estimates(measures.everywhere(work), None, confidence, total=True)
+    shown = set(table.loc[~table["statistic"].isin(["proportions", "extent"]), "variable"])
+    measured = [
+        name
+        for name in as_list(variables)
+        if str(name) in shown and measures.is_measurement(work, name)
+    ]
+    cdfs = {
+        str(name): estimates(measures.cumulative(work, name, None), by, confidence)
+        for name in measured
+    }
     page = Page(title)
-    page.add("p", f"From {len(survey):,} surveyed sites, with {100 * confidence:g}% limits.")
-    if survey.notes:
-        page.notes(note.replace("`", "") for note in survey.notes)
+    page.add("p", f"From {len(work):,} surveyed sites, with {100 * confidence:g}% limits.")
+    if work.notes:
+        page.notes(note.replace("`", "") for note in work.notes)
     page.add("h2", "Design")
-    page.facts(_design(survey, confidence))
-    _add_map(page, survey)
-    _add_weights(page, survey)
+    page.facts(_design(work, confidence))
+    _add_map(page, work)
+    _add_weights(page, work)
+    with collected_warnings():
+        if advice := _area_advice(work, measured):
+            page.add("p", advice)
     if extent is not None:
-        page.add("h3", f"Extent of the {survey.options.population} population")
+        page.add("h3", f"Extent of the {work.options.population} population")
         page.table(extent.drop(columns="group"))
-    for name, rows in estimates.groupby("variable", sort=False):
+    for name, rows in table.groupby("variable", sort=False):
         _add_variable(page, name, rows, cdfs.get(name), confidence)
-    html = page.html()
-    if path is not None:
-        with whole_file(path, overwrite=overwrite) as scratch:
-            scratch.write_text(html, encoding="utf-8")
-    return html
+    return page.html()

@@ -8,15 +8,20 @@ import numpy as np
 import pandas as pd
 
 from mastersample.errors import EstimateError
-from mastersample.estimation.fieldwork.checks import check_design, reconciled
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork
-from mastersample.estimation.fieldwork.statuses import STATUSES
-from mastersample.estimation.fieldwork.table import Results
-from mastersample.estimation.fieldwork.weights import FrameSize, account
+from mastersample.estimation.fieldwork.statuses import STATUSES, SURVEYED
+from mastersample.estimation.fieldwork.table import FieldTable
+from mastersample.estimation.fieldwork.weights import account
 from mastersample.estimation.options import SurveyOptions, confidence_level
-from mastersample.estimation.statistics import status as statistics
+from mastersample.estimation.statistics import measures
 from mastersample.estimation.statistics.cdf_tests import cdf_tests
+from mastersample.estimation.statistics.percentiles import PERCENTS, percentiles
 from mastersample.estimation.statistics.risk import risks
+from mastersample.estimation.statistics.status import estimates
+from mastersample.estimation.statistics.tidy import tidy_table
+from mastersample.output.atomic import check_target, whole_file
+from mastersample.sampling.design_file import replay
+from mastersample.sampling.sample import Sample
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -24,7 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from mastersample.output.atomic import StrPath
-    from mastersample.sampling.sample import Sample
 
     #: A column, or several whose combinations are the groups.
     By = str | Sequence[str] | None
@@ -32,25 +36,7 @@ if TYPE_CHECKING:
 
 def as_sample(design: Any) -> Sample | None:
     """A sample, given as itself or as the path of its design file."""
-    if design is None:
-        return None
-    from mastersample.sampling.design_file import replay
-    from mastersample.sampling.sample import Sample
-
-    return design if isinstance(design, Sample) else replay(design)
-
-
-def stratum_sizes(sample: Sample | None) -> FrameSize:
-    """What the base sample's weights add up to."""
-    if sample is None:
-        return None
-    from mastersample.sampling.roles import BASE
-
-    strata, roles = sample.realised.population.strata, sample.roles
-    sizes = np.bincount(sample.realised.sites.stratum, roles.weight * (roles.use <= BASE))
-    if strata.column is None:
-        return float(sizes[0])
-    return {name: size for name, size in zip(strata.labels, sizes.tolist(), strict=False) if size}
+    return design if isinstance(design, Sample | None) else replay(design)
 
 
 class Survey:
@@ -109,15 +95,11 @@ class Survey:
     def __init__(self, table: Any, *, design: Any = None, **options: Any) -> None:
         self.options = SurveyOptions(**options)
         self.design = as_sample(design)
-        results = Results.read(table, self.options.sheet, self.options.where)
-        results, replaced = reconciled(results, self.options, self.design)
-        self.fieldwork = Fieldwork(results, self.options, stratum_sizes(self.design))
-        if replaced is not None:
-            self.fieldwork.note(replaced)
-        check_design(self.fieldwork, self.design)
+        results = FieldTable.read(table, self.options.sheet, self.options.where)
+        self.fieldwork = Fieldwork(results, self.options, self.design)
 
     def __len__(self) -> int:
-        return len(self.fieldwork.surveyed)
+        return len(self.fieldwork)
 
     def __repr__(self) -> str:
         title = f"Survey of {len(self):,} site{'s' * (len(self) != 1)}"
@@ -132,7 +114,7 @@ class Survey:
     def sites(self) -> pd.DataFrame:
         """The table, with how each site is ``counted_as`` and its final weight, ``adj_weight``."""
         work = self.fieldwork
-        counted = np.array(STATUSES)[work.roster.status]
+        counted = np.array(STATUSES)[np.where(work.records.visited, SURVEYED, work.records.status)]
         return work.results.table.assign(counted_as=counted, adj_weight=work.weights.final)
 
     def summary(self) -> pd.DataFrame:
@@ -141,7 +123,7 @@ class Survey:
         It has the numbers of sites ``planned``, ``evaluated``, ``target`` and ``surveyed``, the
         ``factor`` on their weights, and the extents of the frame and of the population.
         """
-        return account(self.fieldwork.roster, self.fieldwork.weights)
+        return account(self.fieldwork.records, self.fieldwork.weights)
 
     def level(self, confidence: float | None = None) -> float:
         """A confidence level as a share of 1: the one given, or else the survey's."""
@@ -151,18 +133,14 @@ class Survey:
         self, variable: str, by: By = None, *, confidence: float | None = None
     ) -> pd.DataFrame:
         """The population's mean of a measurement, by group and over all."""
-        measure = statistics.numeric(self.fieldwork, variable)
-        return statistics.estimates(self.fieldwork, measure, by, self.level(confidence))
-
-    def _total(self, measure: statistics.Measure, by: By, confidence: float | None) -> pd.DataFrame:
-        statistics.check_complete(self.fieldwork, measure)
-        return statistics.estimates(self.fieldwork, measure, by, self.level(confidence), total=True)
+        return estimates(measures.numeric(self.fieldwork, variable), by, self.level(confidence))
 
     def total(
         self, variable: str, by: By = None, *, confidence: float | None = None
     ) -> pd.DataFrame:
         """The population's total of a measurement, which is per unit of the weights."""
-        return self._total(statistics.numeric(self.fieldwork, variable), by, confidence)
+        measure = measures.numeric(self.fieldwork, variable)
+        return estimates(measure, by, self.level(confidence), total=True)
 
     def proportions(
         self, variable: str, by: By = None, *, confidence: float | None = None
@@ -177,17 +155,17 @@ class Survey:
         0   All     good  37      0.62       0.04   0.54   0.69
         1   All     poor  23      0.38       0.04   0.31   0.46
         """
-        measure = statistics.categorical(self.fieldwork, variable)
-        return statistics.estimates(self.fieldwork, measure, by, self.level(confidence))
+        return estimates(measures.categorical(self.fieldwork, variable), by, self.level(confidence))
 
     def extent(
         self, variable: str | None = None, by: By = None, *, confidence: float | None = None
     ) -> pd.DataFrame:
         """The population's count, length or area: in all, or in each category of a variable."""
         work = self.fieldwork
-        if variable is None:
-            return self._total(statistics.everywhere(work), by, confidence)
-        return self._total(statistics.categorical(work, variable), by, confidence)
+        measure = (
+            measures.everywhere(work) if variable is None else measures.categorical(work, variable)
+        )
+        return estimates(measure, by, self.level(confidence), total=True)
 
     def cdf(
         self,
@@ -207,17 +185,15 @@ class Survey:
         extent : bool
             Give the count, length or area in place of the share.
         """
-        measure = statistics.cumulative(self.fieldwork, variable, at)
-        if extent:
-            return self._total(measure, by, confidence)
-        return statistics.estimates(self.fieldwork, measure, by, self.level(confidence))
+        measure = measures.cumulative(self.fieldwork, variable, at)
+        return estimates(measure, by, self.level(confidence), total=extent)
 
     def percentiles(
         self,
         variable: str,
         by: By = None,
         *,
-        percents: Any = statistics.PERCENTS,
+        percents: Any = PERCENTS,
         symmetric: bool | None = None,
         confidence: float | None = None,
     ) -> pd.DataFrame:
@@ -228,11 +204,10 @@ class Survey:
         percents : float or list
             From 0 to 100.
         symmetric : bool, optional
-            False gives Woodruff's own limits, which stay within the data. True centres them on
-            the estimate. The default is spsurvey's: centred for groups, and not for "All".
+            True centres the limits on the estimate. By default they stay within the data.
         """
-        level = self.level(confidence)
-        return statistics.percentiles(self.fieldwork, variable, by, percents, level, symmetric)
+        measure = measures.numeric(self.fieldwork, variable)
+        return percentiles(measure, by, percents, self.level(confidence), symmetric)
 
     def cdf_test(self, variable: str, by: By, *, classes: int = 3) -> pd.DataFrame:
         """Whether each pair of groups has the same CDF, by the adjusted Wald test.
@@ -241,7 +216,7 @@ class Survey:
         ``group``, ``other``, ``n``, the F ``statistic``, ``df1``, ``df2`` and ``p_value``. A survey
         with ``debias=False`` gives spsurvey's figures, which reject too often.
         """
-        return cdf_tests(self.fieldwork.for_tests, variable, by, classes)
+        return cdf_tests(measures.numeric(self.fieldwork.for_tests, variable), by, classes)
 
     def risk(
         self,
@@ -301,7 +276,7 @@ class Survey:
         ----------
         statistics : str or list, optional
             Of "mean", "total", "percentiles", "cdf", "proportions" and "extent". By default, the
-            mean and percentiles of a measurement, and the proportions of categories.
+            mean and percentiles of a measurement, and the proportions of categories or of 0 and 1.
 
         Returns
         -------
@@ -309,9 +284,8 @@ class Survey:
             ``variable``, ``statistic`` and the usual columns, with ``category``, ``value`` (of a
             CDF) and ``percent`` where a statistic has them.
         """
-        from mastersample.estimation.statistics.tidy import gathered
-
-        return gathered(self, variables, by, statistics, at, percents, confidence)
+        level = self.level(confidence)
+        return tidy_table(self.fieldwork, variables, by, level, statistics, at, percents)
 
     def tables(
         self, variables: str | Sequence[str] = (), by: By = None, **choices: Any
@@ -354,9 +328,7 @@ class Survey:
         from mastersample.output.figures import picture
 
         if kind is None:
-            work = self.fieldwork
-            numeric = work.results.is_numeric(variable, "variable", work.surveyed)
-            kind = "cdf" if numeric else "proportions"
+            kind = "cdf" if measures.is_measurement(self.fieldwork, variable) else "proportions"
         if kind not in ("cdf", "proportions"):
             raise EstimateError(f"`kind` cannot be {kind!r}. Use cdf or proportions.", field="kind")
         table = self.cdf(variable, by) if kind == "cdf" else self.proportions(variable, by)
@@ -380,4 +352,14 @@ class Survey:
         """
         from mastersample.estimation.report import report
 
-        return report(self, variables, by, path, title=title, overwrite=overwrite, **choices)
+        if path is not None:
+            check_target(path, overwrite=overwrite)
+        table, level = (
+            self.estimates(variables, by, **choices),
+            self.level(choices.get("confidence")),
+        )
+        html = report(self.fieldwork, table, variables, by, level, title)
+        if path is not None:
+            with whole_file(path, overwrite=overwrite) as scratch:
+                scratch.write_text(html, encoding="utf-8")
+        return html

@@ -11,7 +11,7 @@ from mastersample.kernels.hashing import derive, uniform
 from mastersample.kernels.rings import Box, Floats, Ints
 from mastersample.methods import grid
 from mastersample.methods.population import NO_NUMBER, Population, Sites
-from mastersample.methods.probabilities import CERTAIN, capped, marked
+from mastersample.methods.probabilities import capped, given_not_drawn, marked
 from mastersample.progress import tracked
 
 
@@ -78,7 +78,7 @@ class FiniteOrder:
             chance = capped(density, size)
             more = size - (len(line) - int(np.count_nonzero(left)))
             if more > 0:
-                lengths = capped(_given_not_drawn(chance, before) * left, more)
+                lengths = capped(given_not_drawn(chance, before) * left, more)
                 picked = self._round(lengths, more, drawn, derive(key, size))
                 left[picked] = False
                 drawn = np.concatenate([drawn, picked])
@@ -130,12 +130,3 @@ def _repeated(ordered: Ints) -> Ints:
     """The positions of the values that occur more than once."""
     repeats = np.flatnonzero(ordered[1:] == ordered[:-1])
     return np.union1d(repeats, repeats + 1) if len(repeats) else repeats
-
-
-def _given_not_drawn(chance: Floats, before: Floats | None) -> Floats:
-    """Relative chances in one round, such that they add up over the rounds to ``chance``."""
-    given = chance.copy()
-    if before is not None:
-        given = np.maximum(chance - before, 1e-12 * chance) / np.maximum(1 - before, 1e-12)
-    given[chance >= CERTAIN] = 1e15
-    return given

@@ -124,6 +124,15 @@ class Population:
         """Whether every place that can be drawn is as likely as any other in its stratum."""
         return not self.raster.values.size and bool(np.isin(self.density, (0, 1)).all())
 
+    @cached_property
+    def drawable(self) -> Floats:
+        """Each feature's extent that has a density above 0. The rest is in no sample."""
+        extent, raster = self.ground.extent, self.raster
+        if raster.values.size:
+            marked = raster._replace(values=(raster.values > 0).astype(raster.values.dtype))
+            extent = raster_integrals(self.ground.pieces, marked, len(self.frame))[0]
+        return np.asarray(extent * (self.density > 0))
+
     def density_at(self, sites: "Sites") -> Floats:
         """The relative density at each site."""
         density: Floats = self.density[sites.feature]

@@ -31,9 +31,24 @@ SITE_COLUMNS = (
 #: These follow in a two-stage sample: the first-stage unit and its weight.
 UNIT_COLUMNS = ("unit_id", "unit_wgt")
 
+#: These come last, and tell `Survey` how the sites were drawn. A table has those that it needs.
+DESIGN_COLUMNS = (
+    "drawn_by",
+    "base_n",
+    "panel_n",
+    "site_gap",
+    "wgt_class",
+    "class_n",
+    "frame_n",
+    "draw_prob",
+    "over_prob",
+    "kept_share",
+    "skip_share",
+)
+
 
 class SiteTable(NamedTuple):
-    """Rows of `SITE_COLUMNS` and then attributes, with the CRS of ``x`` and ``y``."""
+    """Rows of `SITE_COLUMNS`, attributes and `DESIGN_COLUMNS`, with the CRS of ``x`` and ``y``."""
 
     rows: pd.DataFrame
     crs: str

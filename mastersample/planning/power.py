@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from mastersample.arrays import Floats
 from mastersample.errors import DesignError
-from mastersample.estimation.variance.layout import Floats
 from mastersample.limits import MAX_SITES
 from mastersample.planning.scenario import Scenario
 from mastersample.sampling.revisit import RevisitPlan
@@ -131,6 +131,7 @@ def _slope_error(sites: Floats, scenario: Scenario) -> float:
     lags = np.abs(time[:, None] - time)
     noise = scenario.site_year_var + scenario.residual_var / scenario.visits
     at_a_site = scenario.site_var * scenario.site_correlation**lags + noise * np.eye(len(time))
+    at_a_site += scenario.site_slope_var * np.outer(time, time)
     information = np.zeros(lags.shape)
     for panel in sites[sites.any(axis=1)][:, time]:
         seen = np.ix_(panel > 0, panel > 0)
@@ -189,12 +190,15 @@ def trend_power(plans: Any, **scenario: Any) -> Power:
     site_var, year_var, site_year_var, residual_var : float
         The variance between sites, between years, of each site in each year (0 by default), and
         between visits within a year.
+    site_slope_var : float
+        The variance of the sites' own trends (0 by default).
     years : int
         How far to look ahead. By default 20.
     visits, site_correlation, year_correlation, alpha : optional
         By default 1 visit a year, site effects that last, independent years, and a level of 0.05.
     estimated : bool
-        Allow for the variances being estimated, with a t test on two fewer than the years.
+        By default the test is `trend`'s: a t test on two fewer than the years. False, or
+        ``compat="spsurvey"``, takes the variances as known, which flatters a short programme.
 
     See Also
     --------

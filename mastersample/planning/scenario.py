@@ -1,8 +1,8 @@
 """The options of a power analysis: one name, one check and one help text for every door."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mastersample.errors import DesignError, MasterSampleError
 from mastersample.models import Model
@@ -23,6 +23,9 @@ class Scenario(Model):
     site_year_var: _Variance = Field(
         default=0, description="The variance of each site's own change from year to year."
     )
+    site_slope_var: _Variance = Field(
+        default=0, description="The variance of the sites' own trends, about the mean trend."
+    )
     residual_var: _Variance = Field(description="The variance between visits within a year.")
     visits: int = Field(
         default=1, ge=1, le=10_000, description="Visits to a site in a year. Default: 1."
@@ -37,5 +40,14 @@ class Scenario(Model):
         default=0.05, gt=0, lt=1, description="The level of the two-sided test. Default: 0.05."
     )
     estimated: bool = Field(
-        default=False, description="Allow for the variances being estimated from the same years."
+        default=True,
+        description="Allow for the variances being estimated from the same years. Default: true.",
     )
+    compat: Literal["spsurvey"] | None = Field(
+        default=None, description="Take the variances as known, as spsurvey does."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _published(cls, fields: Any) -> Any:
+        return {"estimated": False} | fields if fields.get("compat") else fields

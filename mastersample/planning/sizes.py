@@ -1,16 +1,19 @@
 """Sample sizes for a given precision (Starcevich et al. 2016, after Manly 2009)."""
 
 import math
-from statistics import NormalDist
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
+from scipy.special import poch
 
 from mastersample.errors import DesignError, MasterSampleError
 from mastersample.estimation.options import Size, confidence_level
+from mastersample.estimation.variance.limits import multiplier
 from mastersample.models import Model
 
 _Share = Annotated[float, Field(gt=0, lt=1)]
+# No guess at a standard deviation is good enough for a margin to be met more closely.
+_SLACK = 1.02
 
 
 class _Precision(Model):
@@ -23,6 +26,15 @@ class _Precision(Model):
     confidence: Annotated[float, BeforeValidator(confidence_level)]
     population: Annotated[float, Field(ge=1, allow_inf_nan=False)] | None
     design_effect: Size
+    compat: Literal["spsurvey"] | None
+
+
+def _margin(size: int, variance: float, samples: int, asked: _Precision) -> float:
+    """The mean half-width of Student's limits, from so many sites in each sample."""
+    freedom, kept = samples * (size - 1), max(1 - size / (asked.population or math.inf), 0)
+    # A sample's standard deviation is, on average, this share of the population's.
+    seen = math.sqrt(2 / freedom) * poch(freedom / 2, 0.5)
+    return float(multiplier(asked.confidence, freedom) * seen * math.sqrt(variance * kept / size))
 
 
 def sample_size(
@@ -34,6 +46,7 @@ def sample_size(
     confidence: float = 0.95,
     population: float | None = None,
     design_effect: float = 1,
+    compat: Literal["spsurvey"] | None = None,
 ) -> int:
     """The sites needed to estimate a mean, a proportion or a difference to within a margin.
 
@@ -52,6 +65,8 @@ def sample_size(
         The number of possible sites, if it is finite.
     design_effect : float
         The design's variance over that of simple random sampling. Spatial balance lowers it.
+    compat : "spsurvey", optional
+        Keep to the published formula. Its normal limits make a small sample too small.
 
     See Also
     --------
@@ -70,6 +85,7 @@ def sample_size(
         confidence=confidence,
         population=population,
         design_effect=design_effect,
+        compat=compat,
     )
     share, samples = asked.proportion, 2 if asked.difference else 1
     if isinstance(share, tuple):
@@ -85,10 +101,15 @@ def sample_size(
             "Give the `margin` of a proportion as a share of 1: 0.05 for five points.",
             field="margin",
         )
-    ratio = NormalDist().inv_cdf(0.5 + asked.confidence / 2) * spread / asked.margin
-    size = samples * asked.design_effect * ratio * ratio
+    variance = samples * asked.design_effect * spread * spread
+    ratio = float(multiplier(asked.confidence)) / asked.margin
+    size = variance * ratio * ratio
     if size > 1e15:
         raise DesignError("No sample could give so small a `margin`. Widen it.", field="margin")
     if asked.population is not None:
         size /= 1 + size / asked.population
-    return max(2, math.ceil(size - 1e-9))
+    count = max(2, math.ceil(size - 1e-9))
+    if share is None and asked.compat is None:
+        while _margin(count, variance, samples, asked) > _SLACK * asked.margin:
+            count += 1
+    return count

@@ -20,7 +20,7 @@ from mastersample.sampling.near import with_near
 from mastersample.sampling.panels import Panels, panels_of
 from mastersample.sampling.populations import ground_of, population_of
 from mastersample.sampling.roles import Roles, roles_of
-from mastersample.sampling.selection import Selector
+from mastersample.sampling.selection import Selection, Selector
 from mastersample.sampling.sizes import Sizes, sizes_of
 
 
@@ -32,6 +32,7 @@ class Realised(NamedTuple):
     panels: Panels | None
     sites: Sites
     roles: Roles | Callable[[], Roles]
+    selection: Selection
 
 
 def realise(inputs: Inputs, design: Design) -> Realised:
@@ -48,7 +49,7 @@ def realise(inputs: Inputs, design: Design) -> Realised:
     selection = selector.select()
     if not design.near and design.per_unit is None:
         lazy = partial(roles_of, selector, selection, panels)
-        return Realised(population, sizes, panels, selection.sites, lazy)
+        return Realised(population, sizes, panels, selection.sites, lazy, selection)
 
     sites, roles = selection.sites, roles_of(selector, selection, panels)
     if design.near:
@@ -57,7 +58,7 @@ def realise(inputs: Inputs, design: Design) -> Realised:
         from mastersample.sampling.stages import second_stage
 
         sites, roles = second_stage(inputs.frame, design, sites, roles)
-    return Realised(population, sizes, panels, sites, roles)
+    return Realised(population, sizes, panels, sites, roles, selection)
 
 
 def _population(inputs: Inputs, design: Design) -> tuple[Population, Ints]:

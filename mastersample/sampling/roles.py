@@ -14,7 +14,10 @@ LEGACY, BASE, OVER, NEAR = range(4)
 
 
 class Roles(NamedTuple):
-    """One value a site. ``panel`` is 0 for none, and ``legacy_row`` negative for a new site."""
+    """One value a site. ``panel`` is 0 for none, and ``legacy_row`` negative for a new site.
+
+    ``selected`` is the place in the selection of the site, or of the one that it belongs to.
+    """
 
     site_id: pd.Series
     draw_order: Ints
@@ -22,6 +25,7 @@ class Roles(NamedTuple):
     use: Ints
     weight: Floats
     legacy_row: Ints
+    selected: Ints
     replaces: pd.Series | None = None
     unit_id: pd.Series | None = None
     unit_weight: Floats | None = None
@@ -48,7 +52,8 @@ def roles_of(selector: Selector, selection: Selection, panels: Panels | None) ->
     # An excluded site was drawn like any other, and stands for its share of non-target ground.
     weight = selector.method.weights(sites, sizes.base + selection.passed)
     panel = 0 * place if panels is None else panels.of_sites(sizes)
-    return Roles(selector.naming.ids(sites, origin), place, panel, use, weight, ~origin)
+    ids = selector.naming.ids(sites, origin)
+    return Roles(ids, place, panel, use, weight, ~origin, np.arange(len(sites)))
 
 
 def numbered_within(ids: pd.Series, separator: str, numbers: Ints) -> pd.Series:

@@ -13,6 +13,7 @@ from mastersample.frames.crs import crs_name
 from mastersample.kernels.rings import Bools, Floats, Ints
 from mastersample.output.table import SiteTable
 from mastersample.sampling.design import Design
+from mastersample.sampling.design_columns import design_columns
 from mastersample.sampling.inputs import Inputs
 from mastersample.sampling.realising import realise
 from mastersample.sampling.revisit import RevisitPlan
@@ -88,8 +89,9 @@ class Sample:
 
     def table(self) -> SiteTable:
         """A fresh site table with no geometry objects: ``rows`` (a DataFrame) and ``crs``."""
-        realised = self.realised
-        return site_table(realised.population, self.inputs.legacy, realised.sites, self.roles)
+        realised, roles = self.realised, self.roles
+        drawn = design_columns(self.inputs, self.design, realised, roles)
+        return site_table(realised.population, self.inputs.legacy, realised.sites, roles, drawn)
 
     @cached_property
     def sites(self) -> gpd.GeoDataFrame:

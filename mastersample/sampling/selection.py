@@ -32,6 +32,11 @@ class Selection(NamedTuple):
     passed: Ints
     excluded: Sites | None = None
 
+    def passed_sites(self) -> Sites:
+        """The excluded sites within the base sample."""
+        out = self.sites.take(np.empty(0, np.int64)) if self.excluded is None else self.excluded
+        return out.take(np.flatnonzero(out.place <= self.passed[out.stratum]))
+
 
 @dataclass(frozen=True)
 class Selector:

@@ -12,12 +12,18 @@ from mastersample.frames.frame import Frame
 from mastersample.kernels.compiling import in_chunks
 from mastersample.kernels.rings import Bools, Ints
 from mastersample.methods.population import NO_NUMBER, Population, Sites
-from mastersample.output.table import SITE_COLUMNS, UNIT_COLUMNS, SiteTable, free_name
+from mastersample.output.table import (
+    DESIGN_COLUMNS,
+    SITE_COLUMNS,
+    UNIT_COLUMNS,
+    SiteTable,
+    free_name,
+)
 from mastersample.sampling.naming import texts
 from mastersample.sampling.roles import USES, Roles
 
 # A legacy table that this product wrote describes its old design in these. The new one replaces it.
-_OUTDATED = {"site_id", "master_seq", "draw_order", "site_use", "replaces"}
+_OUTDATED = {"site_id", "master_seq", "draw_order", "site_use", "replaces", *DESIGN_COLUMNS}
 
 
 def _whole_numbers(values: Ints, missing: Bools) -> Any:
@@ -52,9 +58,12 @@ def _attributes(frame: Frame, legacy: Frame | None, sites: Sites, roles: Roles) 
 
 
 def site_table(
-    population: Population, legacy: Frame | None, sites: Sites, roles: Roles
+    population: Population, legacy: Frame | None, sites: Sites, roles: Roles, drawn: dict[str, Any]
 ) -> SiteTable:
-    """The site columns, then the attributes. One whose name is taken gets a number after it."""
+    """The site columns, the attributes, and then the ``drawn`` columns that describe the design.
+
+    An attribute whose name is taken gets a number after it.
+    """
     frame, strata = population.frame, population.strata
     nothing = text_column(pa.nulls(len(sites), pa.large_string()))
     lon, lat = np.empty((2, len(sites)))
@@ -80,7 +89,7 @@ def site_table(
     }
     if roles.unit_id is not None:
         columns |= dict(zip(UNIT_COLUMNS, (roles.unit_id, roles.unit_weight), strict=True))
-    taken = {*SITE_COLUMNS, *UNIT_COLUMNS, "geometry"}
+    taken = {*SITE_COLUMNS, *UNIT_COLUMNS, *DESIGN_COLUMNS, "geometry"}
     for name, values in _attributes(frame, legacy, sites, roles).items():
         columns[free_name(name, taken)] = values
-    return SiteTable(table_of(columns), frame.crs_text)
+    return SiteTable(table_of(columns | drawn), frame.crs_text)

@@ -94,7 +94,7 @@ def test_balance_of_a_design_or_of_any_sites(client, upload, refused, example_fi
 
 def test_estimates_match_spsurvey(client, upload, reference):
     form = {"weight": "WEIGHT", "variables": "BMMI", "by": "STATE", "statistics": "mean"}
-    form["results"] = upload(reference / "surveys/nla_pnw.csv")
+    form |= {"results": upload(reference / "surveys/nla_pnw.csv"), "compat": "spsurvey"}
     found = pd.DataFrame(answer(client.post("/v1/estimates", data=form))["estimates"])
     peer = pd.read_csv(reference / "answers/continuous_mean.csv")
     assert sorted(found["estimate"]) == pytest.approx(sorted(peer["Estimate"]))

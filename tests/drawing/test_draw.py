@@ -18,7 +18,8 @@ def test_the_site_table():
     sites = sample.sites
     assert list(sites) == [
         *("site_id", "master_seq", "draw_order", "stratum", "panel", "site_use", "replaces"),
-        *("weight", "status", "x", "y", "lon", "lat", "name", "weight_1", "geometry"),
+        *("weight", "status", "x", "y", "lon", "lat", "name", "weight_1"),
+        *("drawn_by", "base_n", "site_gap", "geometry"),
     ]
     assert sites["site_id"].tolist() == [f"demo-{k}" for k in range(1, 21)]
     assert sites["draw_order"].tolist() == list(range(1, 21))

@@ -54,6 +54,8 @@ def same(result, expected):
             "--fpc 200 --status off --debias --domains",
             {"fpc": 200, "debias": True, "domains": True},
         ),
+        ("--compat spsurvey --no-debias", {"compat": "spsurvey"}),
+        ("--drawn-by SRS --visits average --missing omit", {"drawn_by": "srs"}),
         ("--fpc size --frame-size 50 --no-adjust", {"fpc": 200, "frame_size": 50}),
         ("--fpc true --where side=east", {"fpc": True, "where": {"side": "east"}}),
         (
@@ -67,6 +69,7 @@ def test_flags_are_the_survey_s_options(run, table, flags, options):
     same(result, ms.Survey(table, **options).estimates("value", statistics=["mean", "total"]))
 
 
+@pytest.mark.filterwarnings("ignore:.*under 25 sites")
 def test_what_estimate_shows(run, table):
     survey = ms.Survey(table)
     flags = ["value", "state", "--by", "side", "--at", "20,25", "--percents", "50"]
@@ -79,6 +82,7 @@ def test_what_estimate_shows(run, table):
     same(tested, survey.cdf_test("value", "side", classes=2))
 
 
+@pytest.mark.filterwarnings("ignore:.*too few sites to bound")
 def test_estimate_writes_every_kind_of_file(run, table):
     files = [
         "-o",
@@ -94,7 +98,7 @@ def test_estimate_writes_every_kind_of_file(run, table):
     ]
     run("estimate", "field.csv", "value", "state", *files)
     expected, sheets = ms.Survey(table).estimates(["value", "state"]), pd.read_excel("e.xlsx", None)
-    assert list(sheets) == ["estimates", "weights"]
+    assert list(sheets) == ["estimates", "weights", "notes"]
     for written in (pd.read_csv("e.csv"), sheets["estimates"]):
         pd.testing.assert_frame_equal(written, expected, check_dtype=False)
     assert_allclose(pd.read_csv("s.csv")["adj_weight"], table["weight"])
@@ -222,11 +226,11 @@ def test_plots_draw_the_estimates(table, yearly):
 def test_the_report_is_self_contained_and_escapes_users_text():
     name = "<script>$\\x$"
     table = scattered(23, side=[name] * 3 + ["Taupō"] * 20)
-    with pytest.warns(ms.MasterSampleWarning, match="fewer than four"):
+    with pytest.warns(ms.MasterSampleWarning, match="few|25"):
         page = ms.Survey(table).report("value", "side", title=name)
     assert "<script" not in page and "href" not in page
     assert re.findall(r"<h2>(\w+)", page) == ["Design", "Weights", "value"]
-    assert f"fewer than four sites in group {name}" in unescape(page)
+    assert f"most of the weight in group {name}" in unescape(page)
     pictures = [
         source.removeprefix("data:image/png;base64,") for source in re.findall(r'src="(.*?)"', page)
     ]
@@ -234,7 +238,7 @@ def test_the_report_is_self_contained_and_escapes_users_text():
 
 
 def test_a_spreadsheet_runs_no_group_s_name(tmp_path):
-    survey = ms.Survey(scattered(30, side=np.resize(["=1+1", "-5", "Taupō\x01"], 30)))
+    survey = ms.Survey(scattered(30, weight=1, side=np.resize(["=1+1", "-5", "Taupō\x01"], 30)))
     for name in ("e.csv", "e.xlsx"):
         survey.write(tmp_path / name, "value", "side", statistics="mean")
     assert (tmp_path / "e.csv").read_bytes().startswith(b"\xef\xbb\xbf")

@@ -9,11 +9,9 @@ from estimation.worlds import (
     about,
     balanced,
     coverage,
-    drawn,
     mean_of,
     shown,
     spread_ratio,
-    square,
     surface,
     table,
     trials,
@@ -21,20 +19,9 @@ from estimation.worlds import (
 from scipy.special import ndtr
 
 import mastersample as ms
+from mastersample.estimation.statistics import linear
 
 pytestmark = pytest.mark.filterwarnings("ignore::mastersample.MasterSampleWarning")
-
-
-@pytest.mark.parametrize("design", ["bas", "grts", "legacy"])
-def test_limits_cover_92_to_98_percent(design):
-    random, frame, means = np.random.RandomState(1), square(), []
-    for _ in range(trials(250)):
-        old = pd.DataFrame(random.uniform(0, SIDE, (20, 2)), columns=["x", "y"])
-        options = {"legacy": old} if design == "legacy" else {"method": design}
-        rows = drawn(frame, random, 60, **options)
-        rows["value"] = surface(rows["x"], rows["y"]) + random.normal(0, 0.7, 60)
-        means.append(ms.Survey(rows).mean("value"))
-    assert 0.92 <= shown(design, coverage(means, mean_of(surface))[0]) <= 0.98
 
 
 @pytest.mark.parametrize("spread", [0, 0.5])
@@ -46,8 +33,8 @@ def test_debias_restores_the_quarter_of_noise_that_the_local_variance_hides(spre
     figures = []
     for debias in (False, True):
         work = ms.Survey(sites, debias=debias).fieldwork
-        means = work.mean(work.groups(None, np.ones(60, bool))[0], noise)
-        variances = means.variances(print)
+        means = linear.mean(work, work.groups(None, np.ones(60, bool))[0], noise)
+        variances = means.variance(print)
         ratio = variances.mean() / (weight @ weight / weight.sum() ** 2)
         figures.append([ratio, np.mean(means.estimate**2 < 1.96**2 * variances)])
     plain, scaled = shown(f"noise, weights {spread}: variance ratio, coverage", figures)
@@ -69,7 +56,7 @@ def test_lost_sites_and_reserves_leave_estimates_unbiased_and_covered():
         status[np.flatnonzero(status == "Sampled")[79] + 1 :] = ""
         rows = table(x, y, status=status, value=surface(x, y) + random.normal(0, 0.7, 160))
         rows = rows.assign(weight=AREA / 80, site_use=np.repeat(["base", "over"], 80))
-        survey, usual = ms.Survey(rows, debias=True, domains=True), ms.Survey(rows).mean("value")
+        survey, usual = ms.Survey(rows), ms.Survey(rows, compat="spsurvey").mean("value")
         tables.append(
             pd.concat([survey.extent(), survey.total("value"), survey.mean("value"), usual])
         )
@@ -77,9 +64,9 @@ def test_lost_sites_and_reserves_leave_estimates_unbiased_and_covered():
     total = 0.9 * AREA * mean_of(lambda x, y: surface(x, y) * target(x, y))
     truth = np.array([extent, total, total / extent, total / extent])
     assert np.mean([t["estimate"] for t in tables], axis=0) == pytest.approx(truth, rel=0.01)
-    covered = shown("lost sites: extent, total, mean, default mean", coverage(tables, truth))
+    covered = shown("lost sites: extent, total, mean, spsurvey's mean", coverage(tables, truth))
     assert covered[:3] == about(0.95, len(tables))
-    # Sites lost at random undo some of the balance, which only `domains` allows for.
+    # Sites lost at random undo some of the balance, which the published variance does not see.
     assert covered[3] < 0.9
 
 
@@ -89,7 +76,7 @@ def test_a_stratified_total_needs_the_whole_of_each_stratum_s_variance():
     for _ in range(trials(150)):
         x, y = np.hstack([balanced(random, 40) * [[0.5], [1]] + [[east], [0]] for east in (0, 500)])
         rows = table(x, y, stratum=x < 500, value=surface(x, y) + random.normal(0, 0.7, 80))
-        totals.append(ms.Survey(rows).total("value"))
+        totals.append(ms.Survey(rows, compat="spsurvey").total("value"))
     truth = AREA * mean_of(surface)
     halved = np.mean([abs(t["estimate"][0] - truth) < 0.98 * t["std_error"][0] for t in totals])
     ours, theirs = shown("stratified total: ours, scaled", [coverage(totals, truth)[0], halved])

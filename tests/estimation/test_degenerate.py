@@ -19,7 +19,8 @@ def warned(message, table, statistic="mean", by=None, **options):
 
 
 def srs(table, **options):
-    return ms.Survey(table, variance="srs", **options).mean("value")[OURS]
+    with collected_warnings():
+        return ms.Survey(table, variance="srs", **options).mean("value")[OURS]
 
 
 @pytest.mark.parametrize("n", [2, 3])
@@ -27,10 +28,16 @@ def test_under_four_sites_fall_back_to_srs(n):
     assert_allclose(warned("fewer than four sites", scattered(n))[OURS], srs(scattered(n)))
 
 
-def test_a_small_group_is_a_domain_of_the_srs_variance():
+def test_a_small_group_has_rough_limits():
+    table = scattered(20, side=np.repeat(["few", "many"], [3, 17]), weight=1)
+    few = warned("carry most of the weight in group few, so", table, by="side").iloc[0]
+    assert few["upper"] - few["lower"] > 2 * 4.3 * few["std_error"]
+
+
+def test_a_published_small_group_is_a_domain_of_the_srs_variance():
     table = scattered(20, side=np.repeat(["few", "many"], [3, 17]))
-    ours = warned("fewer than four sites in group few", table, by="side")
-    plain = ms.Survey(table, variance="srs").mean("value", "side")
+    ours = warned("fewer than four sites in group few", table, by="side", compat="spsurvey")
+    plain = ms.Survey(table, variance="srs", compat="spsurvey").mean("value", "side")
     assert ours["std_error"][0] == pytest.approx(plain["std_error"][0])
     assert ours["std_error"][1] != pytest.approx(plain["std_error"][1])
 
@@ -75,7 +82,7 @@ def test_numbers_may_be_typed_as_text():
 
 
 def test_a_zero_weight_leaves_its_site_out():
-    table = scattered(12)
+    table = scattered(12, weight=5.0)
     table.loc[3, "weight"] = 0
     assert_allclose(
         warned("weight is 0 in row 4", table)[OURS], ms.Survey(table.drop(3)).mean("value")[OURS]

@@ -28,6 +28,25 @@ def test_sample_sizes(options, size):
     assert ms.sample_size(**options) == size
 
 
+def test_a_small_sample_allows_for_its_own_standard_deviation():
+    size, published = (ms.sample_size(1, sd=1, compat=c) for c in (None, "spsurvey"))
+    values = np.random.RandomState(1).normal(size=(20_000, size))
+
+    def margin(n):
+        return stats.t.isf(0.025, n - 1) * values[:, :n].std(axis=1, ddof=1).mean() / n**0.5
+
+    assert published == 4 and margin(published) > 1.4 and margin(size) < 1.02 < margin(size - 1)
+
+
+def test_sites_own_slopes_add_to_the_error_of_the_trend():
+    scenario = {"trend": 1, "years": 8, **VARIANCES}
+    plain, sloped = (
+        ms.trend_power(("[1-0]", 20), site_slope_var=v, **scenario).table["std_error"] ** 2
+        for v in (0, 0.5)
+    )
+    assert_allclose(sloped - plain, 0.5 / 20)
+
+
 def test_the_size_gives_the_margin():
     means = (
         np.random.RandomState(1)
@@ -92,7 +111,9 @@ def test_computed_power_is_simulated_power(plan, trend, correlations):
     design = np.column_stack([np.ones(len(year)), year])
     weighted = np.linalg.solve(covariance, design)
     slopes = np.linalg.solve(design.T @ weighted, weighted.T @ values)[1]
-    last = ms.trend_power(plan, trend=trend, years=8, **VARIANCES, **correlations).table.iloc[-1]
+    last = ms.trend_power(
+        plan, trend=trend, years=8, estimated=False, **VARIANCES, **correlations
+    ).table.iloc[-1]
     found = np.mean(abs(slopes) > 1.959964 * slopes.std())
     shown(f"{plan[0]}, trend {trend}: computed, simulated", [last["power"], found])
     assert last["std_error"] == pytest.approx(slopes.std(), rel=0.02)
@@ -104,7 +125,7 @@ def test_power_with_estimated_variances_is_that_of_a_regression_on_yearly_means(
     means = values.reshape(8, 8, -1).mean(axis=0)
     (slopes, _), squares, *_ = np.polyfit(np.arange(8), means, 1, full=True)
     found = np.mean(abs(slopes) > stats.t.isf(0.025, 6) * np.sqrt(squares / 6 / 42))
-    power = ms.trend_power(("[1-0]", 8), trend=0.6, years=8, estimated=True, **VARIANCES)
+    power = ms.trend_power(("[1-0]", 8), trend=0.6, years=8, **VARIANCES)
     computed, found = shown(
         "estimated: computed, simulated", [power.table["power"].iloc[-1], found]
     )
@@ -119,7 +140,9 @@ def test_power_with_estimated_variances_is_that_of_a_regression_on_yearly_means(
     ],
 )
 def test_power_after_2_6_and_10_years_is_spsurvey_s(correlations, theirs):
-    power = ms.trend_power(ROTATING, trend=0.5, years=10, **VARIANCES, **correlations)
+    power = ms.trend_power(
+        ROTATING, trend=0.5, years=10, compat="spsurvey", **VARIANCES, **correlations
+    )
     assert_allclose(power.table["power"][::4], theirs, rtol=1e-6)
 
 

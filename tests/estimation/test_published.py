@@ -6,7 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mastersample as ms
+from mastersample.estimation.options import STATISTICS
 
+PUBLISHED = {"compat": "spsurvey"}
 OURS = ["estimate", "std_error", "lower", "upper"]
 THEIRS = ["Estimate", "StdError", "LCB95Pct", "UCB95Pct"]
 
@@ -19,7 +21,7 @@ def answer(reference):
 @pytest.fixture
 def lakes(reference):
     path = reference / "surveys" / "nla_pnw.csv"
-    return lambda **options: ms.Survey(path, weight="WEIGHT", x="x", y="y", **options)
+    return lambda **options: ms.Survey(path, weight="WEIGHT", x="x", y="y", **PUBLISHED | options)
 
 
 def check(ours, theirs, suffix="", scale=1):
@@ -47,6 +49,18 @@ def test_strata_match_spsurvey(lakes, answer):
     survey = lakes(stratum="URBAN")
     check_categories(survey, answer("categorical_stratified"), None)
     check(survey.mean("BMMI"), answer("continuous_mean_stratified"))
+
+
+@pytest.mark.filterwarnings("ignore::mastersample.MasterSampleWarning")
+@pytest.mark.parametrize("stratum", [None, "URBAN"])
+def test_without_debias_and_domains_the_standard_errors_are_the_published_ones(lakes, stratum):
+    levels = dict.fromkeys(["response_levels", "stressor_levels"], ("Poor", "Good"))
+    found = []
+    for options in ({}, {"compat": None, "debias": False, "domains": False}):
+        survey = lakes(stratum=stratum, **options)
+        table = survey.estimates(["BMMI", "NITR_COND"], "STATE", statistics=STATISTICS)
+        found.append(pd.concat([table, survey.risk("BMMI_COND", "PHOS_COND", **levels)]))
+    assert_allclose(*(table[["estimate", "std_error"]] for table in found), rtol=1e-9, atol=1e-9)
 
 
 def test_a_stratified_total_adds_its_strata_s_variances(lakes):
@@ -86,7 +100,7 @@ def test_other_designs_match_spsurvey_s_standard_errors(lakes, options, mean, to
 
 
 def test_the_manual_s_vegetation_survey(reference):
-    survey = ms.Survey(reference / "surveys" / "nps_vegetation.csv")
+    survey = ms.Survey(reference / "surveys" / "nps_vegetation.csv", **PUBLISHED)
     gaps = survey.mean("Mean Canopy Gap Size m", by="mdcaty").set_index("group").round(2)
     assert list(gaps.loc["All", ["estimate", "lower", "upper"]]) == [3.06, 2.65, 3.46]
     assert list(gaps.loc["CR", ["estimate", "lower", "upper"]]) == [2.17, 1.65, 2.68]
@@ -94,7 +108,9 @@ def test_the_manual_s_vegetation_survey(reference):
 
 
 def test_the_manual_s_water_quality_survey(reference):
-    survey = ms.Survey(reference / "surveys" / "nps_water_quality.csv", weight="AdjWgt_km")
+    survey = ms.Survey(
+        reference / "surveys" / "nps_water_quality.csv", weight="AdjWgt_km", **PUBLISHED
+    )
     cdf = survey.cdf("CSCI")
     row = cdf[cdf["value"].round(6) == 0.686241]
     assert (100 * row[OURS]).round(2).to_numpy().tolist() == [[51.96, 7.84, 36.58, 67.33]]
@@ -147,7 +163,7 @@ def test_the_cdf_test_matches_spsurvey(lakes, answer):
 
 def surveys(reference, name, *years):
     path = reference / "surveys" / f"{name}.csv"
-    return [ms.Survey(path, where={"YEAR": year}) for year in years]
+    return [ms.Survey(path, where={"YEAR": year}, **PUBLISHED) for year in years]
 
 
 def check_change(ours, theirs, suffix="", scale=1):
@@ -175,7 +191,9 @@ def test_change_with_revisits_matches_spsurvey(reference, answer):
 
 
 def panel_trend(reference, method):
-    return ms.trend(reference / "surveys" / "simulated_panel.csv", "COUNT", method=method).table
+    return ms.trend(
+        reference / "surveys" / "simulated_panel.csv", "COUNT", method=method, **PUBLISHED
+    ).table
 
 
 @pytest.mark.parametrize(("method", "name"), [("simple", "slr"), ("weighted", "wlr")])

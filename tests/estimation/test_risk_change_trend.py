@@ -127,7 +127,10 @@ def years(*which):
 
 def test_regressions_are_scipy_s_and_numpy_s():
     table = years(2020, 2021, 2024, 2025, 2030)
-    trend = ms.trend(table, "value")
+    assert_allclose(
+        *(ms.trend(table, "value", compat=c).table["estimate"] for c in (None, "spsurvey"))
+    )
+    trend = ms.trend(table, "value", compat="spsurvey")
     time, means, errors = (trend.yearly[name] for name in ("year", "estimate", "std_error"))
     assert means[2] == ms.Survey(table, where={"year": 2024}).mean("value")["estimate"][0]
     line = stats.linregress(time - 2020, means)
@@ -136,7 +139,7 @@ def test_regressions_are_scipy_s_and_numpy_s():
         [line.slope, line.stderr, line.pvalue, line.intercept],
     )
     line, covariance = np.polyfit(time - 2020, means, 1, w=1 / errors, cov=True)
-    weighted = ms.trend(table, "value", method="weighted").table
+    weighted = ms.trend(table, "value", method="weighted", compat="spsurvey").table
     assert_allclose(weighted[["estimate", "std_error"]], [[line[0], covariance[0, 0] ** 0.5]])
 
 

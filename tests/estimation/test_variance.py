@@ -1,4 +1,6 @@
-"""Each variance beside a plain, dense version of its formula."""
+"""Each published variance beside a plain, dense version of its formula."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -7,8 +9,10 @@ from estimation.worlds import scattered
 from numpy.testing import assert_allclose
 
 import mastersample as ms
-from mastersample.estimation.statistics import status as statistics
-from mastersample.estimation.variance import estimators as variance
+from mastersample.estimation.statistics import measures
+from mastersample.estimation.variance import estimators
+
+published = partial(ms.Survey, compat="spsurvey")
 
 
 def plain_local(table, z):
@@ -47,7 +51,7 @@ def test_the_local_variance_is_the_dense_one(n):
     table = scattered(n, seed=n)
     # Two far clusters make a graph of neighbours that falls into parts.
     table["x"] += 1e5 * (np.arange(n) % 2)
-    survey = ms.Survey(table)
+    survey = published(table)
     assert_allclose(whole(survey.mean("value")), plain_local(table, residuals(table)))
     assert_allclose(whole(survey.total("value")), plain_local(table, table.eval("weight * value")))
 
@@ -55,16 +59,16 @@ def test_the_local_variance_is_the_dense_one(n):
 def test_ties_on_a_grid_go_to_the_earlier_row():
     x, y = np.mgrid[:6, :6].reshape(2, -1)
     table = scattered(36).assign(x=x, y=y)
-    assert_allclose(whole(ms.Survey(table).mean("value")), plain_local(table, residuals(table)))
+    assert_allclose(whole(published(table).mean("value")), plain_local(table, residuals(table)))
 
 
 def test_strata_and_groups_use_their_own_sites():
     table = scattered(50)
     parts = [part for _, part in table.groupby("side")]
     own = np.array([plain_local(part, residuals(part)) for part in parts])
-    assert_allclose(ms.Survey(table).mean("value", "side")["std_error"][:2] ** 2, own)
+    assert_allclose(published(table).mean("value", "side")["std_error"][:2] ** 2, own)
     shares = np.array([part["weight"].sum() for part in parts]) / table["weight"].sum()
-    assert_allclose(whole(ms.Survey(table, stratum="side").mean("value")), shares**2 @ own)
+    assert_allclose(whole(published(table, stratum="side").mean("value")), shares**2 @ own)
 
 
 @pytest.mark.parametrize("method", ["ht", "yg"])
@@ -75,7 +79,7 @@ def test_joint_variances_are_the_double_sums(method):
     np.fill_diagonal(joint, p)
     check = 1 - np.outer(p, p) / joint
     expected = z @ check @ z if method == "ht" else -(check * (z[:, None] - z) ** 2).sum() / 2
-    assert_allclose(whole(ms.Survey(table, variance=method).total("value")), expected)
+    assert_allclose(whole(published(table, variance=method).total("value")), expected)
 
 
 def test_legacy_and_balanced_parts_enter_by_their_squared_shares():
@@ -88,7 +92,7 @@ def test_legacy_and_balanced_parts_enter_by_their_squared_shares():
         "pooled": plain_local(table, residuals(table)),
     }
     for name, value in expected.items():
-        assert_allclose(whole(ms.Survey(table, legacy_variance=name).mean("value")), value)
+        assert_allclose(whole(published(table, legacy_variance=name).mean("value")), value)
 
 
 @pytest.mark.parametrize("method", ["local", "srs"])
@@ -96,7 +100,7 @@ def test_legacy_and_balanced_parts_enter_by_their_squared_shares():
 def test_the_finite_population_correction(method, fpc):
     table = scattered(40, weight=4.0, size=160)
     plain, corrected = (
-        ms.Survey(table, variance=method, fpc=f).mean("value") for f in (False, fpc)
+        published(table, variance=method, fpc=f).mean("value") for f in (False, fpc)
     )
     assert_allclose(whole(corrected), 0.75 * whole(plain))
 
@@ -107,7 +111,7 @@ def test_each_stratum_has_its_own_correction():
         (1 - len(part) / sizes[side]) * plain_srs(part.eval("weight * value"))
         for side, part in table.groupby("side")
     )
-    survey = ms.Survey(table, stratum="side", fpc=sizes, variance="srs")
+    survey = published(table, stratum="side", fpc=sizes, variance="srs")
     assert_allclose(whole(survey.total("value")), expected)
 
 
@@ -116,9 +120,9 @@ def test_two_stages_follow_cochran():
     table = scattered(30, unit_id=np.arange(30) // 5, unit_wgt=20 / 6, weight=20 / 6 * 10)
     units = table.groupby("unit_id")["value"]
     expected = 0.7 * units.mean().var() / 6 + 0.3 * 0.9 * units.var().mean() / 30
-    survey = ms.Survey(table, variance="srs", fpc=20, unit_size=50)
+    survey = published(table, variance="srs", fpc=20, unit_size=50)
     assert_allclose(whole(survey.mean("value")), expected)
-    assert_allclose(whole(ms.Survey(table, variance="srs").mean("value")), units.mean().var() / 6)
+    assert_allclose(whole(published(table, variance="srs").mean("value")), units.mean().var() / 6)
 
 
 def test_two_stages_with_local_variances():
@@ -126,7 +130,7 @@ def test_two_stages_with_local_variances():
     units = table.groupby("unit_id").agg({"x": "mean", "y": "mean", "z": "sum"}).assign(weight=4.0)
     within = sum(plain_local(part, part["z"]) for _, part in table.groupby("unit_id"))
     assert_allclose(
-        whole(ms.Survey(table).total("value")), plain_local(units, units["z"]) + within / 4
+        whole(published(table).total("value")), plain_local(units, units["z"]) + within / 4
     )
 
 
@@ -152,8 +156,8 @@ def test_longitudes_and_latitudes_are_projected_even_across_the_antimeridian():
 def test_missing_values_are_left_out_a_variable_at_a_time():
     table = scattered(40)
     table["patchy"] = table["value"].mask(np.arange(40) % 4 == 0)
-    survey = ms.Survey(table)
-    pd.testing.assert_frame_equal(survey.mean("patchy"), ms.Survey(table.dropna()).mean("value"))
+    survey = published(table)
+    pd.testing.assert_frame_equal(survey.mean("patchy"), published(table.dropna()).mean("value"))
     assert survey.mean("value")["n"][0] == 40
     with pytest.warns(ms.MasterSampleWarning, match="its total leaves out"):
         survey.total("patchy")
@@ -163,24 +167,24 @@ def test_missing_values_are_left_out_a_variable_at_a_time():
 def test_limits_follow_the_confidence_level(level, z):
     table = scattered()
     for means in (
-        ms.Survey(table, confidence=level).mean("value"),
-        ms.Survey(table).mean("value", confidence=level),
+        published(table, confidence=level).mean("value"),
+        published(table).mean("value", confidence=level),
     ):
         assert_allclose(means.eval("(upper - estimate) / std_error"), z, rtol=1e-6)
 
 
 def test_local_weights_are_worked_out_once_for_a_set_of_sites(monkeypatch):
-    calls, real = [], variance.local_weights
-    monkeypatch.setattr(variance, "local_weights", lambda *a: calls.append(1) or real(*a))
+    calls, real = [], estimators.local_weights
+    monkeypatch.setattr(estimators, "local_weights", lambda *a: calls.append(1) or real(*a))
     survey = ms.Survey(scattered())
     survey.estimates(["value", "state"], "side", statistics=["mean", "total", "cdf", "extent"])
-    assert len(calls) == 3
+    assert len(calls) == 1
 
 
 def test_a_cdf_is_the_same_in_blocks(monkeypatch):
     survey = ms.Survey(scattered())
     at_once = survey.cdf("value", "side")
-    monkeypatch.setattr(statistics, "_BLOCK", 130)
+    monkeypatch.setattr(measures, "BLOCK", 130)
     pd.testing.assert_frame_equal(survey.cdf("value", "side"), at_once)
     shares = survey.proportions("state")
     assert_allclose(

@@ -122,8 +122,9 @@ def test_one_year_of_a_panel_design(tmp_path):
     year = rows.dropna(subset="status")
     for known in ({"design": sample}, {"design": tmp_path / "a.design.json"}, {"frame_size": AREA}):
         assert_allclose(final(year, **known), AREA / 20)
+    assert_allclose(ms.Survey(year).extent()["estimate"], AREA)
     with pytest.warns(ms.MasterSampleWarning, match="give `design` or `frame_size`"):
-        ms.Survey(year).extent()
+        ms.Survey(year[1:]).extent()
 
 
 def test_a_near_site_stands_in_for_its_base_site():
@@ -154,6 +155,7 @@ def test_our_own_files_need_no_options(design, suffix, tmp_path):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*A few sites or units")
 def test_our_own_two_stage_table_needs_no_options():
     rows = ms.draw(ms.examples.park(), method="grts", seed=1, n=6, per_unit=4).table().rows
     units = rows.eval("z = weight * x").groupby("unit_id")["z"].sum()

@@ -14,6 +14,7 @@ from flask import (
 )
 
 from mastersample import examples
+from mastersample.output.table import DESIGN_COLUMNS, UNIT_COLUMNS
 from mastersample_api import reference
 from mastersample_api.answers import SAMPLE_FORMATS
 from mastersample_api.encoding import GEOJSON
@@ -52,6 +53,7 @@ def show_page() -> str:
     formats |= {name: name for name in SAMPLE_FORMATS if name not in {*formats, "design"}}
     for_script = {
         "root": request.script_root,
+        "design_columns": [*UNIT_COLUMNS, *DESIGN_COLUMNS],
         "scripts": current_app.extensions.get("page scripts", []),
         **settings.model_dump(include={"tiles", "tiles_credit", "max_body_mb"}),
     }

@@ -1,14 +1,14 @@
 // The second view: from a filled-in site table to estimates and plots.
 
-import { chosenFiles, exampleFile, fileOf, post, refusal } from "./api.js";
+import { chosenFiles, exampleFile, fileOf, post, refusal, settings } from "./api.js";
 import { byId, element, plural, saveFile, setChoices, setFiles, showList, showTable } from "./dom.js";
 import { attempt, valuesOf, worded } from "./forms.js";
 
 const form = byId("estimate-form");
-const READING = ["results-where", "sheet", "weight", "x", "y", "results-stratum", "status"];
-const CHOICES = ["confidence", "population", "variance"];
+const READING = ["results-where", "sheet", "weight", "x", "y", "results-stratum", "status", "visits", "weight_class"];
+const CHOICES = ["confidence", "population", "variance", "calibrate", "missing", "compat"];
 const GROUPING = ["stratum", "panel", "site_use"];
-const NOT_MEASURED = [...GROUPING, "site_id", "master_seq", "draw_order", "replaces", "weight", "status", "x", "y", "lon", "lat"];
+const NOT_MEASURED = [...GROUPING, "site_id", "master_seq", "draw_order", "replaces", "weight", "status", "x", "y", "lon", "lat", ...settings.design_columns];
 
 // The options that gave the estimates on show.
 let estimated = null;

@@ -1,41 +1,40 @@
-"""A survey's weighted sites, and the means and totals of any values on them."""
+"""A survey's table, read and weighted, with the variances of its sites."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from copy import copy
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mastersample.errors import EstimateError, listing, warn
-from mastersample.estimation.fieldwork.records import Roster
-from mastersample.estimation.fieldwork.stages import places, sites_of
-from mastersample.estimation.fieldwork.statuses import NOT_EVALUATED, SURVEYED
-from mastersample.estimation.fieldwork.table import Results
-from mastersample.estimation.fieldwork.weights import FrameSize, adjusted
+from mastersample.arrays import Bools, Floats, Ints
+from mastersample.errors import EstimateError, warn
+from mastersample.estimation.fieldwork import checks
+from mastersample.estimation.fieldwork.area_weights import area_weights, check_area_weights
+from mastersample.estimation.fieldwork.design_facts import (
+    design_facts,
+    doubt_of_extent,
+    matched_places,
+    reconciled,
+    stratum_sizes,
+)
+from mastersample.estimation.fieldwork.fallbacks import ALL, Fallbacks, named_group
+from mastersample.estimation.fieldwork.records import Records
+from mastersample.estimation.fieldwork.revisits import check_visits
+from mastersample.estimation.fieldwork.stages import layout_of, places
+from mastersample.estimation.fieldwork.statuses import (
+    NEAR,
+    NOT_EVALUATED,
+    NOT_SURVEYED,
+    SURVEYED,
+)
+from mastersample.estimation.fieldwork.table import FieldTable
+from mastersample.estimation.fieldwork.weights import Weights, adjusted
 from mastersample.estimation.options import SurveyOptions
-from mastersample.estimation.variance.estimators import Estimator, Fallback, Notice, Variance
-from mastersample.estimation.variance.layout import Bools, Floats, Ints, Sites, sums
+from mastersample.estimation.variance.estimators import Estimator, Variances
+from mastersample.estimation.variance.layout import ratio
+from mastersample.sampling.sample import Sample
 
-ALL = "All"
-
-_FALLBACKS: dict[str, str] = {
-    "few": "There are fewer than four sites in {}, so the SRS variance is used there.",
-    "few in unit": "Some units of {} have too few sites for the local variance, so the SRS "
-    "variance is used within them.",
-    "coincident": "All sites are at one place in {}, so the SRS variance is used there.",
-    "negative": "The variance came out negative in {}, so the SRS variance is used there.",
-    "lone": "There is only one site or unit in {}. Its variance is taken about the overall mean, "
-    "which errs on the high side. Merge it with a similar stratum to avoid that.",
-    "single": "There is only one site or unit with a value in {}, so it has no standard error.",
-    "constant": "Every value is the same in {}, so the standard error is 0. That does not show "
-    "that the population is uniform.",
-    "unchanging": "Every site changed alike in {}, so the standard error is 0.",
-    "empty": "There are no values in {}, which is left out.",
-    "known": "The extent of {} has a standard error of 0, because the local variance of a group "
-    "uses only its own sites. Turn `domains` on, unless the design fixed the group's size.",
-}
+_PER_WEIGHTING = ("published", "domains", "srs", "for_tests", "is_closed")
 
 
 class Group(NamedTuple):
@@ -49,87 +48,85 @@ class Group(NamedTuple):
     lost: Ints | None
 
 
-class Linear(NamedTuple):
-    """Estimates whose errors are those of the sums of ``z``, whose rows are ``rows``."""
-
-    estimate: Floats
-    z: Floats
-    rows: Ints
-    roll: "Roll"
-
-    def variances(self, notice: Notice) -> Floats:
-        return self.roll.variance(self.rows)(self.z, notice)
-
-
-class Roll:
-    """A sample's sites, with the variance of each set of them that has been asked for."""
-
-    def __init__(self, rows: Ints, sites: Sites, estimator: Estimator) -> None:
-        self.rows, self.sites, self.estimator = rows, sites, estimator
-        self._prepared: dict[bytes, Variance] = {}
-        self._held = 0
-
-    def variance(self, rows: Ints) -> Variance:
-        key = rows.tobytes()
-        if (variance := self._prepared.get(key)) is None:
-            if self._held > 2_000_000:
-                self._prepared, self._held = {}, 0
-            variance = Variance(self.sites, np.searchsorted(self.rows, rows), self.estimator)
-            self._prepared[key], self._held = variance, self._held + len(rows)
-        return variance
-
-
-class Fallbacks:
-    """The fallbacks of one call, gathered so that each kind makes one warning."""
-
-    def __init__(self, roster: Roster) -> None:
-        self.roster = roster
-        self.places: dict[str, dict[str, None]] = {}
-
-    def add(self, kind: str, place: str) -> None:
-        self.places.setdefault(kind, {})[place] = None
-
-    def of(self, group: str) -> Notice:
-        """What to hand to a variance, for one group."""
-
-        def notice(kind: Fallback, strata: Ints) -> None:
-            if self.roster.stratum_column is None or kind == "single":
-                self.add(kind, named_group(group))
-                return
-            suffix = "" if group == ALL or kind == "lone" else f" of group {group}"
-            for code in np.unique(strata):
-                self.add(kind, self.roster.named_stratum(code) + suffix)
-
-        return notice
-
-
-def named_group(group: str) -> str:
-    """A group as a message names it."""
-    return "the sample" if group == ALL else f"group {group}"
-
-
 class Fieldwork:
-    """The table, read and weighted. Rows are positions in the table throughout."""
+    """The table, read and weighted. Rows are positions in the table throughout.
 
-    def __init__(self, results: Results, options: SurveyOptions, sizes: FrameSize = None) -> None:
-        self.results, self.options = results, options
+    Attributes
+    ----------
+    surveyed, lost
+        The rows with measurements; and the other evaluated sites, non-target ones included.
+    weights, for_errors
+        The weights of the estimates, and those of their errors. They differ for area weights.
+    """
+
+    def __init__(
+        self, results: FieldTable, options: SurveyOptions, sample: Sample | None = None
+    ) -> None:
+        self.options, self.sample = options, sample
         #: What warnings start with, where there are several occasions.
         self.prefix = ""
         self.notes: list[str] = []
-        self.roster = roster = Roster(results, options, self.note)
-        self.weights = adjusted(roster, options.frame_size, sizes)
-        self.size_is_known = sizes is not None or options.frame_size is not None
-        self.surveyed = np.flatnonzero(roster.status == SURVEYED)
-        self.lost = np.flatnonzero((roster.status != SURVEYED) & (self.weights.evaluated > 0))
-        self.places = places(roster, self.surveyed)
+        self.results, replaced = reconciled(results, options, sample)
+        self.records = records = Records(self.results, options, self.note)
+        self.in_design = matched_places(records, sample)
+        self.facts = design_facts(records, sample, self.in_design)
+        self.size_is_known = sample is not None or options.frame_size is not None
+        if options.calibrate is not None:
+            check_area_weights(records, sample, self.in_design)
+        self.places = places(records, np.flatnonzero(records.status == SURVEYED))
         self.xy = self.places.on_a_plane()
+        check_visits(records, self.xy)
         legacy: Any = "local" if options.legacy_variance == "local" else "srs"
-        self.estimator = Estimator(options.variance, options.joint, legacy, bool(options.debias))
-        self.roll = self._roll(self.surveyed, self.weights.final, self.estimator)
-        roster.check_reserves()
-        self._check_places()
-        if len(roster.strata.names) > 1 and self._doubt is not None and self._doubt[1]:
+        self.estimator = Estimator(
+            options.variance, options.joint, legacy, options.is_debiased, options.is_by_design
+        )
+        self._weigh(records.status, records.visited)
+        self._check(replaced)
+
+    def _weigh(self, status: Ints, visited: Bools) -> None:
+        """Weight the sites by their statuses, and share each one's weight among its visits."""
+        records, sample, facts = self.records, self.sample, self.facts
+        sizes = None
+        if sample is not None and (self.options.compat or not facts.is_whole):
+            sizes = stratum_sizes(sample)
+        self.weights = self.for_errors = weights = adjusted(records, facts, status, sizes)
+        if self.options.calibrate and sample is not None and self.in_design is not None:
+            self.weights, noise = area_weights(records, status, weights, sample, self.in_design)
+            if self.options.population == "target":
+                # Area weights leave no gap where a site was lost.
+                rest = np.where(status == NOT_SURVEYED, NOT_EVALUATED, status)
+                weights = adjusted(records, facts, rest, sizes)
+            self.for_errors = weights._replace(final=weights.final * noise)
+        self.share = ratio(
+            visited * 1.0, np.bincount(records.site, visited, len(status))[records.site]
+        )
+        self.weights, self.for_errors = map(self._by_visit, (self.weights, self.for_errors))
+        self.surveyed = np.flatnonzero(visited)
+        self.lost = np.flatnonzero((status != SURVEYED) & (self.weights.evaluated > 0))
+        for name in _PER_WEIGHTING:
+            vars(self).pop(name, None)
+
+    def _by_visit(self, weights: Weights) -> Weights:
+        return weights._replace(final=weights.final[self.records.site] * self.share)
+
+    def _check(self, replaced: str | None) -> None:
+        records = self.records
+        # Building the variances refuses options that do not fit the table.
+        _ = self.domains if self.has_domains else self.published
+        checks.check_reserves(records, self.weights)
+        if self.estimator.method == "local":
+            checks.check_places(records, np.flatnonzero(records.status == SURVEYED), self.xy)
+        has_parts = len(records.strata.names) > 1 or self.facts.classes is not None
+        if has_parts and self._doubt is not None and self._doubt[1]:
             self.note(self._doubt_text("The strata's shares of each estimate"))
+        if replaced is not None:
+            self.note(replaced)
+        checks.check_design(records, self.sample)
+        if self.options.compat is None:
+            checks.check_facts(records, self.facts, self.weights)
+
+    def __len__(self) -> int:
+        return int((self.records.status == SURVEYED).sum())
 
     def note(self, message: str) -> None:
         """Warn, and keep the warning for the report."""
@@ -137,62 +134,112 @@ class Fieldwork:
             self.notes.append(message)
         warn(self.prefix + message)
 
-    @contextmanager
-    def fallbacks(self, subject: object) -> Iterator[Fallbacks]:
-        """Gather fallbacks, and then warn of them."""
-        gathered = Fallbacks(self.roster)
-        yield gathered
-        for kind, where in gathered.places.items():
-            self.note(f"{subject}: {_FALLBACKS[kind].format(listing(where, 6))}")
+    def _with(self, status: Ints, visited: Bools) -> Self:
+        other = copy(self)
+        other._weigh(status, visited)
+        return other
 
-    def _roll(self, rows: Ints, weight: Floats, estimator: Estimator) -> Roll:
-        return Roll(rows, sites_of(self.roster, self.weights, weight, rows, self.xy), estimator)
+    def knowing(self, known: Bools) -> Self:
+        """The same sites, weighted for a variable that only the ``known`` rows have."""
+        records = self.records
+        visited, status = records.visited & known, records.status
+        if visited.sum() == len(self.surveyed) or not visited.any():
+            return self
+        has_value = np.bincount(records.site, visited, len(known))[records.site] > 0
+        if self.options.missing == "not surveyed":
+            if not self.options.adjust:
+                raise EstimateError(
+                    "`missing` adjusts the weights. Leave out `adjust`.", field="missing"
+                )
+            return self._with(
+                np.where((status == SURVEYED) & ~has_value, NOT_SURVEYED, status), visited
+            )
+        if self.options.visits is None:
+            return self
+        return self._with(status, np.where(has_value, visited, records.visited))
+
+    def by_status(self) -> Self:
+        """The same sites, for estimates of the status itself, which every evaluated site has."""
+        records = self.records
+        seen = (records.stated != NOT_EVALUATED) & (records.use != NEAR)
+        seen &= records.site == np.arange(len(seen))
+        other = copy(self)
+        other.records = copy(records)
+        other.records.in_base, other.records.visited = records.planned, seen
+        other.records.status = np.where(seen, SURVEYED, NOT_EVALUATED)
+        other._weigh(other.records.status, seen)
+        return other
+
+    @property
+    def has_domains(self) -> bool:
+        """Whether variances use every evaluated site, and not only a group's own."""
+        options = self.options
+        if options.compat is not None:
+            return bool(options.visits or (options.has_domains and options.variance == "local"))
+        return bool(options.has_domains or options.visits or options.calibrate)
+
+    def _variances(self, rows: Ints, weight: Floats, estimator: Estimator) -> Variances:
+        sites = layout_of(self.records, self.facts, self.for_errors, weight, rows, self.xy)
+        return Variances(rows, sites, estimator)
+
+    @cached_property
+    def published(self) -> Variances:
+        """The variances of the surveyed sites alone."""
+        return self._variances(self.surveyed, self.weights.final, self.estimator)
+
+    @cached_property
+    def srs(self) -> Variances:
+        return Variances(self.surveyed, self.published.sites, Estimator("srs"))
+
+    @cached_property
+    def domains(self) -> Variances:
+        """The variances of all evaluated sites: lost ones tell of gaps, and of the extent."""
+        weight, estimator = self.for_errors.evaluated, self.estimator
+        rows = np.flatnonzero(weight > 0)
+        if not self.has_domains and not len(self.lost):
+            return self.published
+        blank = np.isnan(self.xy[0][rows] + self.xy[1][rows])
+        if estimator.method == "local" and blank.any():
+            self.note(
+                f"There are no coordinates in {self.results.named(rows[blank])}, so estimates that "
+                "count lost sites have the SRS variance. Fill them in for narrower limits."
+            )
+            estimator = Estimator("srs")
+        return self._variances(rows, weight, estimator)
 
     @cached_property
     def for_tests(self) -> "Fieldwork":
         """The same sites with the variance for p-values. The plain local one rejects too often."""
-        if self.options.debias is not None or self.estimator.method != "local":
+        if (
+            self.estimator.debias
+            or self.options.debias is False
+            or self.estimator.method != "local"
+        ):
             return self
         other = copy(self)
-        vars(other).pop("evaluated_roll", None)
+        for name in _PER_WEIGHTING:
+            vars(other).pop(name, None)
         other.estimator = self.estimator._replace(debias=True)
-        other.roll = Roll(self.surveyed, self.roll.sites, other.estimator)
         return other
 
     @cached_property
-    def srs_roll(self) -> Roll:
-        return Roll(self.surveyed, self.roll.sites, Estimator("srs"))
-
-    @cached_property
-    def evaluated_roll(self) -> Roll:
-        """The surveyed sites with the lost ones, which tell of the population's extent."""
-        if not len(self.lost):
-            return self.roll
-        estimator = self.estimator
-        blank = np.isnan(self.xy[0][self.lost] + self.xy[1][self.lost])
-        if estimator.method == "local" and blank.any():
-            self.note(
-                f"There are no coordinates in {self.results.named(self.lost[blank])}, so estimates "
-                "that count lost sites, such as totals, have the SRS variance."
-            )
-            estimator = Estimator("srs")
-        return self._roll(np.union1d(self.surveyed, self.lost), self.weights.evaluated, estimator)
-
-    def _check_places(self) -> None:
-        if self.estimator.method != "local":
-            return
-        points = self.roll.sites.x + 1j * self.roll.sites.y
-        order = np.argsort(points, kind="stable")
-        if (again := points[order][1:] == points[order][:-1]).any():
-            self.note(
-                f"The sites in {self.results.named(np.sort(self.surveyed[order[1:][again]]))} are "
-                "at the same place as others. They count as separate sites, and as nearest "
-                "neighbours. If they are repeat visits, keep one row for each site."
-            )
+    def is_closed(self) -> bool:
+        """Whether the evaluated sites' weights add up to the frame in every possible sample."""
+        weights, strata = self.for_errors, self.records.strata
+        if self.options.frame_size is not None:
+            return True
+        free = weights.evaluated > 0
+        if weights.known is not None:
+            return not (free & (weights.known.codes < 0)).any()
+        mean = ratio(strata.totals(free, weights.evaluated), strata.totals(free))
+        return bool(np.allclose(weights.evaluated[free], mean[strata.codes[free]], rtol=1e-6))
 
     @cached_property
     def _doubt(self) -> tuple[str, bool] | None:
-        return None if self.size_is_known or not self.options.adjust else self.roster.doubt()
+        if self.size_is_known or not self.options.adjust:
+            return None
+        facts = self.facts._replace(is_whole=None) if self.options.compat else self.facts
+        return doubt_of_extent(self.records, facts)
 
     def _doubt_text(self, subject: str) -> str:
         assert self._doubt is not None
@@ -205,6 +252,11 @@ class Fieldwork:
         """Warn if the weights might not add up to the frame, which matters to totals."""
         if self._doubt is not None:
             self.note(self._doubt_text("Totals and extents"))
+        elif self.facts.is_bare and not (self.size_is_known or self.options.compat):
+            self.note(
+                "This site table does not say whether sites were excluded from the draw. If any "
+                "were, the limits of totals and extents are too narrow. Give its `design`."
+            )
 
     def check_values(self, name: object, known: Bools) -> None:
         """Refuse a variable with no values, and warn of values at sites that do not count."""
@@ -215,20 +267,13 @@ class Fieldwork:
                 field="variable",
             )
         # A column with no blanks at all is an attribute of the frame, and not a measurement.
-        ignored = known & (self.roster.status == NOT_EVALUATED) & (self.roster.weight > 0)
-        ignored &= ~self.roster.set_aside
+        ignored = known & (self.records.stated == NOT_EVALUATED) & (self.records.weight > 0)
         if ignored.any() and not known.all():
             self.note(
                 f"{name} has a value in {self.results.named(ignored)}, which the estimates leave "
                 'out for want of a status. Write "Sampled" for each site that was measured, and '
                 "the reason for each that was not."
             )
-
-    def numbers(self, name: Any, option: str = "variable") -> Floats:
-        """A measured variable, NaN where it is missing."""
-        values = self.results.numbers(name, option, self.surveyed)
-        self.check_values(name, ~np.isnan(values))
-        return values
 
     def groups(self, by: Any, known: Bools, fallbacks: Fallbacks | None = None) -> list[Group]:
         """The subpopulations that have values, and then the whole population."""
@@ -237,7 +282,7 @@ class Fieldwork:
         if by is None:
             return [whole]
         labels = self.results.crossed(by, "by")
-        self.roster.checked(labels.among(rows), by)
+        self.records.checked(labels.among(rows), by)
         if ALL in labels.names and len(labels.names) > 1:
             raise EstimateError(
                 f'{by} has a value "All", which is the name of the whole population. Rename it.',
@@ -245,14 +290,15 @@ class Fieldwork:
             )
         if (blank := labels.codes[rows] < 0).any():
             self.note(f"{by} is blank in {self.results.named(rows[blank])}, counted only in All.")
+        if len(self.lost) and self.options.calibrate is None:
+            checks.check_losses(self.records, self.weights, labels, by)
         placed = bool((labels.codes[self.lost] >= 0).all())
-        surveyed = np.bincount(labels.codes[self.surveyed] + 1, minlength=len(labels.names) + 1)
         groups = []
         for name, own, lost, count in zip(
             labels.names,
             _split(rows, labels.codes, len(labels.names)),
             _split(self.lost, labels.codes, len(labels.names)),
-            surveyed[1:],
+            labels.totals(self.records.visited),
             strict=True,
         ):
             if len(own) and name != ALL:
@@ -260,53 +306,6 @@ class Fieldwork:
             elif count and not len(own) and fallbacks is not None:
                 fallbacks.add("empty", named_group(name))
         return [*groups, whole]
-
-    def mean(self, group: Group, values: Floats, roll: Roll | None = None) -> Linear:
-        """The mean of each column of ``values``, which has a row for each of the group's sites."""
-        widened = roll is None and self.has_domains
-        roll = roll or (self.srs_roll if widened else self.roll)
-        weight, z = self.weights.final[group.rows], roll.variance(group.rows).residuals(values)
-        # Taken about one of the values, the mean of a constant is exact.
-        estimate = values[0] + weight @ (values - values[0]) / weight.sum()
-        linear = Linear(estimate, np.where(np.ptp(values, axis=0) > 0, z, 0), group.rows, roll)
-        return self.as_domain(linear) if widened else linear
-
-    @property
-    def has_domains(self) -> bool:
-        """Whether local variances use every evaluated site, and not only a group's own."""
-        return self.options.domains and self.estimator.method == "local"
-
-    def as_domain(self, linear: Linear) -> Linear:
-        """A ratio with a zero at each other site, so that the gaps among its own sites count."""
-        if len(linear.rows) < 2:
-            return linear
-        roll = self.evaluated_roll
-        z = np.zeros((len(roll.rows), linear.z.shape[1]))
-        z[np.searchsorted(roll.rows, linear.rows)] = linear.z
-        return Linear(linear.estimate, z, roll.rows, roll)
-
-    def total(self, group: Group, values: Floats) -> Linear:
-        """The total of each column.
-
-        Where sites were lost, the population's extent is itself an estimate. Its error enters
-        through them: a non-target site is a zero, and a target one has its class's mean.
-        """
-        weights, roll = self.weights, self.evaluated_roll
-        estimate = weights.final[group.rows] @ values
-        if group.lost is None or (self.options.domains and group.name != ALL):
-            rows = roll.rows
-        else:
-            rows = np.union1d(group.rows, group.lost) if len(group.lost) else group.rows
-        spread = np.zeros((len(rows), values.shape[1]))
-        spread[np.searchsorted(rows, group.rows)] = values
-        final, member = weights.final[rows, None], weights.member[rows, None]
-        z = final * spread
-        if len(self.lost):
-            classes, count = weights.classes.codes[rows], len(weights.classes.names)
-            extent = sums(classes, final, count)
-            means = sums(classes, z, count) / np.where(extent > 0, extent, 1)
-            z += (member - final) * means[classes]
-        return Linear(estimate, z, rows, roll)
 
 
 def _split(rows: Ints, codes: Ints, count: int) -> list[Ints]:

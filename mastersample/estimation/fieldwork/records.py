@@ -5,43 +5,55 @@ from typing import Any
 
 import numpy as np
 
+from mastersample.arrays import Bools, Floats, Ints
 from mastersample.errors import EstimateError, TableError, listing
 from mastersample.estimation.fieldwork.statuses import (
     BASE,
     NEAR,
     NON_TARGET,
     NOT_EVALUATED,
-    OVER,
     SURVEYED,
     names_reserves,
     read_statuses,
     read_uses,
 )
-from mastersample.estimation.fieldwork.table import Labels, Results
+from mastersample.estimation.fieldwork.table import FieldTable, Labels
 from mastersample.estimation.options import Column, SurveyOptions
-from mastersample.estimation.variance.layout import Floats, Ints
+from mastersample.estimation.variance.layout import ratio
 
 Note = Callable[[str], None]
 
 
-class Roster:
-    """One value a row. ``status`` is the one that counts: a site that is left out is unevaluated.
+class Records:
+    """One value a row.
 
-    ``planned`` marks the rows that the design weights were worked out for.
+    Attributes
+    ----------
+    stated, status
+        The status in the table, and the one that counts: a row that is set aside is unevaluated.
+    planned, in_base
+        The rows that the weights were worked out for; and the same after near sites stand in.
+    site
+        The row that stands for each row's site, which is another only for a repeat visit.
     """
 
-    def __init__(self, results: Results, options: SurveyOptions, note: Note) -> None:
+    def __init__(self, results: FieldTable, options: SurveyOptions, note: Note) -> None:
         self.results, self.options, self.note = results, options, note
         self.id_column = self._named(options.site_id, "site_id", "site_id")
         self.use_column, self.use = self._uses()
         self.status_column, self.status = self._statuses()
-        self.planned, stated = self.use <= BASE, self.status.copy()
-        self.weight = self._weights()
-        if (self.use == NEAR).any():
-            self._substitute()
-        self.set_aside = stated != self.status
+        self.planned = self.use <= BASE
+        self.weight_column, self.weight = self._weights()
+        self.stated = self.status.copy()
         self.strata = self._strata()
-        self._check_visits()
+        self.units, self.unit_weight_column = self._units()
+        self.site = self._visits()
+        again = self.site != np.arange(len(results))
+        self.status[again], self.planned[again] = NOT_EVALUATED, False
+        self.in_base = self.planned.copy()
+        self._substitute()
+        #: The surveyed rows, repeat visits included.
+        self.visited = (self.stated == SURVEYED) & (self.status[self.site] == SURVEYED)
 
     def _named(self, given: Column, option: str, *usual: str) -> Any:
         if given is None:
@@ -88,7 +100,7 @@ class Roster:
             )
         return None, np.where(used, SURVEYED, NOT_EVALUATED)
 
-    def _weights(self) -> Floats:
+    def _weights(self) -> tuple[Any, Floats]:
         results = self.results
         name = self._named(self.options.weight, "weight", "weight", "wgt")
         if name is None:
@@ -113,38 +125,48 @@ class Roster:
             self.note(f"{name} is 0 in {results.named(zero)}, which the estimates leave out.")
             self.status[zero] = NOT_EVALUATED
         self.planned &= weight != 0
-        return np.nan_to_num(weight)
+        return name, np.nan_to_num(weight)
 
     def _substitute(self) -> None:
         """A surveyed near site takes the place of a base site that is target, or may be.
 
-        If the base site is non-target, that is frame error, and its near sites count as reserves.
+        A non-target base site has no stand-in, as it is what shows the frame's error. The published
+        convention counts its near sites as reserves, though they are much like it.
         """
         results, parents = self.results, self.results.usual("replaces", "replsite")
         near = np.flatnonzero((self.use == NEAR) & (self.status != NOT_EVALUATED))
-        if not len(near) or parents is None or self.id_column is None:
+        if not len(near):
             return
-        ids, replaces = (
-            results.labels(self.id_column, "site_id"),
-            results.labels(parents, "site_id"),
-        )
-        base = {ids.names[c]: row for row, c in enumerate(ids.codes) if c >= 0}
+        if parents is None or self.id_column is None:
+            self.note(
+                f"The near sites in {results.named(near)} count as reserves, which biases extents. "
+                "Keep the columns site_id and replaces, which say whose places they take."
+            )
+            return
+        ids = results.labels(self.id_column, "site_id")
+        replaces = results.labels(parents, "site_id")
+        base = {ids.names[c]: self.site[row] for row, c in enumerate(ids.codes) if c >= 0}
         taken = {name for name, row in base.items() if self.status[row] == SURVEYED}
-        surplus = []
+        surplus, published = [], self.options.compat is not None
         for row in near:
             name = replaces.names[replaces.codes[row]] if replaces.codes[row] >= 0 else ""
-            if name not in base or self.status[base[name]] == NON_TARGET:
+            if name not in base or (published and self.status[base[name]] == NON_TARGET):
                 continue
-            if self.status[row] == SURVEYED and name not in taken:
-                taken.add(name)
-                self.status[base[name]] = NOT_EVALUATED
-            else:
+            parent = base[name]
+            if self.status[row] != SURVEYED or name in taken or self.status[parent] == NON_TARGET:
                 surplus += [row] * bool(self.status[row] == SURVEYED)
                 self.status[row] = NOT_EVALUATED
+                continue
+            taken.add(name)
+            self.status[parent] = NOT_EVALUATED
+            if not published:
+                self.in_base[row], self.in_base[parent] = self.in_base[parent], False
+                if self.units is not None:
+                    self.units.codes[row] = self.units.codes[parent]
         if surplus:
             self.note(
                 f"The near sites in {results.named(surplus)} are left out: the sites that they "
-                "would replace were surveyed, or already replaced."
+                "would replace were surveyed, non-target or already replaced."
             )
 
     def _strata(self) -> Labels:
@@ -152,7 +174,7 @@ class Roster:
         strata = None if name is None else self.results.labels(name, "stratum")
         if strata is None or (not strata.names and self.options.stratum is None):
             self.stratum_column = None
-            return Labels(["All"], np.zeros(len(self.use), np.int64))
+            return Labels.single(len(self.use))
         self.stratum_column = name
         return self.complete(strata, name, "stratum")
 
@@ -178,26 +200,49 @@ class Roster:
             )
         return labels
 
-    def _check_visits(self) -> None:
-        if self.id_column is None:
-            return
-        ids = self.results.column(self.id_column, "site_id")
-        if ids.is_unique:
-            return
-        labels = self.results.labels(self.id_column, "site_id")
-        seen = (self.status != NOT_EVALUATED) & (labels.codes >= 0)
+    def _units(self) -> tuple[Labels | None, Any]:
+        """Each site's first-stage unit, and the column of that unit's design weight."""
+        options, results = self.options, self.results
+        weight, name = options.unit_weight or results.usual("unit_wgt"), options.unit
+        if name is None and weight is not None:
+            name = results.usual("unit_id")
+        if name is None or name is False:
+            if options.unit_size is not None or (options.unit_weight and name is None):
+                raise EstimateError(
+                    "Name the column of first-stage units with `unit`.", field="unit"
+                )
+            return None, None
+        if weight is None:
+            raise EstimateError(
+                "A two-stage sample needs the weight of each unit. Name its column with "
+                "`unit_weight`; `weight` is the product of the two stages' weights.",
+                field="unit_weight",
+            )
+        return self.strata.crossed(
+            self.complete(results.labels(name, "unit"), name, "unit")
+        ), weight
+
+    def _visits(self) -> Ints:
+        """The row that stands for each row's site: of its visits, the one that got furthest."""
+        rows = np.arange(len(self.use))
+        if self.id_column is None or self.results.column(self.id_column, "site_id").is_unique:
+            return rows
+        labels, averaged = self.results.labels(self.id_column, "site_id"), self.options.visits
+        seen = rows[(labels.codes >= 0) & ((self.status != NOT_EVALUATED) | bool(averaged))]
+        seen = seen[np.argsort(self.status[seen], kind="stable")]
         # Some programs number their sites afresh in each stratum.
-        keys = labels.codes[seen] * len(self.strata.names) + self.strata.codes[seen]
-        distinct, counts = np.unique(keys, return_counts=True)
-        if len(again := distinct[counts > 1] // len(self.strata.names)):
+        keys = labels.codes[seen] * (len(self.strata.names) + 1) + self.strata.codes[seen] + 1
+        _, first, site = np.unique(keys, return_index=True, return_inverse=True)
+        rows[seen] = seen[first][site]
+        if not averaged and len(again := np.unique(labels.codes[seen][rows[seen] != seen])):
             names = listing((labels.names[code] for code in again), 5)
             raise EstimateError(
-                f"These sites have more than one row: {names}. "
-                "A survey has one visit to each site. Pick an occasion with `where`, as in "
-                f'"year = 2026", or average the visits. If {self.id_column} does not name sites, '
-                "turn `site_id` off.",
+                f"These sites have more than one row: {names}. Pick an occasion with `where`, as "
+                'in "year = 2026", or set `visits` to average. If '
+                f"{self.id_column} does not name sites, turn `site_id` off.",
                 field="where",
             )
+        return rows
 
     def named_stratum(self, code: int) -> str:
         """A stratum as a message names it."""
@@ -207,56 +252,20 @@ class Roster:
 
     def draw_order(self) -> Floats | None:
         """Each row's place in its stratum, if the table has that column."""
-        name = self.results.usual("draw_order")
-        return None if name is None else self.results.numbers(name, "site_use", np.empty(0, int))
+        return self.results.usual_numbers("draw_order")
 
-    def _panels(self) -> list[str]:
-        name = self.results.usual("panel")
-        if name is None:
-            return []
-        return self.results.labels(name, "site_use").among(np.flatnonzero(self.planned)).names
+    def panels(self) -> Labels:
+        """The panels of the base sites. There are none without that column."""
+        if (name := self.results.usual("panel")) is None:
+            return Labels([], np.full(len(self.use), -1))
+        return self.results.labels(name, "site_use").among(np.flatnonzero(self.planned))
 
-    def check_reserves(self) -> None:
-        """Warn if a reserve was used while an earlier site was passed over."""
-        used = (self.use == OVER) & (self.status != NOT_EVALUATED)
-        if not used.any():
-            return
-        order, strata = self.draw_order(), self.strata.codes
-        order = np.arange(len(used), dtype=float) if order is None else np.nan_to_num(order)
-        last = np.full(len(self.strata.names) + 1, -np.inf)
-        np.maximum.at(last, strata[used], order[used])
-        due = self.use == OVER
-        # Other panels' sites are rightly passed over, and so are sites that a near one replaced.
-        if len(self._panels()) < 2 and not (self.use == NEAR).any():
-            due = due | self.planned
-        if (skipped := due & (self.status == NOT_EVALUATED) & (order < last[strata])).any():
-            self.note(
-                f"Reserves were used out of order: {self.results.named(skipped)} came earlier, "
-                "and had no evaluation. Sites that are picked for convenience bias the estimates. "
-                "Record why each was passed over, as non-target or not surveyed."
-            )
+    def counts(self, labels: Labels, rows: Bools, values: Floats | float = 1.0) -> Floats:
+        """The sites among some rows that have each label or, in two stages, their units."""
+        return labels.totals(rows, values * self.parts(rows))
 
-    def doubt(self) -> tuple[str, bool] | None:
-        """Why the weights might not add up to the frame, and whether that is all but certain."""
-        if self.use_column is None and (self.status == NOT_EVALUATED)[self.planned].any():
-            return (
-                "Sites that were not evaluated are taken to be of the base sample, as no column "
-                "marks the reserves (name one with `site_use`)"
-            ), False
-        order = self.draw_order() if self.use_column is not None else None
-        if order is None:
-            return None
-        listed = (self.use <= OVER) & (self.strata.codes >= 0) & (order > 0)
-        places = np.unique(self.strata.codes[listed] + 1j * order[listed])
-        base = self.planned & listed
-        # Base sites fill every place up to the last of them, and the first reserve comes next.
-        last = np.zeros(len(self.strata.names))
-        np.maximum.at(last, self.strata.codes[base], order[base])
-        beyond = places[places.imag > last[places.real.astype(int)]]
-        first = beyond[np.unique(beyond.real, return_index=True)[1]]
-        late = (first.imag > last[first.real.astype(int)] + 1).any()
-        if len(places) - len(beyond) < last.sum() or late:
-            return "Some of the drawn sites have no row, as draw_order shows", True
-        if (panels := self._panels()) and not (self.use == OVER).any():
-            return "The table may hold only one occasion's panels", len(panels) == 1
-        return None
+    def parts(self, rows: Bools) -> Floats:
+        """1 at some rows or, in two stages, an equal part of 1 at those of each unit."""
+        if self.units is None:
+            return rows.astype(float)
+        return ratio(rows.astype(float), self.units.totals(rows)[self.units.codes])

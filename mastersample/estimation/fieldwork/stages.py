@@ -2,17 +2,19 @@
 
 import numpy as np
 
+from mastersample.arrays import Bools, Floats, Ints
 from mastersample.errors import EstimateError, TableError
-from mastersample.estimation.fieldwork.records import Roster
+from mastersample.estimation.fieldwork.design_facts import DesignFacts
+from mastersample.estimation.fieldwork.records import Records
 from mastersample.estimation.fieldwork.statuses import LEGACY
 from mastersample.estimation.fieldwork.table import Labels, Places
 from mastersample.estimation.fieldwork.weights import Weights, sizes_by_label
-from mastersample.estimation.variance.layout import Floats, Ints, Sites
+from mastersample.estimation.variance.layout import Layout
 
 
-def places(roster: Roster, rows: Ints) -> Places:
+def places(records: Records, rows: Ints) -> Places:
     """The coordinates of every row, NaN if unknown. The local variance needs those of ``rows``."""
-    options, results = roster.options, roster.results
+    options, results = records.options, records.results
     found = results.coordinates(options.x, options.y, rows)
     unknown = np.full(len(results), np.nan)
     x, y, _ = given = found or Places(unknown, unknown)
@@ -26,16 +28,16 @@ def places(roster: Roster, rows: Ints) -> Places:
     return given
 
 
-def _positive(roster: Roster, name: str, option: str, rows: Ints, groups: Ints) -> Floats:
+def _positive(records: Records, name: str, option: str, rows: Ints, groups: Ints) -> Floats:
     """A column that is above 0, and the same throughout each group of rows."""
-    values = roster.results.numbers(name, option, rows)[rows]
+    values = records.results.numbers(name, option, rows)[rows]
     some = np.zeros(groups.max() + 1)
     some[groups] = values
     if (bad := ~(values > 0) | ~np.isclose(values, some[groups], rtol=1e-6, atol=0)).any():
         whole = "stratum" if option == "fpc" else "unit"
         raise EstimateError(
             f"{name} must be above 0, and the same throughout a {whole}, but is not in "
-            f"{roster.results.named(rows[bad])}. Correct it, or name another with `{option}`.",
+            f"{records.results.named(rows[bad])}. Correct it, or name another with `{option}`.",
             field=option,
         )
     return values
@@ -51,36 +53,14 @@ def _fractions(drawn: Floats, sizes: Floats, option: str) -> Floats:
     return np.minimum(drawn / sizes, 1)
 
 
-def _units(roster: Roster, rows: Ints) -> tuple[Ints, Floats] | None:
-    """Each site's first-stage unit, and that unit's design weight."""
-    options, results = roster.options, roster.results
-    weight = options.unit_weight or results.usual("unit_wgt")
-    name = options.unit
-    if name is None and weight is not None:
-        name = results.usual("unit_id")
-    if name is None or name is False:
-        if options.unit_size is not None or (options.unit_weight and name is None):
-            raise EstimateError("Name the column of first-stage units with `unit`.", field="unit")
-        return None
-    if weight is None:
-        raise EstimateError(
-            "A two-stage sample needs the weight of each unit. Name its column with `unit_weight`; "
-            "`weight` is the product of the two stages' weights.",
-            field="unit_weight",
-        )
-    units = roster.strata.crossed(roster.complete(results.labels(name, "unit"), name, "unit"))
-    codes = units.among(rows).codes[rows]
-    return codes, _positive(roster, weight, "unit_weight", rows, codes)
-
-
-def _population(roster: Roster, rows: Ints, weight: Floats, first: Ints) -> Floats:
+def _population(records: Records, rows: Ints, weight: Floats, first: Ints) -> Floats:
     """For each site, the number of sites or units in its stratum's population."""
-    fpc, strata = roster.options.fpc, roster.strata
+    fpc, strata = records.options.fpc, records.strata
     stratum = strata.codes[rows]
     if fpc is True:
         return np.bincount(stratum[first], weight[first]).astype(float)[stratum]
     if isinstance(fpc, str):
-        return _positive(roster, fpc, "fpc", rows, stratum)
+        return _positive(records, fpc, "fpc", rows, stratum)
     if isinstance(fpc, dict):
         present: Labels = strata.among(rows)
         return sizes_by_label(fpc, present, "fpc")[0][present.codes[rows]]
@@ -88,38 +68,89 @@ def _population(roster: Roster, rows: Ints, weight: Floats, first: Ints) -> Floa
         raise EstimateError(
             "With strata, give `fpc` a size for each stratum, or the name of a column.", field="fpc"
         )
-    return np.full(len(rows), float(fpc))
+    return np.full(len(rows), float(fpc or 0))
 
 
-def sites_of(
-    roster: Roster, weights: Weights, weight: Floats, rows: Ints, xy: tuple[Floats, Floats]
-) -> Sites:
+def _is_legacy(records: Records, rows: Ints) -> Bools:
+    """The legacy sites, less any that the master sample would have given by now anyway."""
+    legacy = (records.use[rows] == LEGACY) & (records.options.legacy_variance != "pooled")
+    numbers = records.results.usual_numbers("master_seq") if legacy.any() else None
+    if numbers is None or records.options.compat or not records.options.has_domains:
+        return np.asarray(legacy)
+    stratum, last = records.strata.codes[rows], np.zeros(len(records.strata.names))
+    np.fmax.at(last, stratum[~legacy], numbers[rows][~legacy])
+    return np.asarray(legacy & ~(numbers[rows] <= last[stratum]))
+
+
+def _chances(
+    records: Records, facts: DesignFacts, weights: Weights, rows: Ints, weight: Floats, first: Ints
+) -> Floats:
+    """`Layout.fraction`. ``weight`` is that of each row's unit, whose first rows are ``first``."""
+    options, stratum = records.options, records.strata.codes[rows]
+    by_site = options.has_domains and options.compat is None
+    if options.fpc is None and by_site and facts.draw_prob is not None:
+        # The local variance runs short on clustered points, so only likely sites gain much.
+        fraction = (facts.draw_prob[rows] / weights.growth[rows]) ** 2 * (
+            options.variance == "local"
+        )
+    elif options.fpc is None or options.fpc is False:
+        return np.zeros(len(rows))
+    elif options.variance in ("ht", "yg"):
+        raise EstimateError(
+            f"The {options.variance.upper()} variance already allows for a finite population. "
+            "Leave out `fpc`.",
+            field="fpc",
+        )
+    else:
+        drawn = np.bincount(stratum[first])[stratum].astype(float)
+        fraction = _fractions(drawn, _population(records, rows, weight, first), "fpc")
+        if by_site and options.fpc is True:
+            fraction = 1 / weight
+    # Losing sites is chance too, even in a census.
+    response = np.broadcast_to(weights.response, len(records.use))[rows] if by_site else 1
+    return np.asarray(np.minimum(fraction, 1) * response)
+
+
+def layout_of(
+    records: Records,
+    facts: DesignFacts,
+    weights: Weights,
+    weight: Floats,
+    rows: Ints,
+    xy: tuple[Floats, Floats],
+) -> Layout:
     """Some rows as sites, with the given weights."""
-    options, stratum = roster.options, roster.strata.codes[rows]
+    options = records.options
     unit = unit_weight = unit_fraction = None
     first, first_weight = np.arange(len(rows)), weight[rows]
-    if (units := _units(roster, rows)) is not None:
-        unit, first = units[0], np.unique(units[0], return_index=True)[1]
+    if records.units is not None:
+        unit = records.units.among(rows).codes[rows]
+        first = np.unique(unit, return_index=True)[1]
         # Reserves and panels change the number of units, and so their weights.
-        growth = weights.evaluated[rows] / roster.weight[rows]
-        first_weight = unit_weight = units[1] * growth[first][unit]
+        growth = (
+            weights.evaluated[rows] / records.weight[rows]
+            if options.compat
+            else weights.growth[rows]
+        )
+        drawn = _positive(records, records.unit_weight_column, "unit_weight", rows, unit)
+        first_weight = unit_weight = drawn * growth[first][unit]
         if (size := options.unit_size) is not None:
             sizes = (
-                _positive(roster, size, "unit_size", rows, unit)
+                _positive(records, size, "unit_size", rows, unit)
                 if isinstance(size, str)
                 else np.full(len(rows), size)
             )
             unit_fraction = _fractions(np.bincount(unit)[unit].astype(float), sizes, "unit_size")
-    fraction = np.zeros(len(rows))
-    if options.fpc is not False:
-        if options.variance in ("ht", "yg"):
-            raise EstimateError(
-                f"The {options.variance.upper()} variance already allows for a finite population. "
-                "Leave out `fpc`.",
-                field="fpc",
-            )
-        drawn = np.bincount(stratum[first])[stratum].astype(float)
-        fraction = _fractions(drawn, _population(roster, rows, first_weight, first), "fpc")
-    legacy = (roster.use[rows] == LEGACY) & (options.legacy_variance != "pooled")
-    x, y = xy[0][rows], xy[1][rows]
-    return Sites(weight[rows], x, y, stratum, legacy, fraction, unit, unit_weight, unit_fraction)
+    return Layout(
+        weight=weight[rows],
+        x=xy[0][rows],
+        y=xy[1][rows],
+        stratum=records.strata.codes[rows],
+        legacy=_is_legacy(records, rows) & (options.calibrate is None),
+        random=facts.random[rows] & options.is_by_design,
+        ground=facts.gap[rows] ** 2 * weights.planned[rows] * options.is_by_design,
+        fraction=_chances(records, facts, weights, rows, first_weight, first),
+        unit=unit,
+        unit_weight=unit_weight,
+        unit_fraction=unit_fraction,
+    )

@@ -8,8 +8,8 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
+from mastersample.arrays import Ints
 from mastersample.errors import EstimateError, listing
-from mastersample.estimation.variance.layout import Ints
 from mastersample.frames.labels import label
 
 STATUSES = ("surveyed", "not surveyed", "non-target", "not evaluated")

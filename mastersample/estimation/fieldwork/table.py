@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mastersample.arrays import Bools, Floats, Ints
 from mastersample.errors import FrameError, TableError, listing
-from mastersample.estimation.variance.layout import Floats, Ints
 from mastersample.frames.crs import LON_LAT, equal_area_crs, transform
 from mastersample.frames.filters import matching_rows
 from mastersample.frames.labels import label
@@ -21,6 +21,8 @@ _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "<na>", "none", "-", "."}
 _NO_LABEL = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>"}
 # These are given by position, so a message has no option to name.
 _ARGUMENTS = ("variable", "response", "stressor")
+_TRUTHS = {"true": "1", "false": "0"}
+_ANSWERS = {"yes": "1", "no": "0", "y": "1", "n": "0"}
 _PLAIN = {0x2212: "-"} | {0xFF00 + code: chr(0x20 + code) for code in range(1, 95)}
 _LONGITUDE = re.compile(r"longitude|(^|[^a-z])(lon|long|lng)($|[^a-z]|dd|wgs)", re.IGNORECASE)
 
@@ -40,6 +42,11 @@ class Labels(NamedTuple):
     names: list[str]
     codes: Ints
 
+    @classmethod
+    def single(cls, count: int) -> "Labels":
+        """One name, "All", for so many rows."""
+        return cls(["All"], np.zeros(count, np.int64))
+
     def among(self, rows: Ints) -> "Labels":
         """Only the names that some rows have. Rows with other names become blank."""
         present = np.flatnonzero(np.bincount(self.codes[rows] + 1, minlength=1)[1:])
@@ -56,6 +63,18 @@ class Labels(NamedTuple):
         return Labels(
             [f"{self.names[p // width]} / {other.names[p % width]}" for p in pairs], codes
         )
+
+    def totals(self, rows: Bools, values: Floats | None = None) -> Floats:
+        """For each name, the number of some rows that have it, or the sum of their values."""
+        rows = rows & (self.codes >= 0)
+        own = None if values is None else values[rows]
+        return np.bincount(self.codes[rows], own, len(self.names)).astype(float)
+
+    def named(self, which: Bools) -> str:
+        """Some of the names, as a message has them."""
+        if self.names == ["All"]:
+            return "the table"
+        return listing(self.names[code] for code in np.flatnonzero(which))
 
     def respelt(self) -> list[str]:
         """The names that differ from another only in letter case or spacing.
@@ -76,19 +95,27 @@ class Labels(NamedTuple):
         return close[0] if len(close) == 1 else None
 
 
-class Results:
-    """The rows of a table, and their numbers in the file, by which messages name them."""
+class FieldTable:
+    """The rows of a table, and their numbers in the file, by which messages name them.
 
-    def __init__(self, table: pd.DataFrame, lines: Ints | None = None) -> None:
-        self.table = table
+    ``disputed`` has the columns that cannot be used, each with the refusal that says why.
+    """
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        lines: Ints | None = None,
+        disputed: Mapping[Any, str] | None = None,
+    ) -> None:
+        self.table, self.disputed = table, disputed or {}
         self.lines = np.arange(1, len(table) + 1) if lines is None else lines
         self._names = {plain_name(name) for name in table.columns.tolist()}
         self._labels: dict[Any, Labels] = {}
 
     @classmethod
-    def read(cls, source: Any, sheet: str | None = None, where: Any = None) -> "Results":
+    def read(cls, source: Any, sheet: str | None = None, where: Any = None) -> "FieldTable":
         """The matching rows of a file or a DataFrame."""
-        results = cls(read_table(source, sheet=sheet))
+        results = source if isinstance(source, cls) else cls(read_table(source, sheet=sheet))
         if not len(results):
             raise TableError("The table has no rows. Give the site table, filled in.")
         return results.matching(where) if where else results
@@ -96,11 +123,11 @@ class Results:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def take(self, rows: Ints) -> "Results":
+    def take(self, rows: Ints) -> "FieldTable":
         """Some of the rows."""
-        return Results(self.table.iloc[rows], self.lines[rows])
+        return FieldTable(self.table.iloc[rows], self.lines[rows], self.disputed)
 
-    def matching(self, where: str | Mapping[str, Any]) -> "Results":
+    def matching(self, where: str | Mapping[str, Any]) -> "FieldTable":
         """The rows that pass a filter, or have one of the given values in each column."""
         if isinstance(where, str):
             try:
@@ -133,20 +160,26 @@ class Results:
 
     def column(self, name: Any, option: str) -> pd.Series:
         """The column that an option names."""
-        if isinstance(name, str) and name in self.table:
-            return self.table[name]
-        try:
-            hint = None if option in _ARGUMENTS else option
-            return self.table[find_column(self.table, str(name), hint)]
-        except TableError as error:
-            raise TableError(str(error), field=option) from None
+        if not (isinstance(name, str) and name in self.table):
+            try:
+                name = find_column(self.table, str(name), None if option in _ARGUMENTS else option)
+            except TableError as error:
+                raise TableError(str(error), field=option) from None
+        if name in self.disputed:
+            raise TableError(self.disputed[name], field=option)
+        return self.table[name]
+
+    def usual_numbers(self, name: str) -> Floats | None:
+        """The column of a usual name as numbers, NaN where it has none; None without the column."""
+        found = self.usual(name)
+        return None if found is None else _parsed(self.table[found])[0]
 
     def is_numeric(self, name: Any, option: str, rows: Ints) -> bool:
         """Whether a column is of measurements: whether most values of some rows are numbers."""
         values = self.column(name, option)
         if values.dtype.kind in "iufb" or isinstance(values.dtype, pd.CategoricalDtype):
             return bool(values.dtype.kind in "iuf")
-        numbers, faulty = _parsed(values.iloc[rows])
+        numbers, faulty = _parsed(values.iloc[rows], answers=False)
         return bool(np.isfinite(numbers).sum() >= faulty.sum())
 
     def numbers(self, name: Any, option: str, rows: Ints | None = None) -> Floats:
@@ -214,15 +247,17 @@ def as_list(names: Any) -> list[Any]:
     return list(names) if several else [names]
 
 
-def _parsed(values: pd.Series) -> tuple[Floats, Any]:
-    """A column's numbers, and the cells that hold something else."""
+def _parsed(values: pd.Series, *, answers: bool = True) -> tuple[Floats, Any]:
+    """A column's numbers, and the cells that hold something else. Yes and no are ``answers``."""
     if values.dtype.kind in "iufb":
         numbers = values.to_numpy(float, na_value=np.nan)
         faulty = np.isinf(numbers)
     else:
         # Full-width digits become plain ones; superscripts and fractions must not.
         texts = values.astype("str").fillna("").str.translate(_PLAIN).str.strip().str.lower()
-        texts = texts.replace({"true": "1", "false": "0"})
+        # Among numbers, "no" is more likely a remark than a zero.
+        answers = answers and texts.isin({*_ANSWERS, *_MISSING} - {"none"}).all()
+        texts = texts.replace(_TRUTHS | _ANSWERS if answers else _TRUTHS)
         numbers = pd.to_numeric(texts, errors="coerce").to_numpy(float, na_value=np.nan)
         faulty = ~np.isfinite(numbers) & ~texts.isin(_MISSING).to_numpy()
     return np.where(faulty, np.nan, numbers), faulty

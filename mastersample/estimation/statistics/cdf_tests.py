@@ -7,10 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
+from mastersample.arrays import Floats, Ints
 from mastersample.errors import EstimateError, listing
+from mastersample.estimation.fieldwork.fallbacks import gathering
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork, Group
+from mastersample.estimation.fieldwork.statuses import SURVEYED
+from mastersample.estimation.statistics.linear import Linear, summed
+from mastersample.estimation.statistics.measures import Measure
 from mastersample.estimation.variance.estimators import Notice
-from mastersample.estimation.variance.layout import Floats, Ints
 
 _MOST_GROUPS, _MOST_CLASSES = 50, 20
 # With fewer sites than this for each class, the test rejects too often.
@@ -31,28 +35,33 @@ def _wald(
     weight, present = work.weights.final[rows], np.unique(classes[rows])
     marks = np.column_stack([np.isin(rows, pair[1].rows), classes[rows, None] == present[1:]])
     centred = marks - weight @ marks / weight.sum()
-    z = weight[:, None] * centred[:, :1] * centred[:, 1:]
-    if not (count := z.shape[1]):
+    products = centred[:, :1] * centred[:, 1:]
+    if not (count := products.shape[1]):
         return np.nan, 0
+    gaps = Linear(weight @ products, weight[:, None] * products, rows, work.published)
+    if work.has_domains and (work.options.compat is None or work.options.visits):
+        gaps = summed(work, rows, products, gaps.estimate)
+    z = gaps.z
     i, j = np.divmod(np.arange(count**2), count)
-    matrix = work.roll.variance(rows).covariance(z[:, i], z[:, j], notice).reshape(count, count)
+    matrix = gaps.variances.of(gaps.rows).covariance(z[:, i], z[:, j], notice).reshape(count, -1)
     spread = np.linalg.eigvalsh(matrix)
     if spread[0] <= 1e-10 * max(spread[-1], np.square(z).sum()):
         return np.nan, count
-    return float(z.sum(axis=0) @ np.linalg.solve(matrix, z.sum(axis=0))), count
+    return float(gaps.estimate @ np.linalg.solve(matrix, gaps.estimate)), count
 
 
-def cdf_tests(work: Fieldwork, variable: Any, by: Any, classes: Any) -> pd.DataFrame:
+def cdf_tests(measure: Measure, by: Any, classes: Any) -> pd.DataFrame:
     """The adjusted Wald test for each pair of groups."""
     if not isinstance(classes, int | np.integer) or not 2 <= classes <= _MOST_CLASSES:
         raise EstimateError(
             f"Give `classes` a whole number from 2 to {_MOST_CLASSES}.", field="classes"
         )
-    values, rows = work.numbers(variable), []
-    draws = work.roll.sites.draws()
+    work, variable, rows = measure.work, measure.name, []
+    values = measure.values(np.arange(len(work.results)))
+    draws = work.records.counts(work.records.strata, work.records.status == SURVEYED).round()
     freedom = int(draws.sum() - np.count_nonzero(draws))
-    with work.fallbacks(variable) as fallbacks:
-        *groups, whole = work.groups(by, ~np.isnan(values), fallbacks)
+    with gathering(work.records, variable) as fallbacks:
+        *groups, whole = work.groups(by, measure.known, fallbacks)
         if not 2 <= len(groups) <= _MOST_GROUPS:
             raise EstimateError(
                 f"The test compares 2 to {_MOST_GROUPS} groups, but there are {len(groups)}. "

@@ -7,265 +7,193 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from mastersample.errors import EstimateError, collected_warnings, listing
-from mastersample.estimation.fieldwork.checks import check_frames, check_pairs
-from mastersample.estimation.fieldwork.fieldwork import ALL, Fallbacks, Fieldwork, Linear, Roll
-from mastersample.estimation.occasions import prefixed, statistic_of
-from mastersample.estimation.options import REVISITS
-from mastersample.estimation.statistics.status import normal_margin
-from mastersample.estimation.survey import Survey
-from mastersample.estimation.variance.estimators import Notice
-from mastersample.estimation.variance.layout import Floats, Ints
+from mastersample.arrays import Floats, Ints
+from mastersample.errors import collected_warnings, listing
+from mastersample.estimation.fieldwork.fallbacks import Fallbacks, gathering, named_group
+from mastersample.estimation.fieldwork.fieldwork import Fieldwork, Group
+from mastersample.estimation.statistics.linear import Linear
+from mastersample.estimation.statistics.measures import check_complete
+from mastersample.estimation.statistics.occasions import Panels, Statistic, statistic_of
+from mastersample.estimation.statistics.status import check_weights, worth
+from mastersample.estimation.variance.estimators import Notice, Variances
+from mastersample.estimation.variance.limits import Error, multiplier, p_values, t_limits
+
+_COUNTS = ("n_first", "n_second", "n_revisited")
+_FIGURES = ("first", "second", "estimate", "std_error", "lower", "upper", "p_value")
 
 
-def _site_keys(work: Fieldwork, *, by_id: bool, strata: bool = False) -> pd.Index:
-    """What tells each row's site from others: its id, or else its place. Missing if unknown."""
-    if not by_id:
-        return pd.Index(work.places.x + 1j * work.places.y)
-    labels = work.results.labels(work.roster.id_column, "site_id")
-    if strata:
-        labels = work.roster.strata.crossed(labels)
-    return pd.Index(np.array([*labels.names, None], object)[labels.codes])
-
-
-def common_keys(works: list[Fieldwork]) -> list[pd.Index]:
-    """Keys for several surveys' sites, made in the same way."""
-    by_id = all(work.roster.id_column is not None for work in works)
-    keys = [_site_keys(work, by_id=by_id) for work in works]
-    if by_id and not all(
-        k[w.surveyed].dropna().is_unique for k, w in zip(keys, works, strict=True)
-    ):
-        return [_site_keys(work, by_id=True, strata=True) for work in works]
-    return keys
-
-
-def _later_rows(first: Fieldwork, second: Fieldwork) -> Ints:
-    """For each row of the first survey, the same site's row in the second, or -1."""
-    works, usable = [first, second], []
-    for work, keys in zip(works, common_keys(works), strict=True):
-        rows = np.union1d(work.surveyed, work.lost)
-        rows = rows[keys[rows].notna() & ~keys[rows].duplicated()]
-        usable.append((rows, keys[rows]))
-    (rows, keys), (others, other_keys) = usable
-    later = np.full(len(first.results), -1)
-    later[rows] = np.append(others, -1)[other_keys.get_indexer(keys)]
-    return later
-
-
-def _part(roll: Roll, rows: Ints, fractions: float = 1) -> Roll:
+def _part(whole: Variances, rows: Ints, fractions: float = 1) -> Variances:
     """Some of a sample's sites as a sample of their own: the design fixes how many there are."""
-    sites = roll.sites.take(np.searchsorted(roll.rows, rows))
-    return Roll(rows, replace(sites, fraction=sites.fraction * fractions), roll.estimator)
+    sites = whole.sites.take(np.searchsorted(whole.rows, rows))
+    return Variances(rows, replace(sites, fraction=sites.fraction * fractions), whole.estimator)
 
 
 class _Overlap:
-    """The sites that two samples share, and those that each has alone."""
+    """The published variances of change, from the sites that two samples share or have alone."""
 
-    def __init__(self, first: Roll, second: Roll, later: Ints) -> None:
+    def __init__(self, first: Variances, second: Variances, later: Ints) -> None:
         self.later = later
         shared = first.rows[np.isin(later[first.rows], second.rows)]
         # Samples of n1 and n2 from N that share m have a covariance in m / (n1 n2) - 1 / N.
         self.shared = _part(first, shared, len(second.rows) / max(len(shared), 1))
         self.both = _part(first, shared)
-        self.alone = (
-            _part(first, np.setdiff1d(first.rows, shared)),
-            _part(second, np.setdiff1d(second.rows, later[shared])),
-        )
+        self.alone = np.setdiff1d(first.rows, shared), np.setdiff1d(second.rows, later[shared])
 
     def aligned(self, a: Linear, b: Linear) -> tuple[Ints, Floats, Floats]:
         """The first survey's rows that are in both estimates, and each one's ``z`` there."""
         both = np.isin(self.later[a.rows], b.rows)
         return a.rows[both], a.z[both], b.z[np.searchsorted(b.rows, self.later[a.rows[both]])]
 
-    def covariance(self, a: Linear, b: Linear, notice: Notice) -> Floats:
-        rows, before, after = self.aligned(a, b)
-        return self.shared.variance(rows).covariance(before, after, notice)
-
     def paired(self, a: Linear, b: Linear, notice: Notice) -> Floats:
         """The variance of the revisits' differences, plus that of each survey's other sites."""
         rows, before, after = self.aligned(a, b)
-        variance = self.both.variance(rows)(after - before, notice)
-        for linear, shared in ((a, rows), (b, self.later[rows])):
-            other = ~np.isin(linear.rows, shared)
-            if not other.any():
+        variance = self.both.of(rows)(after - before, notice)
+        for linear, shared, alone in zip((a, b), (rows, self.later[rows]), self.alone, strict=True):
+            if not (other := ~np.isin(linear.rows, shared)).any():
                 continue
             own = linear.rows[other]
-            roll = self.alone[linear is b]
-            part = _part(linear.roll, np.union1d(roll.rows, own)).variance(own)
+            part = _part(linear.variances, np.union1d(alone, own)).of(own)
             if len(part.first_stage) > 1:
                 variance = variance + part(linear.z[other], notice)
             else:
-                variance = variance + linear.variances(notice) * other.mean()
+                variance = variance + linear.variance(notice) * other.mean()
+        return variance
+
+    def variance(
+        self, a: Linear, b: Linear, apart: Floats, revisits: str, notice: Notice
+    ) -> Floats:
+        rows, before, after = self.aligned(a, b)
+        if revisits == "ignore" or len(rows) < 2 or len(self.both.of(rows).first_stage) < 2:
+            return apart
+        if revisits == "paired":
+            return self.paired(a, b, notice)
+        variance = apart - 2 * self.shared.of(rows).covariance(before, after, notice)
+        if (unusable := (variance <= 1e-9 * apart) & (apart > 0)).any():
+            variance = np.where(unusable, self.paired(a, b, notice), variance)
         return variance
 
 
-def _variance(
-    a: Linear, b: Linear, overlap: _Overlap, revisits: str, notices: tuple[Notice, Notice, Notice]
-) -> Floats:
-    apart = a.variances(notices[0]) + b.variances(notices[1])
-    rows = overlap.aligned(a, b)[0]
-    if revisits == "ignore" or len(rows) < 2 or len(overlap.both.variance(rows).first_stage) < 2:
-        return apart
-    if revisits == "paired":
-        return overlap.paired(a, b, notices[2])
-    variance = apart - 2 * overlap.covariance(a, b, notices[2])
-    if (unusable := (variance <= 1e-9 * apart) & (apart > 0)).any():
-        variance = np.where(unusable, overlap.paired(a, b, notices[2]), variance)
-    return variance
+class _Comparison:
+    """One statistic of two surveys, group by group."""
+
+    def __init__(self, statistic: Statistic, revisits: str, confidence: float) -> None:
+        self.statistic, self.revisits, self.confidence = statistic, revisits, confidence
+        self.first, self.second = works = [measure.work for measure in statistic.measures]
+        before, after = self.numbers = statistic.site_numbers()
+        rows = np.flatnonzero(self.second.weights.evaluated > 0)
+        #: For each row of the first survey, the same site's row in the second, or -1.
+        self.later = np.append(rows, -1)[pd.Index(after[rows]).get_indexer(before)]
+        among = [w.domains if statistic.is_total or w.has_domains else w.published for w in works]
+        self.overlap = _Overlap(among[0], among[1], self.later)
+        self._panels: dict[bytes, Panels] = {}
+
+    def _error(self, a: Linear, b: Linear, notices: list[Notice]) -> Error:
+        apart = a.variance(notices[0]) + b.variance(notices[1])
+        if self.first.options.compat is not None:
+            return Error(self.overlap.variance(a, b, apart, self.revisits, notices[2]))
+        if (key := a.rows.tobytes() + b.rows.tobytes()) not in self._panels:
+            before, after = self.numbers
+            after = after + before.max() + 1 if self.revisits == "ignore" else after
+            self._panels[key] = Panels([a, b], [before, after])
+        error = self._panels[key].error([a, b], np.array([[-1.0], [1.0]]))
+        if self.revisits == "paired" and self.first.has_domains:
+            return error._replace(variance=np.where(np.isnan(apart), np.nan, error.variance))
+        return error._replace(
+            variance=self.overlap.variance(a, b, apart, self.revisits, notices[2])
+        )
+
+    def _limits(self, estimate: Floats, error: Error, groups: tuple[Group, Group]) -> list[Floats]:
+        """The lower and upper limits, and the p-values."""
+        (lower, upper), p = t_limits(estimate, error, self.confidence), p_values(estimate, error)
+        statistic, works = self.statistic, (self.first, self.second)
+        if statistic.name == "median" or not all(m.is_share for m in statistic.measures):
+            return [lower, upper, p]
+        if self.first.options.compat is not None:
+            most = 1 if statistic.name == "proportions" else np.inf
+            return [lower.clip(-most, most), upper.clip(-most, most), p]
+        # A change that no site showed may still have happened on as much ground as Wilson allows.
+        pairs = list(zip(works, groups, strict=True))
+        size = min(worth(work, group.rows, work.weights.final) for work, group in pairs)
+        whole = max(w.weights.final[g.rows].sum() for w, g in pairs) if statistic.is_total else 1
+        square = multiplier(self.confidence) ** 2
+        floor, share = (
+            whole * square / (size + square),
+            np.minimum(abs(estimate) / whole, 1 - 1e-12),
+        )
+        lower, upper = np.minimum(lower, estimate - floor), np.maximum(upper, estimate + floor)
+        p = np.maximum(p, 2 * ndtr(-np.sqrt(size * share / (1 - share))))
+        return (
+            [lower, upper, p] if statistic.is_total else [lower.clip(-1, 1), upper.clip(-1, 1), p]
+        )
+
+    def rows(self, old: Group, new: Group, fallbacks: list[Fallbacks]) -> list[tuple[Any, ...]]:
+        """A group's rows of the table."""
+        first, second, statistic = self.first, self.second, self.statistic
+        before, after = statistic.measures
+        sites = np.unique(first.records.site[old.rows]), np.unique(second.records.site[new.rows])
+        counts = len(sites[0]), len(sites[1]), np.isin(self.later[sites[0]], sites[1]).sum()
+        height, rows = max(len(first.results), len(second.results)), []
+        blocks = before.blocks(old.rows, height), after.blocks(new.rows, height)
+        for was, now in zip(*blocks, strict=True):
+            a, b = statistic.of(first, old, was), statistic.of(second, new, now)
+            error = self._error(a, b, [each.of(old.name) for each in fallbacks])
+            if before.key is None and error.std_error[0] <= 1e-9 * np.abs(a.z).max():
+                fallbacks[2].add("unchanging", named_group(old.name))
+            change = b.estimate - a.estimate
+            limits = self._limits(change, error, (old, new))
+            figures = zip(a.estimate, b.estimate, change, error.std_error, *limits, strict=True)
+            rows += [(old.name, *counts, *row) for row in figures]
+        check_weights(first, old, fallbacks[0])
+        return rows
 
 
-def pair_of(
-    first: Any, second: Any, options: dict[str, Any], filters: list[Any] | None = None
-) -> tuple[Survey, Survey]:
-    """Two surveys, whose faults say which they are in. ``filters`` has a `where` for each."""
-    surveys = []
-    for place, (source, word) in enumerate([(first, "first"), (second, "second")]):
-        if isinstance(source, Survey):
-            if options:
-                raise EstimateError(
-                    f"A Survey already has its options, so {listing(options)} would be ignored. "
-                    "Give them to Survey, or give the tables here."
-                )
-            surveys.append(source)
-            continue
-        own = options if filters is None else options | {"where": filters[place]}
-        with prefixed(f"In the {word} survey: "):
-            surveys.append(Survey(source, **own))
-    return surveys[0], surveys[1]
+def _check_frames(first: Fieldwork, second: Fieldwork) -> None:
+    """Warn if two surveys' weights add up to different frames, by more than chance would."""
+    before, after = (work.weights.evaluated.sum() for work in (first, second))
+    is_chance = not (first.options.compat or (first.is_closed and second.is_closed))
+    slack = 0.01 + is_chance * sum(3 / np.sqrt(len(work)) for work in (first, second))
+    if first.options.adjust and second.options.adjust and abs(after / before - 1) > slack:
+        first.note(
+            f"The second survey's weights add up to {after / before:.0%} of the first's. If the "
+            "frame changed, so that they cover different ground, the change includes that."
+        )
 
 
-def change(
-    first: Any,
-    second: Any,
-    variable: str,
-    by: Any = None,
-    *,
-    statistic: str | None = None,
-    revisits: str = "paired",
-    confidence: float | None = None,
-    **options: Any,
+def _table(
+    works: list[Fieldwork], variable: Any, by: Any, name: str | None, revisits: str, level: float
 ) -> pd.DataFrame:
-    """The change from one survey to another: the second's estimate less the first's.
-
-    Sites that both visited are found by their ids or, without ids, by their coordinates.
-
-    Parameters
-    ----------
-    first, second : Survey, path or DataFrame
-    variable : str
-    by : str or list, optional
-        The column of subpopulations.
-    statistic : {"mean", "total", "proportions", "extent"}, optional
-        By default the mean of a measurement, or the proportions of categories.
-    revisits : {"paired", "covariance", "ignore"}
-        How revisited sites enter the variance: by their own differences; by taking their
-        covariance from the two surveys' variances, as spsurvey does, which is too low where only
-        some were revisited; or not at all.
-    **options
-        Options of `Survey`, for tables.
-
-    Returns
-    -------
-    DataFrame
-        ``group``, any ``category``, the numbers of sites (``n_first``, ``n_second`` and
-        ``n_revisited``), the two estimates (``first`` and ``second``), and the change's
-        ``estimate``, ``std_error``, ``lower``, ``upper`` and ``p_value``.
-
-    See Also
-    --------
-    trend : Over three years or more.
-
-    Examples
-    --------
-    >>> import mastersample as ms
-    >>> table = ms.change(ms.examples.results(2026), ms.examples.results(2031), "cover")
-    >>> table[["n_revisited", "estimate", "lower", "upper"]].round(1)
-       n_revisited  estimate  lower  upper
-    0           60      -2.1   -2.6   -1.5
-    """
-    if revisits not in REVISITS:
-        raise EstimateError(
-            f"`revisits` cannot be {revisits!r}. Use one of: {listing(REVISITS)}.", field="revisits"
+    statistic = statistic_of(works, variable, name)
+    before, after = statistic.measures
+    groups = {group.name: group for group in before.work.groups(by, before.known)}
+    others = {group.name: group for group in after.work.groups(by, after.known)}
+    if lone := sorted(set(groups) ^ set(others)):
+        works[0].note(
+            f"{variable}: only one survey has values in {listing(lone)}, which is left out."
         )
-    surveys = pair_of(first, second, options)
-    works = [survey.fieldwork for survey in surveys]
-    if len({(w.options.variance, w.options.debias, w.has_domains) for w in works}) > 1:
-        raise EstimateError(
-            "Give the two surveys the same `variance`, `debias` and `domains`.", field="variance"
-        )
+    if statistic.is_total:
+        check_complete(before)
+        check_complete(after)
+        _check_frames(before.work, after.work)
+    comparison = _Comparison(statistic, revisits, level)
+    first, second = (work.records for work in works)
     with (
-        works[0].fallbacks(f"{variable}, in the first survey") as earlier,
-        works[1].fallbacks(f"{variable}, in the second survey") as later,
-        works[0].fallbacks(f"{variable}, among sites that were or were not revisited") as both,
+        gathering(first, f"{variable}, in the first survey") as earlier,
+        gathering(second, f"{variable}, in the second survey") as later,
+        gathering(first, f"{variable}, among sites that were or were not revisited") as both,
     ):
-        choices = variable, by, statistic, revisits, (earlier, later, both)
-        tested = table = _changes(works, *choices)
-        if (strict := [work.for_tests for work in works]) != works:
-            # The same sites give the same warnings, which have been heard.
-            with collected_warnings():
-                tested = _changes(strict, *choices)
-    estimate, error = table["estimate"].to_numpy(), table["std_error"].to_numpy()
-    margin = normal_margin(surveys[0].level(confidence)) * error
-    most = 1 if table.attrs.pop("statistic") == "proportions" else np.inf
-    table["lower"], table["upper"] = ((estimate + s * margin).clip(-most, most) for s in (-1, 1))
-    error = tested["std_error"].to_numpy()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        score = np.where((estimate == 0) & (error == 0), 0, np.abs(estimate) / error)
-    table["p_value"] = 2 * ndtr(-score)
+        shared = [(group, others[key]) for key, group in groups.items() if key in others]
+        rows = [row for pair in shared for row in comparison.rows(*pair, [earlier, later, both])]
+    table = pd.DataFrame(rows, columns=["group", *_COUNTS, *_FIGURES])
+    if before.key is not None:
+        table.insert(1, "category", before.key[1] * len(shared))
     return table
 
 
-def _changes(
-    works: list[Fieldwork],
-    variable: Any,
-    by: Any,
-    name: str | None,
-    revisits: str,
-    fallbacks: tuple[Fallbacks, Fallbacks, Fallbacks],
-) -> pd.DataFrame:
-    statistic = statistic_of(works, variable, name)
-    (first, second), (before, after) = works, statistic.measures
-    groups = {group.name: group for group in first.groups(by, before.known)}
-    others = {group.name: group for group in second.groups(by, after.known)}
-    if lone := sorted(set(groups) ^ set(others)):
-        first.note(f"{variable}: only one survey has values in {listing(lone)}, which is left out.")
-    later = _later_rows(first, second)
-    check_pairs(first, second, later)
-    if statistic.is_total:
-        check_frames(first, second)
-    rolls = [
-        work.evaluated_roll if statistic.is_total or work.has_domains else work.roll
-        for work in works
-    ]
-    overlap, parts = _Overlap(rolls[0], rolls[1], later), []
-    linear = Fieldwork.total if statistic.is_total else Fieldwork.mean
-    height = max(len(work.results) for work in works)
-    for key in (key for key in groups if key in others):
-        old, new = groups[key], others[key]
-        notices = fallbacks[0].of(key), fallbacks[1].of(key), fallbacks[2].of(key)
-        counts = len(old.rows), len(new.rows), np.isin(later[old.rows], new.rows).sum()
-        blocks = before.blocks(old.rows, height), after.blocks(new.rows, height)
-        for was, now in zip(*blocks, strict=True):
-            a, b = linear(first, old, was), linear(second, new, now)
-            error = np.sqrt(_variance(a, b, overlap, revisits, notices))
-            if before.key is None and error[0] <= 1e-9 * np.abs(a.z).max():
-                fallbacks[2].add("unchanging", "the sample" if key == ALL else f"group {key}")
-            parts += [
-                (key, *counts, *row)
-                for row in zip(a.estimate, b.estimate, b.estimate - a.estimate, error, strict=True)
-            ]
-    names = [
-        "group",
-        "n_first",
-        "n_second",
-        "n_revisited",
-        "first",
-        "second",
-        "estimate",
-        "std_error",
-    ]
-    table = pd.DataFrame(parts, columns=names)
-    if before.key is not None:
-        table.insert(1, "category", before.key[1] * (len(table) // len(before.key[1])))
-    table.attrs["statistic"] = statistic.name
+def changes(works: list[Fieldwork], *choices: Any) -> pd.DataFrame:
+    """The table of `change`, for a variable, groups, a statistic, revisits and a level."""
+    table = _table(works, *choices)
+    if (strict := [work.for_tests for work in works]) != works:
+        # The same sites give the same warnings, which have been heard.
+        with collected_warnings():
+            table["p_value"] = _table(strict, *choices)["p_value"]
     return table

@@ -5,13 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mastersample.arrays import Floats, Ints
 from mastersample.errors import EstimateError, listing
-from mastersample.estimation.fieldwork.fieldwork import ALL, Fieldwork, Group, Linear, named_group
+from mastersample.estimation.fieldwork.fallbacks import ALL, gathering, named_group
+from mastersample.estimation.fieldwork.fieldwork import Fieldwork, Group
 from mastersample.estimation.fieldwork.table import as_list
 from mastersample.estimation.options import RISK_MEASURES
-from mastersample.estimation.statistics.status import normal_margin
+from mastersample.estimation.statistics import linear
+from mastersample.estimation.statistics.status import check_weights, worth
 from mastersample.estimation.variance.estimators import Notice
-from mastersample.estimation.variance.layout import Floats, Ints
+from mastersample.estimation.variance.limits import Error, multiplier, share_limits
 
 _POOR, _GOOD, _NEITHER = 0, 1, -1
 
@@ -26,7 +29,7 @@ class _Condition(NamedTuple):
 def _condition(work: Fieldwork, name: Any, levels: Any, role: str) -> _Condition:
     labels, option = work.results.labels(name, role), f"{role}_levels"
     work.check_values(name, labels.codes >= 0)
-    found = work.roster.checked(labels.among(work.surveyed), name).names
+    found = work.records.checked(labels.among(work.surveyed), name).names
     sides = [] if levels is None else [as_list(side) for side in as_list(levels)]
     if len(sides) not in (1, 2) or not all(sides):
         raise EstimateError(
@@ -57,10 +60,11 @@ def _condition(work: Fieldwork, name: Any, levels: Any, role: str) -> _Condition
 
 
 def _linearised(cells: Floats) -> tuple[Floats, Floats]:
-    """The three measures, and the slope of the first two's logs in each cell's extent.
+    """The three measures and the two risks, and their slopes in each cell's extent.
 
     The cells are: poor and stressed, good and stressed, poor and unstressed, good and unstressed.
-    Attributable risk is ``1 - ratio``; the ratio is what is returned.
+    Attributable risk is ``1 - ratio``; the ratio is what is returned. The slopes of the first two
+    measures are those of their logs.
     """
     poor, stressed = np.array([1, 0, 1, 0]), np.array([1, 1, 0, 0])
     parts = np.array([stressed, 1 - stressed, np.ones(4)])
@@ -70,57 +74,86 @@ def _linearised(cells: Floats) -> tuple[Floats, Floats]:
         slope = parts * (poor - risk[:, None]) / extent[:, None]
         log = slope / risk[:, None]
         values = np.array([risk[0] / risk[1], risk[1] / risk[2], risk[0] - risk[1], *risk[:2]])
-        return values, np.column_stack([log[0] - log[1], log[1] - log[2]])
+        return values, np.column_stack(
+            [log[0] - log[1], log[1] - log[2], slope[0] - slope[1], *slope[:2]]
+        )
 
 
-def _difference_error(work: Fieldwork, group: Group, cell: Ints, notice: Notice) -> float:
+def _published_difference(work: Fieldwork, group: Group, cell: Ints, notice: Notice) -> float:
     """Stressed and unstressed sites are two subpopulations, each with its own share of poor."""
     variance = 0.0
     for own in (cell < 2, cell >= 2):
         if not own.any():
             return np.nan
         poor = (cell[own, None] % 2 == _POOR).astype(float)
-        variance += work.mean(group._replace(rows=group.rows[own]), poor).variances(notice)[0]
-    return float(np.sqrt(variance))
+        part = group._replace(rows=group.rows[own])
+        variance += linear.mean(work, part, poor).variance(notice)[0]
+    return variance
+
+
+def _difference_limits(
+    work: Fieldwork, rows: list[Ints], risks: Floats, error: Error, confidence: float
+) -> tuple[float, float]:
+    """Newcombe's (1998) limits, from each risk's own. ``error`` is of all three."""
+    sides = []
+    for side, own in enumerate(rows):
+        draws = max(len(linear.draws_in(work, own)), 2)
+        each = Error(error.variance[side + 1 : side + 2], min(error.freedom, draws - 1))
+        size = worth(work, own, work.weights.final)
+        sides.append(np.concatenate(share_limits(risks[side : side + 1], each, size, confidence)))
+    (down, up), (other_down, other_up) = abs(np.array(sides) - risks[:, None])
+    whole, first, second = error.variance
+    shared = (first + second - whole) / (2 * np.sqrt(first * second)) if first * second else 0
+    margins = (
+        np.sqrt(max(a * a + b * b - 2 * shared * a * b, 0))
+        for a, b in ((down, other_up), (up, other_down))
+    )
+    return risks[0] - risks[1] - next(margins), risks[0] - risks[1] + next(margins)
 
 
 def _rows(
     work: Fieldwork, group: Group, cell: Ints, confidence: float, notice: Notice
 ) -> list[dict[str, Any]]:
-    weight = work.weights.final[group.rows]
+    weight, is_published = work.weights.final[group.rows], work.options.compat is not None
     values, slopes = _linearised(np.bincount(cell, weight, 4).astype(float))
     values[~np.isfinite(values)] = np.nan
     defined = np.isfinite(slopes).all(axis=0)
-    z = weight[:, None] * np.where(defined, slopes, 0)[cell]
-    logs = Linear(values[:2], z, group.rows, work.roll)
-    logs = work.as_domain(logs) if work.has_domains else logs
-    errors = np.where(defined, np.sqrt(logs.variances(notice)), np.nan)
-    errors = np.append(errors, _difference_error(work, group, cell, notice))
-    rows = []
-    for measure, value, error in zip(RISK_MEASURES, values, errors, strict=False):
-        margins = np.array([0, -1, 1]) * normal_margin(confidence) * error
-        margins[0] = 0
-        if measure == "difference":
-            estimate, lower, upper = (value + margins).clip(-1, 1)
-        else:
-            estimate, lower, upper = value * np.exp(margins)
-        if measure == "attributable":
-            estimate, lower, upper = 1 - estimate, 1 - upper, 1 - lower
-        rows.append(
-            {
-                "measure": measure,
-                "group": group.name,
-                "n": len(cell),
-                "estimate": estimate,
-                "std_error": error if measure == "difference" else value * error,
-                "lower": lower,
-                "upper": upper,
-                "std_error_log": np.nan if measure == "difference" else error,
-                "risk_stressed": values[3],
-                "risk_unstressed": values[4],
-            }
+    slopes, draws = np.where(defined, slopes, 0)[cell], linear.draws_in(work, group.rows)
+    if work.has_domains:
+        sums = linear.summed(work, group.rows, slopes, values)
+    else:
+        sums = linear.Linear(values, weight[:, None] * slopes, group.rows, work.published)
+    error = sums._replace(draws=draws).error(notice, shaped=False)
+    variance = np.where(defined, error.variance, np.nan)
+    if is_published or not work.has_domains:
+        variance[2] = _published_difference(work, group, cell, notice)
+    errors = np.sqrt(variance)
+    t = (
+        multiplier(confidence)
+        if is_published
+        else multiplier(confidence, error.freedom) * error.stretch**0.5
+    )
+    limits = values[:2, None] * np.exp(errors[:2, None] * [-t, t])
+    difference = values[2] - t * errors[2], values[2] + t * errors[2]
+    if not is_published and np.isfinite(errors[2:]).all():
+        rows, own = (
+            [group.rows[cell < 2], group.rows[cell >= 2]],
+            error._replace(variance=variance[2:]),
         )
-    return rows
+        difference = _difference_limits(work, rows, values[3:], own, confidence)
+    figures = (
+        (values[0], values[0] * errors[0], *limits[0], errors[0]),
+        (1 - values[1], values[1] * errors[1], *(1 - limits[1, ::-1]), errors[1]),
+        (values[2], errors[2], *np.clip(difference, -1, 1), np.nan),
+    )
+    names = ("estimate", "std_error", "lower", "upper", "std_error_log")
+    count = round(work.share[group.rows].sum())
+    return [
+        {"measure": measure, "group": group.name, "n": count}
+        | dict(zip(names, row, strict=True))
+        | {"risk_stressed": values[3], "risk_unstressed": values[4]}
+        for measure, row in zip(RISK_MEASURES, figures, strict=True)
+    ]
 
 
 def _check_cells(
@@ -165,11 +198,12 @@ def risks(
         (response.codes >= 0) & (stressor.codes >= 0),
         response.codes + 2 * stressor.codes,
     )
-    rows = []
-    with work.fallbacks(f"{names[0]} by {names[1]}") as fallbacks:
+    rows, work = [], work.knowing(known)
+    with gathering(work.records, f"{names[0]} by {names[1]}") as fallbacks:
         groups = work.groups(by, known, fallbacks)
         for group in reversed(groups):
             _check_cells(work, group, cells[group.rows], response, stressor)
         for group in groups:
             rows += _rows(work, group, cells[group.rows], confidence, fallbacks.of(group.name))
+            check_weights(work, group, fallbacks)
     return pd.DataFrame([row for name in measures for row in rows if row["measure"] == name])

@@ -1,18 +1,16 @@
 """Several statistics of several variables, in one table."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from mastersample.errors import EstimateError, listing
+from mastersample.estimation.fieldwork.fieldwork import Fieldwork
 from mastersample.estimation.fieldwork.table import as_list
 from mastersample.estimation.options import OF_NUMBERS, STATISTICS
-from mastersample.estimation.statistics.status import PERCENTS
-
-if TYPE_CHECKING:
-    from mastersample.estimation.survey import Survey
+from mastersample.estimation.statistics import measures
+from mastersample.estimation.statistics.percentiles import PERCENTS, percentiles
+from mastersample.estimation.statistics.status import estimates
 
 _FIRST = ("variable", "statistic", "group", "category", "value", "percent")
 
@@ -28,37 +26,47 @@ def _chosen(statistics: Any) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def gathered(
-    survey: Survey,
+def tidy_table(
+    work: Fieldwork,
     variables: Any,
     by: Any,
-    statistics: Any,
-    at: Any,
-    percents: Any,
-    confidence: float | None,
+    confidence: float,
+    statistics: Any = None,
+    at: Any = None,
+    percents: Any = None,
 ) -> pd.DataFrame:
     """Each variable's statistics. Of those chosen, it gets the ones that suit its values."""
-    work, names = survey.fieldwork, list(dict.fromkeys(as_list(variables)))
+    names = list(dict.fromkeys(as_list(variables)))
     chosen = None if statistics is None else _chosen(statistics)
     if not names and chosen not in (None, ["extent"]):
         raise EstimateError("Name at least one column to estimate.", field="variables")
+
+    def one(variable: Any, name: str) -> pd.DataFrame:
+        if name == "percentiles":
+            wanted = PERCENTS if percents is None else percents
+            return percentiles(measures.numeric(work, variable), by, wanted, confidence, None)
+        if name == "cdf":
+            return estimates(measures.cumulative(work, variable, at), by, confidence)
+        measure = (measures.numeric if name in OF_NUMBERS else measures.categorical)(work, variable)
+        return estimates(measure, by, confidence, total=name in ("total", "extent"))
+
     usual = ["mean", "percentiles", *["cdf"] * (at is not None), "proportions"]
-    extras: dict[str, dict[str, Any]] = {
-        "cdf": {"at": at},
-        "percentiles": {"percents": PERCENTS if percents is None else percents},
-    }
     tables = []
     if not names:
-        extent = survey.extent(None, by, confidence=confidence)
+        extent = estimates(measures.everywhere(work), by, confidence, total=True)
         tables.append(extent.assign(variable="Population", statistic="extent"))
     for variable in names:
-        numeric = work.results.is_numeric(variable, "variable", work.surveyed)
-        suited = [name for name in chosen or usual if (name in OF_NUMBERS) == numeric]
+        is_measured = measures.is_measurement(work, variable)
+        suited = [name for name in chosen or usual if (name in OF_NUMBERS) == is_measured]
+        if (
+            chosen
+            and not is_measured
+            and work.results.is_numeric(variable, "variable", work.surveyed)
+        ):
+            # The mean of 0s and 1s is their share, and their total its extent.
+            suited = [name for name in chosen if name not in ("percentiles", "cdf")]
         for name in suited or chosen or ():
-            table = getattr(survey, name)(
-                variable, by, confidence=confidence, **extras.get(name, {})
-            )
-            tables.append(table.assign(variable=str(variable), statistic=name))
+            tables.append(one(variable, name).assign(variable=str(variable), statistic=name))
     table = pd.concat(tables, ignore_index=True)
     first = [name for name in _FIRST if name in table]
     return table[[*first, *table.columns.drop(first)]]

@@ -7,23 +7,26 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr, stdtrit
+from scipy.special import stdtr, stdtridf
 
+from mastersample.arrays import Floats, Ints
 from mastersample.errors import EstimateError, listing, warn
-from mastersample.estimation.fieldwork.fieldwork import ALL, Fieldwork, named_group
-from mastersample.estimation.fieldwork.table import Results, natural_order
-from mastersample.estimation.occasions import Statistic, statistic_of, yearly_surveys
-from mastersample.estimation.options import TREND_METHODS, SurveyOptions
-from mastersample.estimation.statistics.change import common_keys
+from mastersample.estimation.fieldwork.fallbacks import ALL, named_group
+from mastersample.estimation.fieldwork.table import natural_order
+from mastersample.estimation.options import TREND_METHODS
+from mastersample.estimation.statistics.linear import Linear
+from mastersample.estimation.statistics.mixed_model import fit_mixed
+from mastersample.estimation.statistics.occasions import Panels, Statistic
+from mastersample.estimation.statistics.percentiles import percentiles
 from mastersample.estimation.statistics.status import estimates
-from mastersample.estimation.variance.layout import Floats
+from mastersample.estimation.variance.limits import multiplier
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from mastersample.output.atomic import StrPath
 
-_FEWEST_YEARS = 3
+FEWEST_YEARS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,41 +98,83 @@ def _regression(time: Floats, values: Floats, weight: Floats) -> _Fit:
     return _Fit(shift @ [level, slope], shift * variances @ shift.T, len(t) - 2, extras)
 
 
-def _on_estimates(rows: pd.DataFrame, start: float, method: str, subject: str) -> _Fit:
-    weight = np.ones(len(rows))
+def _with_own_slopes(
+    fit: _Fit, time: Floats, weight: Floats, years: list[tuple[Linear, Ints]], level: float
+) -> _Fit:
+    """A regression, plus the error from revisited sites that have lines of their own.
+
+    That error tilts the whole line, so no residual shows it. The line is a sum over sites, and
+    what its variance has beyond the share that the residuals do show is added.
+    """
+    design = np.column_stack([np.ones(len(time)), time])
+    unscaled = np.linalg.inv(design.T * weight @ design)
+    line = unscaled @ design.T * weight
+    residuals = np.sqrt(weight)[:, None] * (np.eye(len(time)) - design @ line)
+    # The line at time 1 gives the covariance of the intercept and the slope.
+    factors = np.vstack([line, line.sum(axis=0), residuals]).T
+    linears, numbers = map(list, zip(*years, strict=True))
+    error = Panels(linears, numbers).error(linears, factors)
+    (intercept, slope, later), shown = error.variance[:3], error.variance[3:].sum()
+    both = (later - intercept - slope) / 2
+    hidden = np.array([[intercept, both], [both, slope]]) - unscaled * shown / (len(time) - 2)
+    hidden *= error.stretch
+    if not hidden[1, 1] > 1e-9 * max(slope, fit.covariance[1, 1]):
+        return fit
+    hidden[0, 0] = max(hidden[0, 0], hidden[0, 1] ** 2 / hidden[1, 1])
+    # Each part keeps its own t (Banerjee 1961), as the residuals may be few.
+    parts = np.array([fit.covariance[1, 1], hidden[1, 1]])
+    own = multiplier(level, np.array([fit.freedom, np.atleast_1d(error.freedom)[1]]))
+    freedom = stdtridf(0.5 + level / 2, np.sqrt(own**2 @ parts / parts.sum()))
+    return fit._replace(covariance=fit.covariance + hidden, freedom=float(freedom))
+
+
+def _year_weights(rows: pd.DataFrame, method: str, subject: str) -> Floats:
+    error = rows["std_error"].to_numpy()
     if method == "weighted":
-        error = rows["std_error"].to_numpy()
         if (usable := error > 1e-9 * np.nan_to_num(error).max()).all():
-            weight = (error.min() / error) ** 2
-        else:
-            years = listing(f"{year:g}" for year in rows["year"][~usable])
-            warn(f"{subject} has no standard error above 0 in {years}, so years count equally.")
-    return _regression(rows["year"].to_numpy() - start, rows["estimate"].to_numpy(), weight)
+            return np.asarray((error.min() / error) ** 2)
+        years = listing(f"{year:g}" for year in rows["year"][~usable])
+        warn(f"{subject} has no standard error above 0 in {years}, so years count equally.")
+    return np.ones(len(rows))
 
 
-def _visits(works: dict[float, Fieldwork], statistic: Statistic, by: Any) -> pd.DataFrame:
+def _sums(statistic: Statistic, by: Any) -> dict[tuple[str, ...], list[tuple[Linear, Ints]]]:
+    """For each group and category, its yearly estimates as sums over sites, and those sites."""
+    series: dict[tuple[str, ...], list[tuple[Linear, Ints]]] = {}
+    for measure, numbers in zip(statistic.measures, statistic.site_numbers(), strict=True):
+        keys = [()] if measure.key is None else [(name,) for name in measure.key[1]]
+        for group in measure.work.groups(by, measure.known):
+            for place, key in enumerate(keys):
+                values = measure.columns(group.rows, slice(place, place + 1))
+                linear = statistic.of(measure.work, group, values)
+                series.setdefault((group.name, *key), []).append((linear, numbers))
+    return series
+
+
+def _visits(years: list[float], statistic: Statistic, by: Any) -> pd.DataFrame:
     """A row for each value of each group, with its site and year."""
     parts, uneven = [], False
-    keys = common_keys(list(works.values()))
-    for (year, work), measure, sites in zip(works.items(), statistic.measures, keys, strict=True):
+    for year, measure, sites in zip(
+        years, statistic.measures, statistic.site_numbers(), strict=True
+    ):
+        work = measure.work
         for group in work.groups(by, measure.known):
-            if (unknown := sites[group.rows].isna()).any():
+            records, rows = work.records, group.rows
+            unknown = np.isnan(work.places.x[rows])
+            if records.id_column is not None:
+                unknown = work.results.labels(records.id_column, "site_id").codes[rows] < 0
+            if unknown.any():
                 raise EstimateError(
                     f"The mixed model needs to know the site in "
-                    f"{work.results.named(group.rows[unknown])}. Give each site an id, and name "
+                    f"{work.results.named(rows[unknown])}. Give each site an id, and name "
                     "that column with `site_id`.",
                     field="site_id",
                 )
-            weight = work.weights.final[group.rows]
+            weight = work.weights.final[rows] / work.share[rows]
             uneven |= weight.max() > 1.2 * weight.min()
-            values = measure.columns(group.rows, slice(None))[:, 0]
-            columns = {
-                "group": group.name,
-                "year": year,
-                "site": sites[group.rows],
-                "value": values,
-            }
-            parts.append(pd.DataFrame(columns))
+            visits = pd.DataFrame({"site": sites[rows], "value": measure.values(rows)})
+            visits = visits.groupby("site", sort=False, as_index=False).mean()
+            parts.append(visits.assign(group=group.name, year=year))
     if uneven:
         warn(
             "The mixed model counts every site equally, but their weights differ. If the trend "
@@ -139,8 +184,6 @@ def _visits(works: dict[float, Fieldwork], statistic: Statistic, by: Any) -> pd.
 
 
 def _on_visits(visits: pd.DataFrame, start: float, subject: str) -> _Fit | None:
-    from mastersample.estimation.statistics.mixed_model import fit_mixed
-
     site, values = pd.factorize(visits["site"])[0], visits["value"].to_numpy()
     if (np.bincount(site) > 1).sum() < 3 or np.ptp(values) == 0:
         return None
@@ -173,19 +216,40 @@ def _line(fit: _Fit, years: Floats, start: float, t: float) -> dict[str, Floats]
     return {"year": years, "estimate": line, "lower": line - margin, "upper": line + margin}
 
 
-def _fitted(
-    yearly: pd.DataFrame, visits: pd.DataFrame | None, variable: str, method: str, level: float
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _yearly(years: list[float], statistic: Statistic, by: Any, level: float) -> pd.DataFrame:
+    tables = []
+    for year, measure in zip(years, statistic.measures, strict=True):
+        if statistic.name == "median":
+            table = percentiles(measure, by, 50, level, None).drop(columns="percent")
+        else:
+            table = estimates(measure, by, level, total=statistic.is_total)
+        tables.append(table.assign(year=int(year) if year.is_integer() else year))
+    table = pd.concat(tables, ignore_index=True)
+    table.insert(table.columns.get_loc("n"), "year", table.pop("year"))
+    order = sorted(set(table["group"]), key=lambda name: (name == ALL, natural_order(name)))
+    places = {name: place for place, name in enumerate(order)}
+    return table.sort_values("group", key=lambda g: g.map(places), kind="stable", ignore_index=True)
+
+
+def fit_trend(
+    years: list[float], statistic: Statistic, by: Any, method: str, level: float
+) -> Trend:
     """The slope of each series of yearly estimates, and its line."""
-    names, start = [name for name in ("group", "category") if name in yearly], yearly["year"].min()
-    slopes, lines = [], []
+    yearly, variable = _yearly(years, statistic, by, level), statistic.measures[0].name
+    options, start = statistic.measures[0].work.options, min(years)
+    visits = _visits(years, statistic, by) if method == "mixed" else None
+    by_site = visits is None and options.has_domains and options.compat is None
+    sums = _sums(statistic, by) if by_site else {}
+    names, slopes, lines = [name for name in ("group", "category") if name in yearly], [], []
     for key, rows in yearly.groupby(names, sort=False):
-        series = dict(zip(names, key, strict=True))
+        series, time = dict(zip(names, key, strict=True)), rows["year"].to_numpy() - start
         subject = f"{' '.join([variable, *key[1:]])} in {named_group(key[0])}"
-        fit, lack = None, f"values in {_FEWEST_YEARS} years"
-        if len(rows) >= _FEWEST_YEARS and visits is None:
-            fit = _on_estimates(rows, start, method, subject)
-        elif len(rows) >= _FEWEST_YEARS and visits is not None:
+        fit, lack = None, f"values in {FEWEST_YEARS} years"
+        if len(rows) >= FEWEST_YEARS and visits is None:
+            weight = _year_weights(rows, method, subject)
+            fit = _regression(time, rows["estimate"].to_numpy(), weight)
+            fit = _with_own_slopes(fit, time, weight, sums[key], level) if by_site else fit
+        elif len(rows) >= FEWEST_YEARS and visits is not None:
             fit = _on_visits(visits[visits["group"] == key[0]], start, subject)
             lack = "three revisited sites and values that vary, or a regression as the `method`"
         if fit is None:
@@ -195,91 +259,11 @@ def _fitted(
             continue
         if not fit.covariance.any():
             warn(f"The yearly estimates of {subject} lie on a line, so its standard error is 0.")
-        t = stdtrit(fit.freedom, 0.5 + level / 2)
+        t = float(multiplier(level, fit.freedom))
         slopes.append(series | {"years": len(rows), "n": rows["n"].sum()} | _summary(fit, t))
         lines.append(pd.DataFrame(series | _line(fit, rows["year"].to_numpy(), start, t)))
-    return pd.DataFrame(slopes), pd.concat(lines, ignore_index=True)
-
-
-def _yearly(
-    works: dict[float, Fieldwork], statistic: Statistic, by: Any, level: float
-) -> pd.DataFrame:
-    tables = [
-        estimates(work, measure, by, level, total=statistic.is_total).assign(
-            year=int(year) if year.is_integer() else year
-        )
-        for (year, work), measure in zip(works.items(), statistic.measures, strict=True)
-    ]
-    table = pd.concat(tables, ignore_index=True)
-    table.insert(table.columns.get_loc("n"), "year", table.pop("year"))
-    order = sorted(set(table["group"]), key=lambda name: (name == ALL, natural_order(name)))
-    places = {name: place for place, name in enumerate(order)}
-    return table.sort_values("group", key=lambda g: g.map(places), kind="stable", ignore_index=True)
-
-
-def trend(
-    table: Any,
-    variable: str,
-    by: Any = None,
-    *,
-    year: str = "year",
-    method: str = "simple",
-    statistic: str | None = None,
-    design: Any = None,
-    **options: Any,
-) -> Trend:
-    """The yearly rate of change of a mean, a total or the shares of categories.
-
-    Parameters
-    ----------
-    table : path or DataFrame
-        The results of three years or more, with a row for each site in each year.
-    variable : str
-    by : str or list, optional
-        The column of subpopulations.
-    year : str
-        The column of years.
-    method : {"simple", "weighted", "mixed"}
-        Regression on the yearly estimates; the same, weighted by their precision; or Piepho and
-        Ogutu's mixed model of the visits, for a mean.
-    statistic : {"mean", "total", "proportions", "extent"}, optional
-        By default the mean of a measurement, or the proportions of categories.
-    design, **options
-        Options of `Survey`. They apply to each year.
-
-    See Also
-    --------
-    change : Between two surveys.
-    trend_power : The chance that a plan will detect a trend.
-
-    Examples
-    --------
-    >>> import mastersample as ms
-    >>> ms.trend(ms.examples.yearly(), "cover").table[["estimate", "lower", "upper"]].round(2)
-       estimate  lower  upper
-    0     -0.75   -1.0   -0.5
-    """
-    if method not in TREND_METHODS:
-        raise EstimateError(
-            f"`method` cannot be {method!r}. Use one of: {listing(TREND_METHODS)}.", field="method"
-        )
-    settings = SurveyOptions(**options)
-    results = Results.read(table, settings.sheet, settings.where)
-    works = yearly_surveys(results, year, variable, settings, design)
-    if len(works) < _FEWEST_YEARS:
-        raise EstimateError(
-            f"A trend needs {_FEWEST_YEARS} years, but {variable} has values in {len(works)}. "
-            "Compare two surveys with change, or name the column of years with `year`.",
-            field="year",
-        )
-    chosen = statistic_of(list(works.values()), variable, statistic)
-    if method == "mixed" and chosen.name != "mean":
-        raise EstimateError(
-            f"The mixed model is for the mean of a measurement. For {chosen.name}, choose simple "
-            "or weighted as the `method`.",
-            field="method",
-        )
-    yearly = _yearly(works, chosen, by, settings.confidence)
-    visits = _visits(works, chosen, by) if method == "mixed" else None
-    slopes, lines = _fitted(yearly, visits, str(variable), method, settings.confidence)
-    return Trend(slopes, yearly, lines, str(variable), chosen.name, method, settings.confidence)
+    fitted = pd.concat(lines, ignore_index=True)
+    if options.compat is None and all(measure.is_amount for measure in statistic.measures):
+        most = 1 if statistic.is_share else np.inf
+        fitted[["lower", "upper"]] = fitted[["lower", "upper"]].clip(0, most)
+    return Trend(pd.DataFrame(slopes), yearly, fitted, variable, statistic.name, method, level)

@@ -5,8 +5,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from mastersample.arrays import Bools, Floats, Ints
 from mastersample.errors import EstimateError
-from mastersample.estimation.variance.layout import Bools, Floats, Ints, Sites, sums
+from mastersample.estimation.variance.edges import exposure
+from mastersample.estimation.variance.layout import Layout, ratio, sums
 from mastersample.estimation.variance.neighbourhoods import NEIGHBOURHOOD, local_weights
 
 Method = Literal["local", "srs", "ht", "yg"]
@@ -20,6 +22,14 @@ Notice = Callable[[Fallback, Ints], None]
 _FEWEST_LEGACY = 3
 # A site that outweighs all its neighbours would otherwise be scaled up without bound.
 _LEAST_SEEN = 0.25
+_CERTAIN = 1 - 1e-6
+# Even a balanced sample leaves it to chance which of two distant parts gets a site, which no
+# neighbourhood shows. On ragged frames that adds the variance of about this many random sites.
+_ROUNDING = 0.7
+
+
+def unheard(fallback: Fallback, strata: Ints) -> None:
+    """The `Notice` of a variance whose fallbacks have been told already, or do not matter."""
 
 
 class Estimator(NamedTuple):
@@ -29,6 +39,8 @@ class Estimator(NamedTuple):
     joint: Joint = "overton"
     legacy: Literal["srs", "local"] = "srs"
     debias: bool = False
+    #: Whether to allow for the whole numbers of sites that distant parts of a stratum must have.
+    rounding: bool = False
 
 
 class _Cells:
@@ -38,7 +50,9 @@ class _Cells:
     SRS variance, and are ignored in the local one.
     """
 
-    def __init__(self, sites: Sites, cell: Ints, drawn: Floats, local: Bools, debias: bool) -> None:
+    def __init__(
+        self, sites: Layout, cell: Ints, drawn: Floats, local: Bools, edged: Bools, how: Estimator
+    ) -> None:
         self.cell, self.count, self.drawn = cell, len(drawn), drawn[:, None]
         self.size = np.bincount(cell, minlength=self.count)
         self.few = local & (self.size < NEIGHBOURHOOD) & (self.size > 0)
@@ -51,11 +65,22 @@ class _Cells:
         self.local = local & (self.size >= NEIGHBOURHOOD) & ~self.coincident
         self.rows = rows = np.flatnonzero(self.local[cell])
         self.g: Any = None
-        if len(rows):
-            self.g = local_weights(sites.x[rows], sites.y[rows], sites.weight[rows], cell[rows])
-        self.scale = 1 / self._share_seen(sites) if debias and len(rows) else 1.0
+        if not len(rows):
+            return
+        x, y, own = sites.x[rows], sites.y[rows], cell[rows]
+        self.g = local_weights(x, y, sites.weight[rows], own)
+        exposed = np.zeros(len(rows))
+        if (edge := edged[own] & (sites.ground[rows] > 0)).any():
+            spacing = np.sqrt(sites.ground[rows] / self.size[own])
+            exposed[edge] = exposure(x[edge], y[edge], spacing[edge], own[edge])
+        if how.rounding:
+            exposed = np.maximum(exposed, _ROUNDING / self.size[own])
+        self.inland = 1 - exposed
+        # A site's variance is its neighbourhood's, sum(g z^2) - m^2, and where exposed its own z^2.
+        self.of_means = self.inland / self._share_seen(sites)[own] if how.debias else self.inland
+        self.of_squares = self.g.T @ self.of_means + exposed / (1 - 1 / self.size[own])
 
-    def _share_seen(self, sites: Sites) -> Floats:
+    def _share_seen(self, sites: Layout) -> Floats:
         """The share of independent noise that each cell's local variance is expected to show.
 
         A site is part of the local means that it is compared with, which hide ``sum_i g_ij^2`` of
@@ -64,71 +89,92 @@ class _Cells:
         hidden = np.bincount(self.g.indices, self.g.data**2)
         cell, squares = self.cell[self.rows], sites.weight[self.rows] ** 2
         whole, lost = (np.bincount(cell, part, self.count) for part in (squares, squares * hidden))
-        return np.maximum(1 - lost / np.where(whole > 0, whole, 1), _LEAST_SEEN)[:, None]
+        return np.maximum(1 - lost / np.where(whole > 0, whole, 1), _LEAST_SEEN)
+
+    def means(self, z: Floats) -> Floats:
+        return sums(self.cell, z, self.count) / np.maximum(self.size[:, None], 1)
 
     def variances(self, z: Floats) -> tuple[Floats, Bools]:
         """A row a cell, and the cells whose local variance was negative and so was not used."""
-        size, drawn = self.size[:, None], self.drawn
-        mean = sums(self.cell, z, self.count) / np.maximum(size, 1)
+        size, drawn, mean = self.size[:, None], self.drawn, self.means(z)
         centred = z - mean[self.cell]
-        squares = sums(self.cell, centred**2, self.count)
+        each = centred**2
+        squares = sums(self.cell, each, self.count)
         zeros = mean**2 * size * (1 - size / np.maximum(drawn, 1))
         srs = (squares + zeros) * drawn / np.maximum(drawn - 1, 1)
         if self.g is None:
             return srs, np.zeros(self.count, bool)
-        # The rows and columns of g sum to 1, so sum(g (z - m)^2) is sum(z^2) - sum(m^2).
-        means = self.g @ (centred if len(self.rows) == len(z) else centred[self.rows])
-        local = squares - sums(self.cell[self.rows], means**2, self.count)
+        if len(self.rows) < len(z):
+            centred, each = centred[self.rows], each[self.rows]
+        each *= self.of_squares[:, None]
+        each -= self.of_means[:, None] * (self.g @ centred) ** 2
+        local = sums(self.cell[self.rows], each, self.count)
         negative = self.local[:, None] & (local < -1e-12 * squares)
         usable = self.local[:, None] & ~negative
-        return np.where(usable, np.maximum(local, 0) * self.scale, srs), negative.sum(axis=1) > 0
+        return np.where(usable, np.maximum(local, 0), srs), negative.sum(axis=1) > 0
 
-
-def _units(sites: Sites, unit: Ints) -> Sites:
-    """The first-stage units, each at the centre of its sites."""
-    assert sites.unit_weight is not None
-    first, size = np.unique(unit, return_index=True)[1], np.bincount(unit)
-    x, y = (np.bincount(unit, axis) / size for axis in (sites.x, sites.y))
-    own = sites.take(first)
-    return Sites(sites.unit_weight[first], x, y, own.stratum, own.legacy, own.fraction)
+    def departures(self, z: Floats) -> Floats:
+        """What is left of each ``z`` after the part that the design holds steady."""
+        centred = z - self.means(z)[self.cell]
+        if self.g is not None:
+            centred[self.rows] -= self.inland[:, None] * (self.g @ centred[self.rows])
+        return centred
 
 
 class Variance:
     """The variance of ``sum(z)`` over some of a sample's sites, prepared once for those sites."""
 
-    def __init__(self, sample: Sites, rows: Ints, estimator: Estimator) -> None:
+    def __init__(self, sample: Layout, rows: Ints, estimator: Estimator) -> None:
         self.estimator, self.sites = estimator, sample.take(rows)
         self.drawn = sample.draws()
         self.unit: Ints | None = None
-        self.first_stage = self.sites
+        self.first_stage = self.sites.first_stage()
         if sample.unit is not None:
             units, self.unit = np.unique(sample.unit[rows], return_inverse=True)
-            self.first_stage = _units(self.sites, self.unit)
             drawn = np.bincount(sample.unit)[units].astype(float)
-            local = (drawn > 1) & (estimator.method == "local")
-            self.within = _Cells(self.sites, self.unit, drawn, local, estimator.debias)
+            local = (drawn > 1) & (estimator.method == "local") & ~self.first_stage.random
+            edged = np.zeros(len(units), bool)
+            self.within = _Cells(self.sites, self.unit, drawn, local, edged, estimator)
         self.cells, self.stratum_of_cell = self._cells()
-        self.kept = np.ones(self.cells.count)
-        self.kept[self.cells.cell] = 1 - self.first_stage.fraction
+        cell, left = self.cells.cell, 1 - self.first_stage.fraction
+        self.kept = ratio(np.bincount(cell, left, self.cells.count), self.cells.size * 1.0)
+        self.uneven = None
+        if not np.allclose(left, self.kept[cell], rtol=1e-9, atol=1 - _CERTAIN):
+            self.uneven = ratio(left, self.kept[cell])[:, None]
         if estimator.method in ("ht", "yg"):
-            self._prepare_joint(sample if sample.unit is None else _units(sample, _dense(sample)))
+            self._prepare_joint(sample.first_stage())
+
+    @property
+    def freedom(self) -> int:
+        """The first-stage units, less one for each mean that they are compared with."""
+        return max(len(self.first_stage) - int(np.count_nonzero(self.cells.size)), 1)
 
     def _cells(self) -> tuple[_Cells, Ints]:
-        """A cell for each stratum, and a second for its legacy sites if both parts are enough."""
+        """A cell for each stratum, and others for its legacy sites and its certain ones."""
         sites, strata = self.first_stage, len(self.drawn)
-        cell, drawn, codes = sites.stratum, self.drawn.astype(float), np.arange(strata)
-        local = np.full(strata, self.estimator.method == "local")
-        if self.estimator.method == "local" and sites.legacy.any():
-            old = np.bincount(cell, sites.legacy, strata)
-            new = np.bincount(cell, minlength=strata) - old
+        stratum, is_local = sites.stratum, self.estimator.method == "local"
+        balanced = is_local & (np.bincount(stratum, sites.random, strata) == 0)
+        certain = sites.fraction >= _CERTAIN
+        sure = np.bincount(stratum, certain, strata)
+        cell, drawn, local = stratum, [self.drawn - sure], [balanced]
+        if is_local and (legacy := sites.legacy & ~certain).any():
+            old = np.bincount(stratum, legacy, strata)
+            new = np.bincount(stratum, ~legacy & ~certain, strata)
             apart = (old >= _FEWEST_LEGACY) & (new >= NEIGHBOURHOOD)
-            cell = cell + strata * (sites.legacy & apart[cell])
-            drawn = np.append(np.where(apart, new, drawn), old * apart)
-            local = np.append(local, local & (self.estimator.legacy == "local"))
-            codes = np.tile(codes, 2)
-        return _Cells(sites, cell, drawn, local, self.estimator.debias), codes
+            cell = cell + strata * (legacy & apart[stratum])
+            drawn = [np.where(apart, new, drawn[0]), old * apart]
+            local.append(np.full(strata, self.estimator.legacy == "local"))
+        if certain.any():
+            cell = np.where(certain, stratum + strata * len(drawn), cell)
+            drawn.append(sure)
+            local.append(np.zeros(strata, bool))
+        edged = np.arange(strata * len(drawn)) < strata
+        cells = _Cells(
+            sites, cell, np.concatenate(drawn), np.concatenate(local), edged, self.estimator
+        )
+        return cells, np.tile(np.arange(strata), len(drawn))
 
-    def _prepare_joint(self, whole: Sites) -> None:
+    def _prepare_joint(self, whole: Layout) -> None:
         """Each approximation has ``1 - p_i p_j / p_ij`` as ``-(c_i + c_j) / (2n - 2)``."""
         if whole.weight.min() < 1 - 1e-9:
             raise EstimateError(
@@ -140,7 +186,7 @@ class Variance:
         count = len(self.drawn)
         mean = np.bincount(whole.stratum, 1 / whole.weight, count) / np.maximum(self.drawn, 1)
 
-        def c(sites: Sites) -> Floats:
+        def c(sites: Layout) -> Floats:
             if self.estimator.joint == "hartley-rao":
                 return np.asarray(1 - 2 / sites.weight + mean[sites.stratum])
             return 1 - 1 / sites.weight
@@ -166,7 +212,7 @@ class Variance:
         return np.asarray((n * cz2 - 2 * cz1 * z1 + self.sum_of_c * total(z**2)) / (2 * others))
 
     def residuals(self, values: Floats) -> Floats:
-        """The ``z`` of the weighted mean of each column.
+        """The published ``z`` of the weighted mean of each column.
 
         The local estimator takes residuals about each stratum's own mean, where it has one.
         """
@@ -174,44 +220,77 @@ class Variance:
         weighted = weight * values
         mean = weighted.sum(axis=0) / weight.sum()
         if self.estimator.method == "local" and cells.count > 1:
-            cell = cells.cell if self.unit is None else cells.cell[self.unit]
+            cell = self._cell_of_site
             extent = sums(cell, weight, cells.count)
             own = sums(cell, weighted, cells.count) / np.where(extent > 0, extent, 1)
             mean = np.where(cells.size[:, None] > 1, own, mean)[cell]
         return np.asarray((values - mean) * (weight / weight.sum()))
+
+    @property
+    def _cell_of_site(self) -> Ints:
+        return self.cells.cell if self.unit is None else self.cells.cell[self.unit]
+
+    @property
+    def _lone(self) -> Bools:
+        return np.asarray((self.cells.size == 1) & (self.cells.drawn[:, 0] == 1))
+
+    def _totals(self, z: Floats) -> Floats:
+        """Each first-stage unit's ``z``. One that is likelier than the others varies less."""
+        totals = z if self.unit is None else sums(self.unit, z, len(self.first_stage))
+        if self.uneven is None:
+            return totals
+        # Hajek's (1964) approximation.
+        centre = self.cells.means(self.uneven * totals)[self.cells.cell]
+        return np.asarray((totals - centre) * np.sqrt(self.uneven))
+
+    def centred(self, z: Floats) -> Floats:
+        """``z`` less its stratum's mean: the part that varies, as the design fixes their number."""
+        cell, count = self._cell_of_site, self.cells.count
+        weight = self.sites.weight[:, None]
+        each = (
+            np.ones((len(z), 1))
+            if self.unit is None
+            else 1 / np.bincount(self.unit)[self.unit, None]
+        )
+        means = sums(cell, z, count) / np.maximum(self.cells.size[:, None], 1)
+        # A stratum of one has no spread of its own, so it is set against the overall mean.
+        overall = weight / weight.sum() * z.sum(axis=0)
+        return np.asarray(z - np.where(self._lone[cell, None], overall, each * means[cell]))
 
     def __call__(self, z: Floats, notice: Notice) -> Floats:
         """The variance of the sum of each column of ``z``, which has a row for each site."""
         cells, method = self.cells, self.estimator.method
 
         def tell(fallback: Fallback, where: Bools) -> None:
-            if where.any():
+            if (where := where & (self.kept > 1 - _CERTAIN)).any():
                 notice(fallback, self.stratum_of_cell[where])
 
         if len(self.first_stage) < 2:
-            tell("single", cells.size > 0)
+            notice("single", self.stratum_of_cell[cells.size > 0])
             return np.full(z.shape[1], np.nan)
-        totals = z if self.unit is None else sums(self.unit, z, len(self.first_stage))
+        totals = self._totals(z)
         parts, negative = cells.variances(totals)
         if method in ("ht", "yg"):
             joint = self._from_joint(totals)
             unusable = joint < -1e-9 * sums(cells.cell, totals**2, cells.count)
             parts = np.where(unusable, parts, np.maximum(joint, 0))
             negative = unusable.sum(axis=1) > 0
-        lone = (cells.size == 1) & (cells.drawn[:, 0] == 1)
-        if lone.any():
-            # A stratum of one has no spread of its own, so it is set against the overall mean.
-            share = sums(cells.cell[self._unit_of_site()], self.sites.weight[:, None], cells.count)
-            apart = sums(cells.cell, totals, cells.count) - share / share.sum() * z.sum(axis=0)
-            parts[lone] = apart[lone] ** 2
-        tell("lone", lone & (self.kept > 0))
+        if (lone := self._lone).any():
+            parts[lone] = sums(self._cell_of_site, self.centred(z), cells.count)[lone] ** 2
+        tell("lone", lone)
         tell("few", cells.few & ~lone)
         tell("coincident", cells.coincident)
         tell("negative", negative)
         return np.asarray(self.kept @ parts + self._second_stage(z, notice))
 
-    def _unit_of_site(self) -> Ints:
-        return np.arange(len(self.sites)) if self.unit is None else self.unit
+    def departures(self, z: Floats) -> Floats:
+        """The parts of the error, a row a first-stage unit, whose shape the limits allow for."""
+        left = self.cells.departures(self._totals(z))
+        left *= np.sqrt(self.kept[self.cells.cell, None])
+        if self.unit is None:
+            return left
+        within = self.within.departures(z) * np.sqrt(self.first_stage.fraction[self.unit, None])
+        return np.vstack([left, within[self.first_stage.fraction[self.unit] > 0]])
 
     def _second_stage(self, z: Floats, notice: Notice) -> Floats | float:
         """The variance within units that the variance between them does not already hold."""
@@ -234,6 +313,19 @@ class Variance:
         return (self(a + b, notice) - self(a - b, notice)) / 4
 
 
-def _dense(sites: Sites) -> Ints:
-    assert sites.unit is not None
-    return np.unique(sites.unit, return_inverse=True)[1]
+class Variances:
+    """A sample's sites, by their rows in the table, and the variance of any set of them."""
+
+    def __init__(self, rows: Ints, sites: Layout, estimator: Estimator) -> None:
+        self.rows, self.sites, self.estimator = rows, sites, estimator
+        self._prepared: dict[bytes, Variance] = {}
+        self._held = 0
+
+    def of(self, rows: Ints) -> Variance:
+        key = rows.tobytes()
+        if (variance := self._prepared.get(key)) is None:
+            if self._held > 2_000_000:
+                self._prepared, self._held = {}, 0
+            variance = Variance(self.sites, np.searchsorted(self.rows, rows), self.estimator)
+            self._prepared[key], self._held = variance, self._held + len(rows)
+        return variance

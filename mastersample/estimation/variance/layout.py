@@ -1,18 +1,16 @@
-"""Sites as the estimators see them: arrays, with no table."""
+"""A sample as the variance estimators see it: arrays, with no table."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
+from mastersample.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
-class Sites:
+class Layout:
     """One value a site. The last three are for two-stage samples."""
 
     weight: Floats
@@ -20,7 +18,12 @@ class Sites:
     y: Floats
     stratum: Ints
     legacy: Bools
-    #: The sampling fraction of the site's stratum, or 0 without the finite population correction.
+    #: Whether the site was drawn at random, with no balance.
+    random: Bools
+    #: The area that the site would stand for if it were alone in its stratum, in units of x and y.
+    #: It is 0 if the sample was balanced on the stratum itself, whose edge then adds no error.
+    ground: Floats
+    #: The finite population correction of the site or its unit: 0 for none, 1 if certain.
     fraction: Floats
     unit: Ints | None = None
     unit_weight: Floats | None = None
@@ -41,6 +44,23 @@ class Sites:
             return np.bincount(self.stratum)
         return np.bincount(self.stratum[np.unique(self.unit, return_index=True)[1]])
 
+    def first_stage(self) -> "Layout":
+        """The first-stage units, each at the centre of its sites; or else the sites."""
+        if self.unit is None or self.unit_weight is None:
+            return self
+        _, first, unit = np.unique(self.unit, return_index=True, return_inverse=True)
+        x, y = (np.bincount(unit, axis) / np.bincount(unit) for axis in (self.x, self.y))
+        return replace(self.take(first), weight=self.unit_weight[first], x=x, y=y, unit=None)
+
+
+def stacked(parts: list[Layout]) -> Layout:
+    """Several layouts, one after another. It has units only if they all do."""
+    columns = {
+        field.name: [getattr(part, field.name) for part in parts] for field in fields(Layout)
+    }
+    whole = {name: own for name, own in columns.items() if not any(v is None for v in own)}
+    return Layout(**{name: np.concatenate(own) for name, own in whole.items()})
+
 
 def sums(codes: Ints, values: Floats, count: int) -> Floats:
     """The sum of the rows of ``values`` that have each code.
@@ -57,3 +77,8 @@ def sums(codes: Ints, values: Floats, count: int) -> Floats:
     rows = len(codes)
     members = csc_array((np.ones(rows), codes, np.arange(rows + 1)), shape=(count, rows))
     return np.asarray(members @ values)
+
+
+def ratio(top: NDArray[Any], bottom: NDArray[Any]) -> Floats:
+    """``top / bottom``, and 0 where there is nothing to divide by."""
+    return np.asarray(top / np.where(bottom > 0, bottom, np.inf))

@@ -3,19 +3,22 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 from scipy.spatial import cKDTree
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from mastersample.arrays import Floats, Ints
 
 #: A neighbourhood starts as a site and its three nearest.
 NEIGHBOURHOOD = 4
 # Ties are settled among this many nearest sites, which is ample for any grid.
 _TIED = 32
+
+
+def in_cells(x: Floats, y: Floats, cell: Ints, reach: float = 1) -> Floats:
+    """Points with a third coordinate that keeps the cells apart, so one tree serves them all."""
+    return np.column_stack([x, y, cell * (2 * (np.ptp(x) + np.ptp(y)) + reach)])
 
 
 def _nearest(points: Floats) -> Ints:
@@ -78,9 +81,7 @@ def local_weights(x: Floats, y: Floats, weight: Floats, cell: Ints) -> Any:
     True
     """
     count = len(x)
-    # A third coordinate keeps the cells apart, so that one tree and one solve serve them all.
-    apart = 2 * (np.ptp(x) + np.ptp(y)) + 1
-    i, j = _pairs(np.column_stack([x, y, cell * apart]))
+    i, j = _pairs(in_cells(x, y, cell))
     degrees = np.bincount(i)
     starts = np.append(0, degrees.cumsum())
     g = (1 - (np.arange(len(i)) - starts[i]) / degrees[i]) * weight[j]

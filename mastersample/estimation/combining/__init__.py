@@ -1,0 +1,1 @@
+"""Several surveys as one: their densities, their shared sites, and the table of them all."""

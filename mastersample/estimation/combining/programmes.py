@@ -1,0 +1,143 @@
+"""One survey as a part of several: its evaluated sites, and the list that they come from."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mastersample.arrays import Bools, Floats, Ints
+from mastersample.errors import EstimateError
+from mastersample.estimation.combining.densities import (
+    Coverage,
+)
+from mastersample.estimation.fieldwork.fieldwork import Fieldwork
+from mastersample.estimation.fieldwork.statuses import (
+    BASE,
+    LEGACY,
+    NEAR,
+    NON_TARGET,
+    NOT_EVALUATED,
+    OVER,
+)
+from mastersample.frames.crs import unit_metres
+from mastersample.frames.tables import plain_name
+from mastersample.output.table import DESIGN_COLUMNS, SITE_COLUMNS
+from mastersample.sampling.design_columns import drawn_by
+
+_OURS = {plain_name(name) for name in (*SITE_COLUMNS, *DESIGN_COLUMNS, "geometry", "survey")}
+
+
+class Programme:
+    """One survey's evaluated sites, and then those that its design excluded as non-target."""
+
+    def __init__(self, work: Fieldwork, number: int, crs: str | None) -> None:
+        self.work, self.name, records = work, str(number), work.records
+        if work.sample is None or work.in_design is None:
+            lack = "no `design`" if work.sample is None else "sites that are not in its `design`"
+            raise EstimateError(
+                f"Survey {number} has {lack}, so its frame cannot be related to the others. "
+                "Give each survey the design file that was written with its table.",
+                field="design",
+            )
+        if records.units is not None or not work.options.adjust:
+            cause = "has two stages" if work.options.adjust else "has weights of its own"
+            raise EstimateError(
+                f"Survey {number} {cause}, so its density at other surveys' sites is not known. "
+                "Estimate it on its own."
+            )
+        self.sample = sample = work.sample
+        self.coverage = Coverage(sample, crs or sample.frame.crs_text)
+        self.rows = np.flatnonzero((records.stated != NOT_EVALUATED) & (records.use != NEAR))
+        places, sites = work.in_design[self.rows], sample.realised.sites
+        out = sample.realised.selection.passed_sites()
+
+        def with_excluded(name: str) -> Any:
+            return np.append(getattr(sites, name)[places], getattr(out, name))
+
+        self.number, self.stratum = with_excluded("master_seq"), with_excluded("stratum")
+        self.feature = with_excluded("feature")
+        self.xy = self.coverage.shared(with_excluded("x"), with_excluded("y"))
+        self.status = np.append(records.stated[self.rows], np.full(len(out), NON_TARGET))
+        self.use = np.append(sample.roles.use[places], np.full(len(out), BASE))
+        self.is_first = np.append(records.site[self.rows] == self.rows, np.ones(len(out), bool))
+        self.ids = sample.roles.site_id.iloc[places].tolist()
+        self.ids += [f"excluded-{number}-{place + 1}" for place in range(len(out))]
+        self.order = drawn_by(sample.inputs, sample.design)
+        #: The squared gap between sites for each unit of weight: 0 if balanced on the frame.
+        self.spread = float(np.median(work.facts.gap[self.rows] ** 2 / sample.weight[places]))
+        self.spread *= (unit_metres(sample.frame.crs_text) / unit_metres(self.coverage.crs)) ** 2
+        self.spread /= self.coverage.scale
+
+    def counts(self, rows: Bools) -> Floats:
+        """The sites among some rows, by stratum."""
+        size = len(self.coverage.population.mass)
+        return np.bincount(self.stratum[rows & self.is_first], minlength=size).astype(float)
+
+    def is_thinned(self) -> bool:
+        design = self.sample.design
+        return not self.coverage.population.is_even or bool(
+            design.legacy_spacing or design.min_distance
+        )
+
+    def spans(self, stratum: int) -> Ints:
+        """The runs of master numbers that a stratum's evaluated sites stand for, as two rows."""
+        sample, own = self.sample, (self.stratum == stratum) & (self.use != LEGACY)
+        listed = (sample.realised.sites.stratum == stratum) & np.isin(
+            sample.roles.use, (BASE, OVER)
+        )
+        drawn, seen = (
+            np.union1d(sample.master_seq[listed], self.number[own]),
+            np.unique(self.number[own]),
+        )
+        return np.array([np.append(0, drawn)[np.searchsorted(drawn, seen)], seen])
+
+    def measurements(self) -> pd.DataFrame:
+        """The rows' other columns."""
+        records, table = self.work.records, self.work.results.table
+        read = {records.id_column, records.use_column, records.status_column, records.weight_column}
+        kept = [name for name in table if plain_name(name) not in _OURS and name not in read]
+        return table[kept].iloc[self.rows].reset_index(drop=True).reindex(range(len(self.xy)))
+
+
+def _is_one_order(a: Programme, b: Programme) -> bool:
+    """Whether two surveys' sites come from one list."""
+    first, second = a.sample.region, b.sample.region
+    if first is not None and second is not None:
+        return first.fingerprint == second.fingerprint
+    if a.order != "rank" or b.order != "rank":
+        return False
+    for own, other in ((a, b), (b, a)):
+        feature = other.coverage.locate(own.xy).feature
+        ranks = other.coverage.frame.column(str(other.sample.design.order), "order")
+        if (ranks.astype(float).to_numpy()[feature] != own.number)[feature >= 0].any():
+            return False
+    return True
+
+
+def shared_orders(programmes: list[Programme]) -> Ints:
+    """For each survey, the first that comes from the same list."""
+    orders = np.arange(len(programmes))
+    for (i, a), (j, b) in combinations(enumerate(programmes), 2):
+        if a.coverage.frame.kind != b.coverage.frame.kind:
+            raise EstimateError(
+                f"The frames cannot be related: survey {a.name} samples {a.coverage.frame.kind}s, "
+                f"and survey {b.name} {b.coverage.frame.kind}s. Estimate each on its own.",
+                field="design",
+            )
+        if _is_one_order(a, b):
+            orders[j] = min(orders[j], orders[i])
+            continue
+        own, other = a.sample.design, b.sample.design
+        is_twin = (own.method, own.seed) == (other.method, other.seed) and own.seed is not None
+        if a.coverage.frame.kind == "point":
+            is_twin &= a.coverage.frame.bounds == b.coverage.frame.bounds
+        else:
+            is_twin = bool(np.isin(*(p.xy[p.use != LEGACY] @ [1, 1j] for p in (a, b))).any())
+        if is_twin:
+            raise EstimateError(
+                f"Surveys {a.name} and {b.name} were drawn with one seed from one frame, so they "
+                "are neither independent nor from a master sample. Put their rows in one table.",
+                field="design",
+            )
+    return orders

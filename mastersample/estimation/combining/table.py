@@ -1,0 +1,106 @@
+"""Several surveys as one site table, with one row and one value for a shared site."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mastersample.arrays import Ints
+from mastersample.errors import EstimateError, listing
+from mastersample.estimation.combining.programmes import Programme
+from mastersample.estimation.combining.union import Union
+from mastersample.estimation.fieldwork.fieldwork import Fieldwork
+from mastersample.estimation.fieldwork.statuses import (
+    NON_TARGET,
+    STATUSES,
+    SURVEYED,
+)
+from mastersample.estimation.fieldwork.table import FieldTable
+from mastersample.frames.crs import LON_LAT, transform
+from mastersample.frames.tables import plain_name
+
+
+def _disputes(union: Union, table: pd.DataFrame, ids: pd.Series) -> dict[Any, str]:
+    """The columns in which two surveys give one site two values. Measurements are refused now."""
+    shared = pd.Series(union.survey).groupby(union.place).transform("nunique").to_numpy() > 1
+    attributes = {name for p in union.programmes for name in p.sample.sites}
+    results, disputed = FieldTable(table[shared]), {}
+    for name in table if shared.any() else ():
+        codes = results.labels(name, "variable").codes
+        values = pd.Series(np.where(codes >= 0, codes, np.nan))
+        if is_numeric := results.is_numeric(name, "variable", np.arange(len(results))):
+            values = pd.Series(results.numbers(name, "variable", np.empty(0, int)))
+        by_site = values.groupby(union.place[shared])
+        differ = ~np.isclose(by_site.transform("min"), by_site.transform("max"), 1e-6, 0, True)
+        if differ.any():
+            sites = listing(ids[shared][differ].unique(), 5)
+            disputed[name] = (
+                f"The surveys give two values of {name} for {sites}. "
+                "Correct them, blank one of them, or set `visits` to average."
+            )
+            if is_numeric and name not in attributes:
+                raise EstimateError(disputed[name], field="visits")
+    return disputed
+
+
+def _statuses(union: Union, ids: pd.Series) -> Ints:
+    """A site is surveyed if any survey surveyed it."""
+    by_site = pd.Series(union.status).groupby(union.place)
+    best, worst = (by_site.transform(name).to_numpy() for name in ("min", "max"))
+    if (split := (worst == NON_TARGET) & (best != NON_TARGET)).any():
+        raise EstimateError(
+            f"One survey has {listing(ids[split & (union.status != NON_TARGET)].unique(), 5)} as "
+            "target, and another as non-target or excluded. Surveys can be combined only if they "
+            "are of one population: give each site one status.",
+            field="status",
+        )
+    return np.asarray(best)
+
+
+def _side_by_side(programmes: list[Programme]) -> pd.DataFrame:
+    """Every survey's measurements. A column is one column however each table spells its name."""
+    spelt: dict[str, Any] = {}
+    tables = []
+    for table in (programme.measurements() for programme in programmes):
+        keys = pd.Index([plain_name(name) or name for name in table])
+        names = [
+            n if twice else spelt.setdefault(k, n)
+            for n, k, twice in zip(table, keys, keys.duplicated(keep=False), strict=True)
+        ]
+        tables.append(table.set_axis(names, axis=1))
+    return pd.concat(tables, ignore_index=True)
+
+
+def combined_table(works: list[Fieldwork], *, averaged: bool) -> FieldTable:
+    """One site table. With ``averaged``, it keeps every visit to a shared site."""
+    programmes = [Programme(works[0], 1, None)]
+    crs = programmes[0].coverage.crs
+    programmes += [Programme(work, number, crs) for number, work in enumerate(works[1:], 2)]
+    union, table = Union(programmes), _side_by_side(programmes)
+    ids = pd.Series(np.concatenate([p.ids for p in programmes])[union.owner], dtype="str")
+    status, disputed = _statuses(union, ids), {} if averaged else _disputes(union, table, ids)
+    best_first = table.iloc[np.argsort(union.status, kind="stable")]
+    known = best_first.groupby(union.place[best_first.index]).first()
+    table = table.where(table.notna(), known.iloc[union.place].set_axis(table.index))
+    # Every GRTS draw names its sites alike.
+    clash = pd.Series(union.owner).groupby(ids).transform("min") != union.owner
+    ids = ids.mask(clash, pd.Series(union.survey[union.owner] + 1).astype("str") + ":" + ids)
+    surveys = (
+        pd.Series(union.survey + 1)
+        .groupby(union.place)
+        .unique()
+        .map(lambda s: "+".join(map(str, s)))
+    )
+    drawn = {name: np.asarray(values)[union.owner] for name, values in union.design().items()}
+    x, y = union.xy[union.owner].T.copy()
+    lon, lat = transform(x, y, crs, LON_LAT)
+    columns = {"site_id": ids, "survey": surveys.to_numpy()[union.place]}
+    columns |= {name: drawn.pop(name) for name in ("stratum", "weight")}
+    columns |= {"status": np.array(STATUSES)[status], "x": x, "y": y, "lon": lon, "lat": lat}
+    table = pd.concat([pd.DataFrame(columns), table, pd.DataFrame(drawn)], axis=1)
+    is_first = union.owner == np.arange(len(table))
+    if averaged:
+        # A visit that failed is no visit, unless it is all that its draw has.
+        visited = union.status == SURVEYED
+        is_first = visited | (is_first & ~np.isin(union.owner, union.owner[visited]))
+    return FieldTable(table[is_first].reset_index(drop=True), None, disputed)

@@ -1,0 +1,55 @@
+"""With compat="spsurvey", estimates are those of 0.1.0, which wrote 1/estimates.csv."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import mastersample as ms
+
+pytestmark = pytest.mark.filterwarnings("ignore::mastersample.MasterSampleWarning")
+
+FIGURES = ["estimate", "std_error", "lower", "upper"]
+PARK, LAKES = {"frame": ms.examples.park()}, {"frame": ms.examples.lakes()}
+GRTS, PLOTS = {"method": "grts", "seed": 1}, {"legacy": ms.examples.plots()}
+HABITATS = {"category": "habitat", "expected": {"forest": 15, "scrub": 10, "wetland": 9}}
+DESIGNS = {
+    "strata": PARK | PLOTS | {"region": "nz-south", "stratum": "block", "panels": [7, 7]},
+    "categories": PARK | GRTS | PLOTS | HABITATS | {"oversample": 10},
+    "by size": LAKES | GRTS | {"n": 30, "proportional_to": "area_ha", "oversample": 20},
+    "near": LAKES | GRTS | {"n": 30, "near": 2},
+    "two stages": PARK | GRTS | {"n": 7, "per_unit": 5, "oversample": 2},
+}
+
+
+def figures(name, **options):
+    random, rows = np.random.RandomState(1), ms.draw(**DESIGNS[name]).table().rows
+    count, statuses = len(rows), ["Sampled", "No access", "Non-target", ""]
+    years = [
+        rows.assign(
+            year=year,
+            status=random.choice(statuses, count, p=[0.7, 0.1, 0.1, 0.1]),
+            count=random.poisson(4, count),
+            seen=random.randint(2, size=count),
+            side=np.where(rows["x"] > rows["x"].median(), "east", "west"),
+        )
+        for year in range(2020, 2024)
+    ]
+    survey = ms.Survey(years[0], **options)
+    tables = [
+        survey.estimates(["count", "seen"], "side", percents=[25, 50]),
+        survey.total("count", "side"),
+        survey.extent("seen"),
+        survey.risk("seen", "side", response_levels=1, stressor_levels="east"),
+        ms.change(years[0], years[1], "count", "side", **options),
+        ms.trend(pd.concat(years), "count", **options).table,
+    ]
+    return pd.concat(tables)[FIGURES]
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_past_reports_can_be_reproduced(name):
+    expected = pd.read_csv(Path(__file__).parent / "1" / "estimates.csv").query("design == @name")
+    assert_allclose(figures(name, compat="spsurvey"), expected[FIGURES], rtol=1e-8, atol=1e-9)
