@@ -135,6 +135,6 @@ def run() -> Iterator[Row]:
         [(*cell, trials.CONDITIONS, TRIALS, {}) for cell in GRID]
         + [(*cell, trials.CONDITIONS, max(TRIALS // 5, 2), {"compat": "spsurvey"}) for cell in GRID]
     )
-    yield from _rows(grid)
     if path := os.environ.get("MASTERSAMPLE_CELLS"):
         pd.concat([area, both, grid]).to_csv(path, index=False)
+    yield from _rows(grid)

@@ -26,7 +26,7 @@ def trial(frame: ms.Frame, variable: str, method: str, seed: int, n: int) -> tup
     # The paper's margins for simple random samples have the finite population correction.
     options = {} if method == "grts" else {"variance": "srs", "fpc": True}
     sample = ms.draw(frame, method=method, seed=seed, n=n)
-    mean = ms.Survey(sample.table().rows, **options).mean(variable)
+    mean = ms.Survey(sample.table().rows, compat="spsurvey", **options).mean(variable)
     estimate, upper = mean["estimate"].item(), mean["upper"].item()
     return ms.balance(sample)["pielou"].item(), estimate, upper - estimate
 

@@ -14,11 +14,12 @@ _COLUMNS = 'siteID = "SITE_ID", weight = "WEIGHT", xcoord = "x", ycoord = "y"'
 
 
 def sites(count: int) -> pd.DataFrame:
-    """Random sites with unequal weights and a measurement."""
-    random = np.random.default_rng(1)
-    x, y = random.uniform(0, 1e5, (2, count))
-    columns = {"WEIGHT": random.uniform(10, 50, count), "v": x / 1e4 + random.normal(size=count)}
-    return pd.DataFrame({"SITE_ID": np.arange(count), "x": x, "y": y, **columns})
+    """A master sample of the South Island with unequal weights and a measurement."""
+    island = ms.examples.islands().query("island == 'South'")
+    rows, random = ms.draw(island, "nz-south", count).table().rows, np.random.default_rng(1)
+    weight = rows["weight"] * random.uniform(0.5, 1.5, count)
+    rows = rows.assign(weight=weight, v=rows["x"] / 1e5 + random.normal(size=count))
+    return rows.rename(columns={"site_id": "SITE_ID", "weight": "WEIGHT"})
 
 
 def _continuous(table: pd.DataFrame, variable: str, by: str | None = None) -> None:
@@ -50,7 +51,7 @@ def run() -> Iterator[Row]:
         call = f'cont_analysis(d, vars = "v", statistics = "Mean", {_COLUMNS})'
         theirs = r_seconds("spsurvey", f'd <- read.csv("{path.as_posix()}")', call, repeats=1)
     ours_seconds = seconds(lambda: ms.Survey(table).mean("v"))
-    yield faster("The mean of 2,000 sites", ours_seconds, "spsurvey", theirs, 500)
+    yield faster("The mean of 2,000 sites", ours_seconds, "spsurvey", theirs, 1000)
 
     path = reference("surveys/nla_pnw.csv")
     lakes = pd.read_csv(path)

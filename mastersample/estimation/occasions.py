@@ -160,7 +160,7 @@ def change(
     >>> table = ms.change(ms.examples.results(2026), ms.examples.results(2031), "cover")
     >>> table[["n_revisited", "estimate", "lower", "upper"]].round(1)
        n_revisited  estimate  lower  upper
-    0           60      -2.1   -2.6   -1.5
+    0           60      -2.1   -2.7   -1.4
     """
     if revisits not in REVISITS:
         raise EstimateError(

@@ -50,8 +50,8 @@ class Survey:
     table : path or DataFrame
         A site table that this library wrote needs no other option.
     design : Sample or path, optional
-        The sample or its design file. It gives the frame's extent where the table has only some
-        of the rows, and the report its map.
+        The sample or its design file. It tells how an older table was drawn, and gives the
+        report its map.
     weight, x, y, stratum, site_id, site_use, status, unit, unit_weight : str, optional
         Columns, if they do not have the usual names. False turns an optional one off.
     where : str or dict, optional
@@ -67,11 +67,19 @@ class Survey:
         The frame's known extent: in all, or by stratum or weighting class.
     adjust : bool
         False takes the weights as final.
+    calibrate : "area", optional
+        Weight each site by the part of its stratum that is nearest to it. It needs ``design``.
+    visits : "average", optional
+        Let several visits to a site share its weight.
+    missing : {"omit", "not surveyed"}
+        Leave out a site that has no value, or adjust the weights for it.
+    compat : "spsurvey", optional
+        Use the published estimators, to reproduce a past report.
     variance : {"local", "srs", "ht", "yg"}
     confidence : float
     **options
-        The rest of `SurveyOptions`: ``fpc``, ``unit_size``, ``joint``, ``legacy_variance``,
-        ``debias``, ``domains`` and ``sheet``.
+        The rest of `SurveyOptions`: ``drawn_by``, ``fpc``, ``unit_size``, ``joint``,
+        ``legacy_variance``, ``debias``, ``domains`` and ``sheet``.
 
     Notes
     -----
@@ -89,7 +97,7 @@ class Survey:
     >>> survey = ms.Survey(ms.examples.results())
     >>> survey.mean("cover").round(1)
       group   n  estimate  std_error  lower  upper
-    0   All  60      53.9        0.8   52.4   55.4
+    0   All  60      53.9        1.2   51.3   56.3
     """
 
     def __init__(self, table: Any, *, design: Any = None, **options: Any) -> None:
@@ -152,8 +160,8 @@ class Survey:
         >>> import mastersample as ms
         >>> ms.Survey(ms.examples.results()).proportions("condition").round(2)
           group category   n  estimate  std_error  lower  upper
-        0   All     good  37      0.62       0.04   0.54   0.69
-        1   All     poor  23      0.38       0.04   0.31   0.46
+        0   All     good  37      0.62       0.05   0.51   0.71
+        1   All     poor  23      0.38       0.05   0.29   0.49
         """
         return estimates(measures.categorical(self.fieldwork, variable), by, self.level(confidence))
 
@@ -253,9 +261,9 @@ class Survey:
         >>> risks = survey.risk("condition", "browse", **levels)
         >>> risks[["measure", "estimate", "lower", "upper"]].round(2)
                 measure  estimate  lower  upper
-        0      relative      1.98   1.21   3.24
-        1  attributable      0.24   0.02   0.41
-        2    difference      0.29   0.13   0.44
+        0      relative      1.98   1.07   3.67
+        1  attributable      0.24  -0.04   0.44
+        2    difference      0.29   0.01   0.52
         """
         names, levels = (response, stressor), (response_levels, stressor_levels)
         return risks(self.fieldwork, names, levels, by, measure, self.level(confidence))

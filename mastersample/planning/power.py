@@ -208,7 +208,7 @@ def trend_power(plans: Any, **scenario: Any) -> Power:
     --------
     >>> plans = {"annual": ("[1-0]", 20), "new sites": ("[1-n]", 20)}
     >>> trend_power(plans, trend=0.5, site_var=150, year_var=1, residual_var=9).years_needed()
-    {'annual': 9, 'new sites': 16}
+    {'annual': 10, 'new sites': 16}
     """
     checked = Scenario(**scenario)
     noise = checked.site_year_var + checked.residual_var / checked.visits

@@ -75,8 +75,8 @@ class Selector:
         selection = self._without_excluded(sites.take(np.flatnonzero(kept)), origin[kept])
         if self.design.min_distance is not None:
             warn(
-                "A minimum distance bends the inclusion probabilities, and the weights do not "
-                "allow for that. The effect is small while few sites are skipped."
+                "A minimum distance bends the inclusion probabilities, and the table's weights do "
+                "not allow for that. The effect is small while few sites are skipped."
             )
         return selection
 

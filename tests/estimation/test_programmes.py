@@ -192,6 +192,7 @@ def test_percentiles_interpolate_only_between_untied_values():
     assert_allclose(found(untied, percents), np.percentile(untied, percents, method="hazen"))
     counts = np.random.RandomState(1).poisson(2, 200).clip(0, 5)
     assert_allclose(found(counts, percents), np.percentile(counts, percents, method="inverted_cdf"))
+    assert found([2, 2, 3, 3], 50)[0] == 2.5
 
 
 @pytest.mark.parametrize("answers", [(0, 1), (False, True), ("no", "yes"), ("N", "Y")])
@@ -202,7 +203,9 @@ def test_a_column_of_two_answers_is_a_share(answers):
     assert_allclose(
         survey.mean("seen").loc[0, "estimate":].tolist(), table.loc[1, "estimate":].tolist()
     )
-    assert "CDF of" not in survey.report("seen") and "CDF" not in survey.plot("seen").get_title("left")
+    assert "CDF of" not in survey.report("seen") and "CDF" not in survey.plot("seen").get_title(
+        "left"
+    )
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -60,7 +60,10 @@ class _Distribution(NamedTuple):
         The published interpolation is half a site too low: its median of 1, 2 and 3 is 1.5.
         """
         between = np.interp(shares, self.middles, self.values)
-        return np.where(self.is_step(shares), self.values[self.reaching(shares)], between)
+        step = self.values[self.reaching(shares)]
+        # Where exactly half lies on each side, the median is midway, as in any textbook.
+        step = np.where(shares == 0.5, (step + self.values[self.reaching(shares + 1e-9)]) / 2, step)
+        return np.where(self.is_step(shares), step, between)
 
 
 def _indicators(values: Floats, limits: Floats) -> list[Floats]:

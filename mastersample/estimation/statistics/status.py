@@ -22,7 +22,7 @@ from mastersample.frames.assembly import table_of, text_column
 
 COLUMNS = ("n", "estimate", "std_error", "lower", "upper")
 # Where uneven weights leave the variance to fewer sites, limits are wide or too often wrong.
-_FEWEST_HEAVY = 8
+_FEWEST_HEAVY = 10
 
 
 def table_by_group(

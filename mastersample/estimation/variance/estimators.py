@@ -24,8 +24,9 @@ _FEWEST_LEGACY = 3
 _LEAST_SEEN = 0.25
 _CERTAIN = 1 - 1e-6
 # Even a balanced sample leaves it to chance which of two distant parts gets a site, which no
-# neighbourhood shows. On ragged frames that adds the variance of about this many random sites.
-_ROUNDING = 0.7
+# neighbourhood shows once there are over about 16 sites. On ragged frames, each doubling beyond
+# that adds the variance of about this many random sites.
+_SEEN_WHOLE, _ROUNDING = 16, 0.3
 
 
 def unheard(fallback: Fallback, strata: Ints) -> None:
@@ -74,7 +75,8 @@ class _Cells:
             spacing = np.sqrt(sites.ground[rows] / self.size[own])
             exposed[edge] = exposure(x[edge], y[edge], spacing[edge], own[edge])
         if how.rounding:
-            exposed = np.maximum(exposed, _ROUNDING / self.size[own])
+            doublings = np.log2(np.maximum(self.size / _SEEN_WHOLE, 1))
+            exposed = np.maximum(exposed, (_ROUNDING * doublings / self.size.clip(1))[own])
         self.inland = 1 - exposed
         # A site's variance is its neighbourhood's, sum(g z^2) - m^2, and where exposed its own z^2.
         self.of_means = self.inland / self._share_seen(sites)[own] if how.debias else self.inland
