@@ -2,4 +2,4 @@
 
 import sys
 
-collect_ignore = ["mastersample_api/worker.py"] if sys.platform == "win32" else []
+collect_ignore = ["mastersample_api/serving/gunicorn_worker.py"] if sys.platform == "win32" else []

@@ -24,7 +24,7 @@ from sqlalchemy import create_engine
 
 import mastersample as ms
 from benchmarks.harness import Row, costs, seconds, shown
-from mastersample.sampling.design_file import to_document
+from mastersample.sampling.storage.design_file import to_document
 
 PROGRAMMES, SITES, AGENCIES = 1000, 1000, 50
 DETAILS = {"contact": "team@example.org", "measures": "birds, vegetation", "years": "2026-2045"}
@@ -110,7 +110,7 @@ def measure(client: Any, island: Any, kind: str) -> Iterator[Row]:
         yield Row(case, shown(seconds(lambda path=path: call(path))))
 
     sample = ms.draw(ms.examples.park(), region="nz-south", n=SITES, oversample=SITES)
-    fields = DETAILS | {"design": to_document(sample), "visibility": "public"}
+    fields = DETAILS | {"design": to_document(sample.realised), "visibility": "public"}
 
     def publish() -> Any:
         return call("/v1/programmes", json.dumps(fields | {"name": secrets.token_hex()}))

@@ -34,12 +34,12 @@ from .masters.registry import save_region as save_region
 from .planning.power import Power as Power
 from .planning.power import trend_power as trend_power
 from .planning.sizes import sample_size as sample_size
-from .sampling.boundary import BoundaryChange as BoundaryChange
 from .sampling.design import Design as Design
-from .sampling.design_file import replay as replay
-from .sampling.drawing import draw as draw
-from .sampling.listing import cell_ranks as cell_ranks
+from .sampling.draw import draw as draw
+from .sampling.draw import replay as replay
+from .sampling.master_sites import cell_ranks as cell_ranks
 from .sampling.overlap import overlap as overlap
-from .sampling.revisit import RevisitPlan as RevisitPlan
+from .sampling.rules.revisits import RevisitPlan as RevisitPlan
+from .sampling.sample import BoundaryChange as BoundaryChange
 from .sampling.sample import Sample as Sample
 from .version import __version__ as __version__

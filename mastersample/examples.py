@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from mastersample.arrays import Floats
 from mastersample.errors import OutputError
-from mastersample.kernels.rings import Floats
 from mastersample.output.atomic import StrPath, whole_file
-from mastersample.sampling.drawing import draw
+from mastersample.sampling.draw import draw
 
 _CRS = "EPSG:2193"
 # The park lies in the north of the South Island, and is about 230 km2.

@@ -3,22 +3,23 @@
 from flask import Flask
 from werkzeug.middleware.proxy_fix import ProxyFix
 
-from mastersample_api import headers, problems, register
-from mastersample_api.cache import FrameCache
-from mastersample_api.payloads import InMemoryRequest
+from mastersample_api import register
+from mastersample_api.page import views
 from mastersample_api.routes import (
     balance,
     definitions,
     estimates,
     frames,
-    page,
     regions,
     samples,
     service,
 )
-from mastersample_api.scratch import close_scratch
+from mastersample_api.serving.frame_cache import FrameCache
+from mastersample_api.serving.jobs import Jobs
+from mastersample_api.serving.scratch import close_scratch
 from mastersample_api.settings import MEGABYTE, Settings
-from mastersample_api.work import Jobs
+from mastersample_api.web import headers, problems
+from mastersample_api.web.request_fields import InMemoryRequest
 
 
 def create_app(settings: Settings | None = None) -> Flask:
@@ -36,7 +37,7 @@ def create_app(settings: Settings | None = None) -> Flask:
     'nz-north-156'
     """
     settings = settings or Settings.from_environment()
-    app = Flask("mastersample_api")
+    app = Flask("mastersample_api", static_folder="page/static", template_folder="page/templates")
     app.request_class = InMemoryRequest
     app.url_map.merge_slashes = False
     app.config["MAX_CONTENT_LENGTH"] = int(settings.max_body_mb * MEGABYTE)
@@ -47,7 +48,7 @@ def create_app(settings: Settings | None = None) -> Flask:
     app.teardown_request(close_scratch)
     problems.install(app)
     headers.install(app, settings)
-    for module in (samples, frames, regions, definitions, balance, estimates, service, page):
+    for module in (samples, frames, regions, definitions, balance, estimates, service, views):
         app.register_blueprint(module.routes)
     register.install(app)
     if hops := settings.proxies:

@@ -29,7 +29,7 @@ def command(frame: str, prefixes: bool, plot: str | None, overwrite: bool, **fla
     mastersample compare park.gpkg -n 50 --plot balance.png
     """
     if plot is not None:
-        from mastersample.output.figures import check_picture
+        from mastersample.output.plots.figures import check_picture
 
         check_picture(check_target(plot, overwrite=overwrite))
     result = ms.compare(frame, prefixes=prefixes or plot is not None, **given(flags))

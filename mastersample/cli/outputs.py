@@ -61,7 +61,7 @@ class Outputs:
         for path in files:
             check_target(path, overwrite=outputs.overwrite)
         if outputs.map is not None:
-            from mastersample.output.figures import check_picture
+            from mastersample.output.plots.figures import check_picture
 
             check_picture(outputs.map)
         files += outputs.design_files
@@ -109,9 +109,9 @@ class Outputs:
             say(f"{sample.title()}.", note=True)
 
     def _save(self, sample: Sample) -> list[Path]:
-        from mastersample.sampling.design_file import holds
+        from mastersample.sampling.storage.design_file import holds
 
-        new = [path for path in self.design_files if not holds(path, sample)]
+        new = [path for path in self.design_files if not holds(path, sample.realised)]
         for path in new:
             if path.is_file() and not self.overwrite:
                 raise OutputError(

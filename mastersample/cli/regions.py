@@ -26,7 +26,7 @@ def command(context: click.Context) -> None:
 @command.command("list")
 def list_regions() -> None:
     """List the master samples that have names here."""
-    from mastersample.frames.crs import crs_name
+    from mastersample.crs import crs_name
 
     rows = [("name", "kind", "crs", "title")]
     rows += [(each.name, each.kind, crs_name(each.crs), each.title) for each in ms.regions()]

@@ -18,11 +18,11 @@ def command(**flags: Any) -> None:
 
     Limits and other settings come from MASTERSAMPLE_* variables; see docs/serving.md.
     """
-    from mastersample_api.server import serve
-    from mastersample_api.settings import Settings
+    from mastersample_api import Settings, create_app
+    from mastersample_api.serving.server import serve
 
     def announce(url: str) -> None:
         say(f"Serving on {url} (the API is described at {url}/docs)", note=True)
         listener.set(None)
 
-    serve(Settings.from_environment(**given(flags)), announce)
+    serve(create_app(Settings.from_environment(**given(flags))), announce)

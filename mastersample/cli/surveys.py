@@ -144,7 +144,7 @@ class Destination:
         for path in filter(None, tables):
             check_table(path, overwrite=self.overwrite)
         for path in filter(None, pictures):
-            from mastersample.output.figures import check_picture
+            from mastersample.output.plots.figures import check_picture
 
             check_picture(path)
 

@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from mastersample.arrays import Floats, Ints
 from mastersample.diagnostics.voronoi import METRICS, metrics, shares
 from mastersample.errors import DesignError, FrameError, listing, warn
-from mastersample.frames.assembly import table_of, text_column
+from mastersample.frames.density_rasters import read_density
 from mastersample.frames.frame import Frame
-from mastersample.frames.labels import Groups, group_by
+from mastersample.frames.groups import Groups, group_by
 from mastersample.frames.points import read_points
-from mastersample.frames.rasters import read_density
-from mastersample.kernels.rings import Floats, Ints
-from mastersample.methods.population import EVERYWHERE, Population
+from mastersample.methods.frame_population import Population
+from mastersample.methods.ground import EVERYWHERE
+from mastersample.output import plots
 from mastersample.progress import tracked
+from mastersample.sampling.box_fit import clipping_box
 from mastersample.sampling.design import Design
-from mastersample.sampling.drawing import read_frame
-from mastersample.sampling.fit import clipping_box
-from mastersample.sampling.inputs import unit_points
-from mastersample.sampling.populations import ground_of, population_of
-from mastersample.sampling.roles import BASE, LEGACY
+from mastersample.sampling.inputs import read_frame, unit_points
+from mastersample.sampling.rules.strata import ground_of, population_of
+from mastersample.sampling.rules.uses import BASE, LEGACY, spare_rows
 from mastersample.sampling.sample import Sample
 
 if TYPE_CHECKING:
@@ -70,10 +70,8 @@ def _read_sites(source: Any, crs: Any, frame: Frame, target: str) -> Frame:
     elif isinstance(source, shapely.Geometry):
         source = Frame.read(source, crs=crs or frame.crs_text)
     points = read_points(source, crs=crs, default_crs=frame.crs_text)
-    for name, values in points.attributes.items():
-        if str(name).lower().replace("_", "") == "siteuse":
-            spare = values.astype("str").str.lower().str.match("over|near", na=False)
-            points = points if spare.all() else points.take(np.flatnonzero(~spare))
+    if not (spare := spare_rows(points.attributes)).all():
+        points = points.take(np.flatnonzero(~spare))
     return points.projected(target)
 
 
@@ -184,9 +182,8 @@ def balance(
         warn(f"There are no sites in {listing(empty)}, so the table leaves that out.")
     codes = tracked("Measuring balance", list(groups))
     rows = [metrics(shares(placed.population, code, groups[code])) for code in codes]
-    table = table_of(dict(zip(METRICS, np.transpose(rows), strict=True)))
-    table.index = pd.Index(text_column([strata.labels[code] for code in groups]), name="stratum")
-    return table
+    names = pd.Index([strata.labels[code] for code in groups], name="stratum")
+    return pd.DataFrame(rows, names, list(METRICS))
 
 
 def plot_balance(
@@ -204,13 +201,10 @@ def plot_balance(
 
     With a path, save the map.
     """
-    from mastersample.output.cells import draw_cells
-    from mastersample.output.figures import picture
-
     population, _, _ = placed = place(sites, frame, sites_crs, density, options)
     groups = {code: (xy, shares(population, code, xy)) for code, xy in placed.by_stratum().items()}
-    with picture(path, ax, overwrite=overwrite) as axes:
-        draw_cells(axes, population.frame, population.strata.codes, groups)
+    with plots.picture(path, ax, overwrite=overwrite) as axes:
+        plots.draw_cells(axes, population.frame, population.strata.codes, groups)
         pielou = np.mean([metrics(p)[0] for _, p in groups.values()])
         axes.set_title(f"{'Mean ' * (len(groups) > 1)}Pielou {pielou:.4f}")
     return axes

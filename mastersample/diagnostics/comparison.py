@@ -18,8 +18,9 @@ from mastersample.frames.frame import Frame
 from mastersample.kernels.hashing import derive
 from mastersample.masters.definitions import MasterSample
 from mastersample.models import Model
+from mastersample.output import plots
 from mastersample.progress import listener, tracked
-from mastersample.sampling.drawing import draw
+from mastersample.sampling.draw import draw
 from mastersample.sampling.sample import Sample
 
 if TYPE_CHECKING:
@@ -75,15 +76,12 @@ class Comparison:
         self, path: StrPath | None = None, *, metric: str = "pielou", overwrite: bool = False
     ) -> Figure:
         """Plot a measure for whole samples and for prefixes. With a path, save the plot."""
-        from mastersample.output.comparison import draw_comparison
-        from mastersample.output.figures import new_figure, save_figure
-
         if metric not in METRICS:
             raise DesignError(f"`metric` is one of: {listing(METRICS)}.", field="metric")
-        figure = new_figure((10, 4), to_file=path is not None)
-        draw_comparison(figure, self.draws, metric)
+        figure = plots.new_figure((10, 4), to_file=path is not None)
+        plots.draw_comparison(figure, self.draws, metric)
         if path is not None:
-            save_figure(figure, path, overwrite=overwrite)
+            plots.save_figure(figure, path, overwrite=overwrite)
         return figure
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from mastersample.crs import LON_LAT, crs_name, parse_crs, transform
 from mastersample.errors import (
     FrameError,
     MasterSampleError,
@@ -15,15 +16,14 @@ from mastersample.errors import (
     collected_warnings,
     listing,
 )
-from mastersample.frames.crs import LON_LAT, crs_name, parse_crs, transform
-from mastersample.frames.formats.files import open_layers
-from mastersample.frames.formats.layers import Layer, choose, main_layers
+from mastersample.frames.coordinate_columns import with_wkt
 from mastersample.frames.frame import Frame
-from mastersample.frames.labels import label
-from mastersample.frames.locating import with_wkt
-from mastersample.frames.reading import filtered
-from mastersample.frames.sources import is_path, open_source
-from mastersample.sampling.fit import regions_covering
+from mastersample.frames.from_layer import filtered
+from mastersample.names import label
+from mastersample.readers.files import open_layers
+from mastersample.readers.layers import Layer, choose, main_layers
+from mastersample.readers.sources import is_path, open_source
+from mastersample.sampling.box_fit import regions_covering
 
 Bounds = tuple[float, float, float, float]
 

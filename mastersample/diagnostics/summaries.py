@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from mastersample.frames.frame import Frame
-from mastersample.methods.population import Ground
+from mastersample.methods.ground import Ground
+from mastersample.output import plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -71,9 +72,6 @@ def plot_frame(
     --------
     frame_summary
     """
-    from mastersample.output.figures import picture
-    from mastersample.output.maps import draw_frame
-
-    with picture(path, ax, overwrite=overwrite) as axes:
-        draw_frame(axes, Frame.read(frame, **reading).projected(), by)
+    with plots.picture(path, ax, overwrite=overwrite) as axes:
+        plots.draw_frame(axes, Frame.read(frame, **reading).projected(), by)
     return axes

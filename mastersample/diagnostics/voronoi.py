@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mastersample.kernels.rings import Floats
+from mastersample.arrays import Floats
 from mastersample.kernels.voronoi import nearest_masses
-from mastersample.methods.population import Population
-from mastersample.methods.probabilities import capped
+from mastersample.methods.frame_population import Population
+from mastersample.methods.grts.probabilities import capped
 
 #: The measures of balance, as spsurvey names them. Zero is perfect.
 METRICS = ("pielou", "simpsons", "rmse", "mse", "mae", "medae", "chisq")

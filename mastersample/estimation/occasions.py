@@ -17,12 +17,13 @@ from mastersample.errors import (
     warn,
 )
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork
-from mastersample.estimation.fieldwork.table import FieldTable, natural_order
+from mastersample.estimation.fieldwork.table import FieldTable
 from mastersample.estimation.options import REVISITS, TREND_METHODS, SurveyOptions
 from mastersample.estimation.statistics.change import changes
 from mastersample.estimation.statistics.occasions import statistic_of
 from mastersample.estimation.statistics.trend import FEWEST_YEARS, Trend, fit_trend
 from mastersample.estimation.survey import Survey, as_sample
+from mastersample.names import natural_order
 
 
 @contextmanager

@@ -5,8 +5,8 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Field
 
 from mastersample.errors import EstimateError, MasterSampleError
-from mastersample.frames.labels import label
 from mastersample.models import Model
+from mastersample.names import label
 
 OF_NUMBERS = ("mean", "total", "percentiles", "cdf")
 OF_CATEGORIES = ("proportions", "extent")

@@ -8,14 +8,15 @@ import pandas as pd
 
 from mastersample.errors import collected_warnings, listing
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork
-from mastersample.estimation.fieldwork.statuses import STATUSES, USES
+from mastersample.estimation.fieldwork.statuses import STATUSES
 from mastersample.estimation.fieldwork.table import as_list
 from mastersample.estimation.fieldwork.weights import account
 from mastersample.estimation.statistics import linear, measures
 from mastersample.estimation.statistics.status import estimates
 from mastersample.estimation.variance.estimators import Variance, unheard
-from mastersample.output.estimate_plots import draw_categories, draw_cdf, draw_statuses
-from mastersample.output.report import Page, rounded
+from mastersample.output import plots
+from mastersample.output.html_page import Page, rounded
+from mastersample.sampling.rules.uses import USES
 
 # Area weights raise the variance of noise by about this factor, and must gain more than that.
 _AREA_COST, _WORTH_SAYING = 1.25, 0.8
@@ -80,7 +81,7 @@ def _add_map(page: Page, work: Fieldwork) -> None:
             frame = None
     with page.picture("A map of the sites, by their status", (7.5, 5.5)) as ax:
         statuses = np.array(STATUSES)[work.records.status]
-        draw_statuses(ax, x[placed], y[placed], statuses[placed], frame)
+        plots.draw_statuses(ax, x[placed], y[placed], statuses[placed], frame)
 
 
 def _add_weights(page: Page, work: Fieldwork) -> None:
@@ -104,11 +105,11 @@ def _add_variable(
     page.add("h2", name)
     if cdf is not None:
         with page.picture(f"The CDF of {name}", (7.5, 4)) as ax:
-            draw_cdf(ax, cdf, name, confidence)
+            plots.draw_cdf(ax, cdf, name, confidence)
     for statistic, table in rows.groupby("statistic", sort=False):
         if statistic == "proportions":
             with page.picture(f"Shares of {name}", (7.5, min(9, 2.2 + len(table) / 6))) as ax:
-                draw_categories(ax, table, name, confidence)
+                plots.draw_categories(ax, table, name, confidence)
         keys = [key for key in ("category", "value", "percent") if key in table]
         table = table.drop(columns=["variable", "statistic"])
         table = table.drop(columns=[key for key in keys if table[key].isna().all()])

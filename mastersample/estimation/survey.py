@@ -13,14 +13,17 @@ from mastersample.estimation.fieldwork.statuses import STATUSES, SURVEYED
 from mastersample.estimation.fieldwork.table import FieldTable
 from mastersample.estimation.fieldwork.weights import account
 from mastersample.estimation.options import SurveyOptions, confidence_level
+from mastersample.estimation.report import report
 from mastersample.estimation.statistics import measures
 from mastersample.estimation.statistics.cdf_tests import cdf_tests
 from mastersample.estimation.statistics.percentiles import PERCENTS, percentiles
 from mastersample.estimation.statistics.risk import risks
 from mastersample.estimation.statistics.status import estimates
 from mastersample.estimation.statistics.tidy import tidy_table
+from mastersample.output import plots
 from mastersample.output.atomic import check_target, whole_file
-from mastersample.sampling.design_file import replay
+from mastersample.output.estimate_tables import write_tables
+from mastersample.sampling.draw import replay
 from mastersample.sampling.sample import Sample
 
 if TYPE_CHECKING:
@@ -313,8 +316,6 @@ class Survey:
         **choices: Any,
     ) -> None:
         """Write `estimates` as .csv, or all the `tables` as .xlsx."""
-        from mastersample.output.estimate_tables import write_tables
-
         write_tables(self.tables(variables, by, **choices), path, overwrite=overwrite)
 
     def plot(
@@ -332,16 +333,15 @@ class Survey:
         ``kind`` is "cdf" or "proportions", if the column's values would mislead. With a path, the
         plot is saved.
         """
-        from mastersample.output.estimate_plots import draw_categories, draw_cdf
-        from mastersample.output.figures import picture
-
         if kind is None:
             kind = "cdf" if measures.is_measurement(self.fieldwork, variable) else "proportions"
         if kind not in ("cdf", "proportions"):
             raise EstimateError(f"`kind` cannot be {kind!r}. Use cdf or proportions.", field="kind")
         table = self.cdf(variable, by) if kind == "cdf" else self.proportions(variable, by)
-        with picture(path, ax, overwrite=overwrite, size=(7.5, 4.5)) as axes:
-            (draw_cdf if kind == "cdf" else draw_categories)(axes, table, variable, self.level())
+        with plots.picture(path, ax, overwrite=overwrite, size=(7.5, 4.5)) as axes:
+            (plots.draw_cdf if kind == "cdf" else plots.draw_categories)(
+                axes, table, variable, self.level()
+            )
         return axes
 
     def report(
@@ -358,8 +358,6 @@ class Survey:
 
         It is returned as text and, with a path, saved. ``choices`` go to `estimates`.
         """
-        from mastersample.estimation.report import report
-
         if path is not None:
             check_target(path, overwrite=overwrite)
         table, level = (

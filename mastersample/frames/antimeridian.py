@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import shapely
 
+from mastersample.arrays import Floats
 from mastersample.errors import FrameError
-from mastersample.frames.crs import Floats
-from mastersample.frames.formats.layers import Shapes
 from mastersample.frames.repair import repaired
+from mastersample.readers.layers import Shapes
 
 # Files round the 180 at which they are cut.
 _ROUNDING = 1e-4

@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 
 from mastersample.errors import FrameError, listing, warn
 from mastersample.frames.antimeridian import without_jumps
-from mastersample.frames.formats.layers import Shapes
-from mastersample.frames.placing import check_coordinates, quarter_turn
+from mastersample.frames.coordinate_checks import check_coordinates, quarter_turn
 from mastersample.frames.repair import made_valid
-from mastersample.frames.sources import renumbered
 from mastersample.limits import current_limits
+from mastersample.readers.layers import Shapes
 
 Kind = Literal["point", "line", "polygon"]
 KINDS: tuple[Kind, ...] = ("point", "line", "polygon")
@@ -148,4 +147,4 @@ def clean(features: Features) -> tuple[Features, Kind]:
         attributes = attributes.take(np.searchsorted(places, rows))
     if notes:
         warn(" ".join(notes))
-    return Features(shapes, renumbered(attributes), crs), kind
+    return Features(shapes, attributes.reset_index(drop=True), crs), kind

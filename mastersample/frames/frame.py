@@ -13,12 +13,12 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
+from mastersample import crs as systems
+from mastersample.arrays import Floats
 from mastersample.errors import DesignError, FrameError, listing
-from mastersample.frames import crs as systems
 from mastersample.frames.cleaning import Kind
-from mastersample.frames.crs import Floats
+from mastersample.frames.from_layer import read_frame
 from mastersample.frames.projection import project, project_points
-from mastersample.frames.reading import read_frame
 from mastersample.kernels.rings import Rings
 from mastersample.progress import report
 

@@ -3,11 +3,11 @@
 from typing import Any
 
 from mastersample.errors import FrameError, TableError
+from mastersample.frames.coordinate_checks import quarter_turn
+from mastersample.frames.coordinate_columns import reconciled
 from mastersample.frames.frame import Frame
-from mastersample.frames.locating import reconciled
-from mastersample.frames.placing import quarter_turn
-from mastersample.frames.reading import frame_parts
-from mastersample.frames.sources import open_source
+from mastersample.frames.from_layer import frame_parts
+from mastersample.readers.sources import open_source
 
 _OUR_COORDINATES = ["x", "y", "lon", "lat"]
 

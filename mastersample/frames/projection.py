@@ -3,13 +3,15 @@
 import numpy as np
 import shapely
 
+from mastersample.arrays import Floats
+from mastersample.crs import crs_name, transform, unfit_for_sampling
 from mastersample.errors import FrameError, LimitError
-from mastersample.frames.crs import Floats, crs_name, transform, unfit_for_sampling
-from mastersample.frames.formats.layers import Shapes
-from mastersample.frames.placing import quarter_turn
+from mastersample.frames.coordinate_checks import quarter_turn
 from mastersample.frames.repair import repaired
 from mastersample.frames.validity import invalid_rows, riddled_rows
+from mastersample.kernels.compiling import in_chunks
 from mastersample.limits import current_limits
+from mastersample.readers.layers import Shapes
 
 #: A lon/lat edge is straight in lon/lat (RFC 7946, 3.1.1), so it curves when projected.
 LONGEST_EDGE_DEGREES = 0.01
@@ -29,8 +31,6 @@ def project_points(xy: Floats, source: str, target: str) -> Floats:
     if len(xy) < 2 * _POINTS_A_THREAD:
         move(slice(None))
     else:
-        from mastersample.kernels.compiling import in_chunks
-
         in_chunks(move, len(xy), _POINTS_A_THREAD)
     if not np.isfinite(projected).all():
         raise FrameError(

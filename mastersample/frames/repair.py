@@ -6,9 +6,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from mastersample.frames.crs import Floats
-from mastersample.frames.formats.layers import Shapes
+from mastersample.arrays import Floats
 from mastersample.frames.validity import are_valid, spread
+from mastersample.readers.layers import Shapes
 
 # Below this, GEOS's general repair is as quick as looking for a short cut.
 _LARGE = 300

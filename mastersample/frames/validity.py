@@ -7,8 +7,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from mastersample.frames.formats.layers import Shapes
-from mastersample.frames.formats.quiet import quietly
+from mastersample.kernels.compiling import in_chunks
+from mastersample.quiet import quietly
+from mastersample.readers.layers import Shapes
 
 _VERTICES_A_THREAD = 12_000
 # GEOS walks the whole shell for each hole. Past this many steps, an index is quicker.
@@ -22,7 +23,6 @@ def spread(work: Callable[[Shapes], Any], shapes: Shapes, result: NDArray[Any]) 
     if len(shapes) < 2 or ends[-1] < 2 * _VERTICES_A_THREAD:
         result[:] = work(shapes)
         return result
-    from mastersample.kernels.compiling import in_chunks
 
     def run(part: slice) -> None:
         first, last = np.searchsorted(ends, [part.start, part.stop], side="right")

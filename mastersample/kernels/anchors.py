@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from mastersample.arrays import Floats
 from mastersample.kernels.compiling import kernel
-from mastersample.kernels.rings import Floats, Rings
+from mastersample.kernels.rings import Rings
 
 
 @kernel

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mastersample.arrays import Floats, Ints
 from mastersample.kernels.buffers import with_room
 from mastersample.kernels.compiling import helper, kernel
 from mastersample.kernels.predicates import crosses, edge_at, touches
 from mastersample.kernels.raster import Raster, highest
-from mastersample.kernels.rings import Box, Floats, Ints, Rings
+from mastersample.kernels.rings import Box, Rings
 from mastersample.kernels.sequence import Sequence, box_of, branch, branches
 
 Items = NDArray[np.int32]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mastersample.arrays import Floats, Ints
 from mastersample.kernels.buffers import with_room
 from mastersample.kernels.compiling import helper, kernel
 from mastersample.kernels.hashing import DIGITS, QUADRANTS, child, permutation, unit
@@ -17,7 +18,7 @@ from mastersample.kernels.pieces import (
     span_in,
 )
 from mastersample.kernels.raster import Raster, cell_box, window
-from mastersample.kernels.rings import Box, Floats, Ints
+from mastersample.kernels.rings import Box
 
 
 @helper

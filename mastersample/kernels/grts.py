@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from mastersample.arrays import Floats, Ints
 from mastersample.kernels.compiling import kernel
 from mastersample.kernels.hashing import DIGITS, child, permutation, unit
-from mastersample.kernels.rings import Box, Floats, Ints
+from mastersample.kernels.rings import Box
 
 #: The levels that an address has room for.
 POINT_LEVELS = 31

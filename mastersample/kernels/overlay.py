@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mastersample.arrays import Floats, Ints
 from mastersample.kernels.buffers import with_room
 from mastersample.kernels.compiling import helper, kernel
-from mastersample.kernels.rings import Box, Floats, Ints, Rings
+from mastersample.kernels.rings import Box, Rings
 from mastersample.kernels.slabs import cut_slabs
 
 # A ring in a box is a row: the range of its vertices, its feature, and +1 or -1 for its area.

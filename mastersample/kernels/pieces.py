@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mastersample.arrays import Floats, Ints
 from mastersample.kernels.compiling import helper, kernel
 from mastersample.kernels.raster import Raster, cell_box, window
-from mastersample.kernels.rings import Box, Floats, Ints, Rings
+from mastersample.kernels.rings import Box, Rings
 
 Piece = tuple[float, float, float, float, float, float]
 

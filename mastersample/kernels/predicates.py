@@ -6,8 +6,9 @@ passes through a nudged point, so paths between such points cross edges cleanly.
 
 import numpy as np
 
+from mastersample.arrays import Floats
 from mastersample.kernels.compiling import helper, kernel
-from mastersample.kernels.rings import Box, Floats
+from mastersample.kernels.rings import Box
 
 Edge = tuple[float, float, float, float]
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mastersample.arrays import Floats
 from mastersample.kernels.compiling import helper, kernel
-from mastersample.kernels.rings import Box, Floats
+from mastersample.kernels.rings import Box
 
 
 class Raster(NamedTuple):

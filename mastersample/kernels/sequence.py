@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mastersample.arrays import Floats, Ints
 from mastersample.kernels.compiling import helper, kernel
 from mastersample.kernels.hashing import QUADRANTS, child, permutation
-from mastersample.kernels.rings import Floats, Ints
 
 
 class Sequence(NamedTuple):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from mastersample.arrays import Floats, Ints
 from mastersample.kernels.buffers import with_room
 from mastersample.kernels.compiling import helper, kernel
-from mastersample.kernels.rings import Floats, Ints
 
 # An edge is a row: its lower y, its upper y, and its x at each.
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from mastersample.arrays import Bools, Floats, Ints
 from mastersample.kernels.compiling import helper, kernel
 from mastersample.kernels.hashing import child
-from mastersample.kernels.rings import Bools, Floats, Ints
 
 
 @kernel

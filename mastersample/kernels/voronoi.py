@@ -6,11 +6,12 @@ those sites' bisectors. No triangulation is made, so sites in a row or on a circ
 
 import numpy as np
 
+from mastersample.arrays import Floats, Ints
 from mastersample.kernels.buffers import with_room
 from mastersample.kernels.compiling import helper, kernel
 from mastersample.kernels.pieces import Piece, Pieces, bounds_of, mass_in, meet, piece_at
 from mastersample.kernels.raster import Raster, cell_box, window
-from mastersample.kernels.rings import Box, Floats, Ints
+from mastersample.kernels.rings import Box
 
 _FEW_SITES, _LITTLE_WORK, _DEEPEST = 6, 200, 60
 

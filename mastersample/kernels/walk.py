@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mastersample.arrays import Floats, Ints
 from mastersample.kernels.compiling import helper, kernel
 from mastersample.kernels.cover import INSIDE, Items
 from mastersample.kernels.predicates import crosses, edge_at, touches
 from mastersample.kernels.raster import Raster, highest
-from mastersample.kernels.rings import Floats, Ints
 from mastersample.kernels.sequence import Sequence, phi5, site
 
 _NEVER = 2**62

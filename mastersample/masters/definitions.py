@@ -15,15 +15,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
+from mastersample import crs as systems
+from mastersample.arrays import Floats
 from mastersample.errors import FrameError, RegionError, warn
-from mastersample.frames import crs as systems
 from mastersample.frames.frame import Frame
 from mastersample.kernels import sequence as kernels
 from mastersample.kernels.compiling import in_chunks
 from mastersample.kernels.hashing import derive
-from mastersample.kernels.rings import Box, Floats
+from mastersample.kernels.rings import Box
 from mastersample.limits import MAX_INDEX
 from mastersample.masters import codes
+from mastersample.masters.seeds import seed_with_first_site_in
 from mastersample.models import Model
 
 Seed = Annotated[int, Field(ge=0, lt=MAX_INDEX)]
@@ -261,8 +263,6 @@ class MasterSample(BaseMasterSample):
         --------
         mastersample.add_region : keep it under its name on this machine.
         """
-        from mastersample.masters.seeding import seed_with_first_site_in
-
         projected, bbox = _frame_and_box(frame, crs, margin)
         if projected.kind != "polygon":
             raise FrameError(

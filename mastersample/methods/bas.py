@@ -1,14 +1,16 @@
 """The sites of a master sample that lie in a frame, in order: BAS, and the grid ranking."""
 
+import re
+
 import numpy as np
 
+from mastersample.arrays import Floats, Ints
 from mastersample.errors import LimitError
 from mastersample.kernels.cover import FIRST, STEP, STRATUM, TARGET, cover
-from mastersample.kernels.rings import Floats, Ints
 from mastersample.kernels.walk import Cover, walk
 from mastersample.limits import MAX_INDEX, MAX_POINT_TESTS
-from mastersample.masters.definitions import Region
-from mastersample.methods.population import Population, Sites
+from mastersample.methods.method import Method, Request
+from mastersample.methods.sites import NO_NUMBER, Sites
 from mastersample.progress import report
 
 # Boxes beyond those that the sites themselves need. Only long slivers come near this.
@@ -17,11 +19,16 @@ _SPARE_BOXES = 2_000_000
 _REACH = 4
 
 
-class MasterOrder:
+class Bas(Method):
     """A master sample's own order, within each stratum of a polygon frame."""
 
-    def __init__(self, population: Population, master: Region) -> None:
-        self.population, self.master = population, master
+    name, source, fits_frame = "bas", "region", False
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        assert request.master is not None
+        population, master = request.population, request.master
+        self.master = master
         self.last = master.last
         if not population.is_even:
             self.last = max(0, min(self.last, MAX_INDEX - master.sequence.u3))
@@ -53,12 +60,12 @@ class MasterOrder:
                 return Sites(found, k, *self.master.fill(k), feature)
             span = np.where(short, span * 8, span)
 
-    def weights(self, sites: Sites, sizes: Ints) -> Floats:
-        return self.population.weights(sites, sizes)
+    def legacy_numbers(self) -> Ints:
+        form = re.compile(rf"{re.escape(self.prefix)}-([1-9][0-9]{{0,15}})")
+        matches = map(form.fullmatch, self.request.legacy_ids)
+        return np.array([int(match[1]) if match else NO_NUMBER for match in matches])
 
     def why_no_more(self) -> str:
-        if self.master.kind == "grid":
-            return "it holds the centres of no more cells. Ask for fewer, or use a finer grid"
         return (
             f"the next would pass the index limit of {MAX_INDEX:,}. "
             "Ask for fewer, or create a master sample with a smaller box"
@@ -119,3 +126,12 @@ class MasterOrder:
             stratum=codes,
             density=population.density,
         )
+
+
+class GridRanking(Bas):
+    """The same for a grid master sample, whose sites are the centres of its cells."""
+
+    name = "grid"
+
+    def why_no_more(self) -> str:
+        return "it holds the centres of no more cells. Ask for fewer, or use a finer grid"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
-from mastersample.frames.crs import parse_crs
+from mastersample.crs import parse_crs
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -58,22 +58,4 @@ class SiteTable(NamedTuple):
         import geopandas as gpd
 
         points = gpd.points_from_xy(self.rows["x"], self.rows["y"], crs=parse_crs(self.crs))
-        # set_geometry would take a fifth of the time of a whole small draw.
-        table = gpd.GeoDataFrame(self.rows.copy(deep=False), copy=False)
-        table.insert(len(table.columns), "geometry", points)
-        table._geometry_column_name = "geometry"
-        return table if table.active_geometry_name else table.set_geometry("geometry")
-
-
-def free_name(name: object, taken: set[str]) -> str:
-    """A column name not yet in ``taken`` in any letter case, which it then joins.
-
-    >>> free_name("Weight", {"weight"})
-    'Weight_1'
-    """
-    candidate, number = str(name), 0
-    while candidate.casefold() in taken:
-        number += 1
-        candidate = f"{name}_{number}"
-    taken.add(candidate.casefold())
-    return candidate
+        return gpd.GeoDataFrame(self.rows, geometry=points)

@@ -33,8 +33,8 @@ FORMATS = {
         Format("geojson", ".geojson", "application/geo+json", "geojson.write_geojson"),
         Format("shp", ".shp.zip", "application/zip", "gdal.write_shapefile"),
         Format("parquet", ".parquet", "application/vnd.apache.parquet", "parquet.write_parquet"),
-        Format("kml", ".kml", "application/vnd.google-earth.kml+xml", "markup.write_kml"),
-        Format("gpx", ".gpx", "application/gpx+xml", "markup.write_gpx"),
+        Format("kml", ".kml", "application/vnd.google-earth.kml+xml", "kml_gpx.write_kml"),
+        Format("gpx", ".gpx", "application/gpx+xml", "kml_gpx.write_gpx"),
     )
 }
 _OTHER_NAMES = {

@@ -13,8 +13,10 @@ from scipy import special
 from mastersample.arrays import Floats
 from mastersample.errors import DesignError
 from mastersample.limits import MAX_SITES
+from mastersample.output import plots
 from mastersample.planning.scenario import Scenario
-from mastersample.sampling.revisit import RevisitPlan
+from mastersample.sampling.rules.revisits import RevisitPlan
+from mastersample.sampling.rules.uses import BASE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,11 +63,8 @@ class Power:
         self, path: StrPath | None = None, *, ax: Axes | None = None, overwrite: bool = False
     ) -> Axes:
         """Plot each plan's power against the years. With a path, save it."""
-        from mastersample.output.estimate_plots import draw_power
-        from mastersample.output.figures import picture
-
-        with picture(path, ax, overwrite=overwrite, size=(7.5, 4.5)) as axes:
-            draw_power(axes, self.table, self._title())
+        with plots.picture(path, ax, overwrite=overwrite, size=(7.5, 4.5)) as axes:
+            plots.draw_power(axes, self.table, self._title())
         return axes
 
 
@@ -117,8 +116,6 @@ def _sites(plan: Any, name: str, years: int) -> Floats:
 
 
 def _panel_sizes(sample: Any, count: int) -> Floats:
-    from mastersample.sampling.roles import BASE
-
     roles = sample.roles
     return np.bincount(roles.panel[roles.use <= BASE], minlength=count + 1)[1:].astype(float)
 

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from mastersample.errors import DesignError
 from mastersample.limits import MAX_INDEX, MAX_SITES
 from mastersample.models import Model
+from mastersample.names import label
 
 
 def _not_boolean(value: Any) -> Any:
@@ -16,17 +17,10 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
-def _key(value: Any) -> str:
-    whole = hasattr(value, "is_integer") and value.is_integer() and not isinstance(value, bool)
-    return str(int(value)) if whole else str(value).strip()
-
-
 def _plain(value: Any) -> Any:
     """Arrays as lists, and Series and mappings as dicts with text keys."""
     if isinstance(value, Mapping) or (hasattr(value, "items") and hasattr(value, "index")):
-        keyed = {
-            key.strip() if type(key) is str else _key(key): item for key, item in value.items()
-        }
+        keyed = {label(key): item for key, item in value.items()}
         if len(keyed) < len(value):
             raise ValueError("two of its keys name the same value")
         return keyed
@@ -39,7 +33,7 @@ def _ids(value: Any) -> Any:
         values = [values]
     if isinstance(values, set | frozenset):
         values = sorted(values, key=str)
-    return [_key(item) for item in values] if isinstance(values, list | tuple | range) else values
+    return [label(item) for item in values] if isinstance(values, list | tuple | range) else values
 
 
 def _flag_or_number(value: Any) -> Any:

@@ -8,62 +8,54 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mastersample.arrays import Floats, Ints
 from mastersample.frames.frame import Frame
-from mastersample.frames.labels import group_by
-from mastersample.kernels.rings import Floats, Ints
-from mastersample.methods.population import Population, Sites
-from mastersample.methods.probabilities import chances_by_round
+from mastersample.frames.groups import group_by
+from mastersample.methods.frame_population import Population
+from mastersample.methods.sites import Sites
 from mastersample.output.table import DESIGN_COLUMNS
 from mastersample.sampling.design import Design
-from mastersample.sampling.inputs import Inputs
-from mastersample.sampling.naming import texts
-from mastersample.sampling.realising import Realised
-from mastersample.sampling.roles import BASE, Roles
+from mastersample.sampling.rules.roles import Roles
+from mastersample.sampling.rules.site_ids import texts
+from mastersample.sampling.rules.uses import BASE
+from mastersample.sampling.site_list import SiteList
 
 
-def drawn_by(inputs: Inputs, design: Design) -> str:
-    """The order that a design's sites come from."""
-    if inputs.region is not None:
-        return inputs.region.kind
-    return "rank" if design.order is not None else str(design.method)
-
-
-def design_columns(
-    inputs: Inputs, design: Design, realised: Realised, roles: Roles
-) -> dict[str, Any]:
+def design_columns(drawn: SiteList) -> dict[str, Any]:
     """Those of `DESIGN_COLUMNS` that a design needs. A near site has its base site's values."""
-    population, sizes, selection = realised.population, realised.sizes, realised.selection
-    sites, order = selection.sites.take(roles.selected), drawn_by(inputs, design)
-    stratum, drawn = sites.stratum, sizes.base + selection.passed
+    inputs, design, roles, method = drawn.inputs, drawn.design, drawn.roles, drawn.method
+    population, sizes, selection = drawn.population, drawn.sizes, drawn.selection
+    sites = selection.sites.take(roles.selected)
+    stratum, reached = sites.stratum, sizes.base + selection.passed
     is_finite = population.frame.kind == "point"
     weight = roles.weight if roles.unit_weight is None else roles.unit_weight
     if design.legacy_spacing:
-        weight = population.weights(sites, drawn)
-    columns = {"drawn_by": texts([order], 0 * stratum), "base_n": sizes.base[stratum]}
-    if realised.panels is not None:
-        columns["panel_n"] = _panel_sizes(realised, roles, stratum)
-    if order not in ("grts", "srs"):
+        weight = population.weights(sites, reached)
+    columns = {"drawn_by": texts([method.name], 0 * stratum), "base_n": sizes.base[stratum]}
+    if drawn.panels is not None:
+        columns["panel_n"] = _panel_sizes(drawn, roles, stratum)
+    if not method.fits_frame:
         side = _cell_side(population.frame) if is_finite else 1
         columns["site_gap"] = side * np.sqrt(weight)
     if is_finite:
         columns["draw_prob"] = 1 / weight
     if design.exclude:
-        columns["kept_share"] = (sizes.base / drawn)[stratum]
+        columns["kept_share"] = (sizes.base / reached)[stratum]
     if design.min_distance is not None:
-        columns["skip_share"] = _skipped(realised)[stratum]
+        columns["skip_share"] = _skipped(drawn)[stratum]
     if not population.is_even:
         has_classes = design.category is not None and inputs.density is None
         if has_classes or inputs.legacy is not None:
             extents = np.bincount(population.strata.codes, population.drawable)
             columns["frame_n"] = extents[stratum] / weight
         if has_classes:
-            columns |= _classes(design, realised, sites, weight)
-        elif is_finite and (sizes.reserves.any() or inputs.legacy is not None):
-            columns["over_prob"] = _later_chances(realised, sites)
+            columns |= _classes(design, drawn, sites, weight)
+        elif (sizes.reserves.any() or inputs.legacy is not None) and method.rounds(0) is not None:
+            columns["over_prob"] = _later_chances(drawn, sites)
     return {name: columns[name] for name in DESIGN_COLUMNS if name in columns}
 
 
-def _panel_sizes(realised: Realised, roles: Roles, stratum: Ints) -> Any:
+def _panel_sizes(drawn: SiteList, roles: Roles, stratum: Ints) -> Any:
     """The sites or units in each site's panel, in its stratum."""
     first = np.unique(roles.selected, return_index=True)[1]
     key = stratum * (roles.panel.max() + 1) + roles.panel
@@ -83,9 +75,9 @@ def _cell_side(points: Frame) -> float:
     return points.prepared("cell side", build)
 
 
-def _skipped(realised: Realised) -> Floats:
+def _skipped(drawn: SiteList) -> Floats:
     """The share of each stratum's order that the minimum distance passed over, in the base."""
-    selection, base = realised.selection, realised.sizes.base
+    selection, base = drawn.selection, drawn.sizes.base
     assert selection.origin is not None
     sites = selection.sites
     new = (selection.origin > 0) & (sites.place <= base[sites.stratum])
@@ -111,38 +103,38 @@ def class_codes(population: Population, design: Design) -> tuple[Ints, list[str]
     return codes, names
 
 
-def _classes(design: Design, realised: Realised, sites: Sites, weight: Floats) -> dict[str, Any]:
-    codes, names = class_codes(realised.population, design)
-    own, selected = codes[sites.feature], realised.selection.sites
+def _classes(design: Design, drawn: SiteList, sites: Sites, weight: Floats) -> dict[str, Any]:
+    codes, names = class_codes(drawn.population, design)
+    own, selected = codes[sites.feature], drawn.selection.sites
     columns = {
         "wgt_class": texts(names, own),
-        "class_n": np.bincount(codes, realised.population.drawable)[own] / weight,
+        "class_n": np.bincount(codes, drawn.population.drawable)[own] / weight,
     }
     if design.exclude:
-        base = selected.feature[selected.place <= realised.sizes.base[selected.stratum]]
+        base = selected.feature[selected.place <= drawn.sizes.base[selected.stratum]]
         kept, out = (
             np.bincount(codes[features], minlength=len(names))[own]
-            for features in (base, realised.selection.passed_sites().feature)
+            for features in (base, drawn.selection.passed_sites().feature)
         )
         columns["kept_share"] = np.maximum(kept, 1) / (np.maximum(kept, 1) + out)
     return columns
 
 
-def _later_chances(realised: Realised, sites: Sites) -> Any:
+def _later_chances(drawn: SiteList, sites: Sites) -> Any:
     """Each point's chance of being among so many new sites, as in ``40=0.12 80=0.31``.
 
     The first count is the base sample's. The chance is linear from one count to the next.
     """
-    population, sizes, selection = realised.population, realised.sizes, realised.selection
-    origin = selection.sites.place if selection.origin is None else selection.origin
-    legacy, cells = selection.sites.feature[origin < 0], []
+    population, sizes, selection = drawn.population, drawn.sizes, drawn.selection
+    legacy = np.bincount(
+        population.strata.codes[drawn.method.request.legacy], minlength=len(sizes.base)
+    )
+    cells = []
     for code, features in enumerate(np.split(sites.feature, sites.counts.cumsum()[:-1])):
-        rows = population.members.within(code)
-        rows = rows[population.density[rows] > 0]
-        free, passed = ~np.isin(rows, legacy), selection.passed[code]
-        base = sizes.base[code] - (~free).sum()
+        rows, passed = population.drawable_points(code), selection.passed[code]
+        base = sizes.base[code] - legacy[code]
         counts, chances = [], []
-        for count, chance in chances_by_round(population.density[rows], free, sizes.first[code]):
+        for count, chance in drawn.method.rounds(code) or ():
             counts.append(count - passed)
             chances.append(chance[np.searchsorted(rows, features)])
             if counts[-1] >= base + sizes.reserves[code]:

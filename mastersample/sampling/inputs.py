@@ -7,13 +7,21 @@ import pandas as pd
 import shapely
 
 from mastersample.errors import DesignError, FrameError, MasterSampleError
+from mastersample.frames.cleaning import Kind
+from mastersample.frames.density_rasters import read_density
 from mastersample.frames.frame import Frame
+from mastersample.frames.points import read_points
 from mastersample.kernels.anchors import anchors
 from mastersample.kernels.raster import Raster
 from mastersample.masters.definitions import Region
-from mastersample.output.table import free_name
+from mastersample.methods.method import Method
+from mastersample.methods.table import METHODS
+from mastersample.names import free_name
+from mastersample.sampling.box_fit import check_fit
 from mastersample.sampling.design import Design
-from mastersample.sampling.fit import check_fit
+
+#: What `method` calls each kind of master sample.
+_METHOD_OF = {"bas": "bas", "grid": "grts"}
 
 
 class Inputs(NamedTuple):
@@ -25,32 +33,37 @@ class Inputs(NamedTuple):
     density: Raster | None = None
 
 
-def check_method(
-    design: Design, region: Region | None, kind: str, *, legacy: bool, density: bool
-) -> None:
-    """Refuse options that the method, the region or the kind of frame cannot take."""
-    method, own = design.method, region and {"bas": "bas", "grid": "grts"}[region.kind]
-    unequal = density or design.category is not None or design.proportional_to is not None
-    if design.order is not None:
-        if region or method or unequal or design.seed is not None:
-            raise DesignError(
-                "With `order`, the file's own ranks choose the sites. Leave out `region`, "
-                "`method`, `seed` and unequal probabilities.",
-                field="order",
-            )
-    elif (region or method in (None, "bas")) and (kind != "polygon" or design.selects_units):
+def method_of(design: Design, region: Region | None, kind: Kind) -> type[Method]:
+    """The method that a design asks for, on a kind of frame."""
+    name = "rank" if design.order is not None else region.kind if region else design.method or "bas"
+    if (method := METHODS[name].get("point" if design.selects_units else kind)) is None:
         raise FrameError(
             f"A master sample places sites within areas, so it cannot select {kind}s. "
             'Use method="grts", with no region.',
             field="method",
         )
-    elif region is None and method in (None, "bas"):
+    return method
+
+
+def check_method(
+    design: Design, region: Region | None, kind: Kind, *, legacy: bool, density: bool
+) -> None:
+    """Refuse options that the method, the region or the kind of frame cannot take."""
+    source, own = method_of(design, region, kind).source, region and _METHOD_OF[region.kind]
+    unequal = density or design.category is not None or design.proportional_to is not None
+    if source == "order" and (region or design.method or unequal or design.seed is not None):
+        raise DesignError(
+            "With `order`, the file's own ranks choose the sites. Leave out `region`, "
+            "`method`, `seed` and unequal probabilities.",
+            field="order",
+        )
+    if source == "region" and region is None:
         raise DesignError(
             "BAS draws from a master sample. Give `region`: a name (see `mastersample regions`), "
             'a share code or a region file. Or use method="grts", which needs none.',
             field="region",
         )
-    elif region and (method not in (None, own) or design.seed is not None):
+    if region and (design.method not in (None, own) or design.seed is not None):
         raise DesignError(
             f"{region.name} is a {own} master sample, which fixes the method and the seed. "
             "Leave out `method` and `seed`, or leave out `region`.",
@@ -99,6 +112,20 @@ def rows_within(frame: Frame, area: Any) -> Frame:
     return part
 
 
+def read_frame(
+    source: Any,
+    master: Region | None,
+    *,
+    crs: Any = None,
+    layer: str | None = None,
+    where: str | None = None,
+) -> Frame:
+    """`Frame.read`, with a bare geometry taken to be in a master sample's CRS."""
+    if crs is None and master is not None and isinstance(source, shapely.Geometry):
+        crs = master.crs
+    return Frame.read(source, crs=crs, layer=layer, where=where)
+
+
 def gather(
     frame: Frame,
     design: Design,
@@ -122,8 +149,6 @@ def gather(
             )
         projected = rows_within(projected, within)
     if legacy is not None:
-        from mastersample.frames.points import read_points
-
         try:
             legacy = read_points(legacy, crs=legacy_crs, default_crs=projected.crs_text)
             legacy = legacy.projected(projected.crs_text)
@@ -131,7 +156,5 @@ def gather(
             message = f"Legacy sites: {error}".replace("`crs`", "`legacy_crs`")
             raise type(error)(message, field="legacy") from None
     if density is not None:
-        from mastersample.frames.rasters import read_density
-
         density = read_density(density, projected)
     return Inputs(projected, region, legacy, density)

@@ -2,34 +2,37 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+from pyproj import CRS
 
-from mastersample.errors import DesignError, listing, warn
-from mastersample.frames.crs import crs_name
-from mastersample.kernels.rings import Bools, Floats, Ints
+from mastersample.arrays import Bools, Floats, Ints
+from mastersample.crs import crs_name
+from mastersample.errors import DesignError, warn
+from mastersample.frames.frame import Frame
+from mastersample.masters.definitions import Region
+from mastersample.output import plots
+from mastersample.output.atomic import StrPath
 from mastersample.output.table import SiteTable
+from mastersample.output.writers import write_sites
+from mastersample.sampling import boundary
 from mastersample.sampling.design import Design
-from mastersample.sampling.design_columns import design_columns
+from mastersample.sampling.extension import extended, warn_of_moves
 from mastersample.sampling.inputs import Inputs
-from mastersample.sampling.realising import realise
-from mastersample.sampling.revisit import RevisitPlan
-from mastersample.sampling.roles import USES, Roles
-from mastersample.sampling.sizes import by_stratum
-from mastersample.sampling.tabulating import site_table
+from mastersample.sampling.rules.revisits import RevisitPlan
+from mastersample.sampling.rules.roles import Roles
+from mastersample.sampling.rules.uses import USES
+from mastersample.sampling.site_list import SiteList
+from mastersample.sampling.site_table import site_table
+from mastersample.sampling.storage import design_file
 
 if TYPE_CHECKING:
     import geopandas as gpd
     from matplotlib.axes import Axes
-    from pyproj import CRS
-
-    from mastersample.frames.frame import Frame
-    from mastersample.masters.definitions import Region
-    from mastersample.output.atomic import StrPath
-    from mastersample.sampling.boundary import BoundaryChange
 
 Counts = int | dict[Any, int]
 
@@ -51,7 +54,7 @@ class Sample:
 
     def __init__(self, inputs: Inputs, design: Design) -> None:
         self.inputs, self.design = inputs, design
-        self.realised = realise(inputs, design)
+        self.realised = SiteList(inputs, design)
         sites = self.realised.sites
         self.master_seq: Ints = sites.master_seq
         self.x: Floats = sites.x
@@ -77,10 +80,10 @@ class Sample:
         """The CRS of ``x`` and ``y``."""
         return self.frame.crs
 
-    @cached_property
+    @property
     def roles(self) -> Roles:
-        roles = self.realised.roles
-        return roles if isinstance(roles, Roles) else roles()
+        """Each site's id, order, panel, use and weight, as arrays."""
+        return self.realised.roles
 
     @property
     def weight(self) -> Floats:
@@ -89,9 +92,7 @@ class Sample:
 
     def table(self) -> SiteTable:
         """A fresh site table with no geometry objects: ``rows`` (a DataFrame) and ``crs``."""
-        realised, roles = self.realised, self.roles
-        drawn = design_columns(self.inputs, self.design, realised, roles)
-        return site_table(realised.population, self.inputs.legacy, realised.sites, roles, drawn)
+        return site_table(self.realised)
 
     @cached_property
     def sites(self) -> gpd.GeoDataFrame:
@@ -184,41 +185,9 @@ class Sample:
         >>> sample.extend(1).master_seq[:2].tolist() == sample.master_seq.tolist()
         True
         """
-        strata, sizes = self.realised.population.strata, self.realised.sizes
-        try:
-            more = self.design.changed(added=n, oversample=oversample, exclude=exclude)
-        except DesignError as error:
-            raise DesignError(str(error).replace("`added`", "`n`"), field=error.field) from None
-
-        def totals(old: Ints, new: int | dict[str, int], option: str) -> int | dict[str, int]:
-            counts = (old + by_stratum(new, strata, option)).tolist()
-            return (
-                counts[0]
-                if len(set(counts)) == 1
-                else dict(zip(strata.labels, counts, strict=True))
-            )
-
-        design = self.design.changed(
-            added=totals(sizes.added, more.added, "n"),
-            oversample=totals(sizes.reserves, more.oversample, "oversample"),
-            exclude=list(dict.fromkeys(self.design.exclude + more.exclude)),
-        )
-        sample = Sample(self.inputs, design)
-        if more.exclude and self.realised.panels is not None:
-            self._warn_of_moves(sample)
+        sample = Sample(self.inputs, extended(self.realised, n, oversample, exclude))
+        warn_of_moves(self.realised, sample.realised)
         return sample
-
-    def _warn_of_moves(self, later: Sample) -> None:
-        was = dict(zip(self.roles.site_id.tolist(), self.roles.panel.tolist(), strict=True))
-        now = zip(later.roles.site_id.tolist(), later.roles.panel.tolist(), strict=True)
-        if moved := [
-            f"{id_} ({was[id_]} to {to})" for id_, to in now if 0 != was.get(id_, 0) != to
-        ]:
-            warn(
-                f"Excluding moves later sites up, and these into another panel: {listing(moved)}. "
-                "If visits have begun, keep the old design instead: give the site a status of "
-                "Non-target, and use a reserve."
-            )
 
     def change_boundary(
         self, frame: Any, keep: Literal["size", "sites"] = "size", **options: Any
@@ -234,9 +203,8 @@ class Sample:
         **options
             Options of `draw` to replace, such as ``n`` where there are new strata.
         """
-        from mastersample.sampling.boundary import change_boundary
-
-        return change_boundary(self, frame, keep, options)
+        new = Sample(*boundary.reframed(self.realised, frame, keep, options))
+        return BoundaryChange(new, *boundary.differences(self.realised, new.realised, keep))
 
     def write(
         self,
@@ -251,8 +219,6 @@ class Sample:
         The file is written whole or not at all, and replaces another only with ``overwrite``.
         With ``occasion``, it has only the sites that the revisit plan visits then.
         """
-        from mastersample.output.writers import write_sites
-
         write_sites(self.table_for(occasion), path, format=format, overwrite=overwrite)
 
     def table_for(self, occasion: int | None) -> SiteTable:
@@ -264,9 +230,7 @@ class Sample:
 
     def save(self, path: StrPath, *, overwrite: bool = False) -> None:
         """Write a design file, from which `replay` gives these sites again with no other input."""
-        from mastersample.sampling.design_file import save
-
-        save(self, path, overwrite=overwrite)
+        design_file.save(self.realised, path, overwrite=overwrite)
 
     def plot(
         self,
@@ -277,13 +241,28 @@ class Sample:
         occasion: int | None = None,
     ) -> Axes:
         """Map the sites, or an occasion's, by stratum, panel and use. With a path, save the map."""
-        from mastersample.output.figures import picture
-        from mastersample.output.maps import draw_sites
-
-        with picture(path, ax, overwrite=overwrite) as axes:
+        with plots.picture(path, ax, overwrite=overwrite) as axes:
             strata = self.realised.population.strata
             table, title = self.table_for(occasion), self.title()
             if occasion is not None:
                 title = f"Occasion {occasion}: {len(table.rows):,} of {title}"
-            draw_sites(axes, table, self.frame, strata.column, title)
+            plots.draw_sites(axes, table, self.frame, strata.column, title)
         return axes
+
+
+@dataclass(frozen=True)
+class BoundaryChange:
+    """The sample in the new frame, and how its base sites differ from the old one's.
+
+    ``moved`` are the kept sites whose stratum or panel is no longer the same.
+    """
+
+    sample: Sample
+    kept: gpd.GeoDataFrame
+    added: gpd.GeoDataFrame
+    dropped: gpd.GeoDataFrame
+    moved: gpd.GeoDataFrame
+
+    def __repr__(self) -> str:
+        text = f"{len(self.kept)} sites kept, {len(self.added)} added, {len(self.dropped)} dropped"
+        return text + (f"; {len(self.moved)} changed stratum or panel" if len(self.moved) else "")

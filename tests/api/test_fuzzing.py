@@ -10,7 +10,7 @@ import schemathesis
 from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
 from mastersample_api import Settings, create_app
-from mastersample_api.inputs import EXAMPLE_FRAME
+from mastersample_api.web.inputs import EXAMPLE_FRAME
 from schemathesis import GenerationMode
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import shapely
-from mastersample_api import inputs
+from mastersample_api.web import inputs
 from servers import until
 
 import mastersample as ms

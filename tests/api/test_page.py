@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from browsers import Page, chromium, needs_browser
 from mastersample_api import Settings, create_app
-from mastersample_api.routes.page import add_page_script
+from mastersample_api.page.views import add_page_script
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select
 from servers import in_thread, until

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from mastersample_api.answers import SAMPLE_FORMATS
+from mastersample_api.web.answers import SAMPLE_FORMATS
 
 import mastersample as ms
 

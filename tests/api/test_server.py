@@ -21,7 +21,8 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it needs gunico
 # A draw of 13 sites stands for compiled code that never returns, and one of 14 for a slow draw.
 PRELUDE = """
 import os, pathlib, time
-from mastersample_api import inputs, work
+from mastersample_api.web import inputs
+from mastersample_api.serving import jobs as work
 draw, work.GRACE = inputs.draw, 0.1
 def slow_draw(*arguments, design, **options):
     if design.n in (13, 14):
@@ -95,7 +96,7 @@ def test_a_server_from_start_to_stop(example_files):
 
 def test_waitress_serves_the_app(client, monkeypatch):
     waitress = pytest.importorskip("waitress")
-    from mastersample_api.server import run_waitress
+    from mastersample_api.serving.server import run_waitress
 
     servers = []
     monkeypatch.setattr(
@@ -127,7 +128,7 @@ def test_a_bad_setting_names_its_variable(run, monkeypatch):
 @pytest.mark.parametrize(("own", "waits"), [(3, False), (4, False), (5, True)])
 def test_a_worker_gives_way_to_one_with_fewer_connections(monkeypatch, own, waits):
     from gunicorn.config import Config
-    from mastersample_api import worker
+    from mastersample_api.serving import gunicorn_worker as worker
 
     config, pauses, workers = Config(), [], []
     config.set("workers", 2)

@@ -6,7 +6,7 @@ import shapely
 
 import mastersample as ms
 from mastersample.kernels.grts import reverse_hierarchical
-from mastersample.methods.probabilities import capped, marked
+from mastersample.methods.grts.probabilities import capped, marked
 
 PARK, LAKES, STREAMS = ms.examples.park(), ms.examples.lakes(), ms.examples.streams()
 FRAMES = pytest.mark.parametrize(

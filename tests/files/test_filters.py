@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 import mastersample as ms
-from mastersample.frames.filters import matching_rows
+from mastersample.readers.filters import matching_rows
 
 TABLE = pd.DataFrame(
     {

@@ -17,7 +17,7 @@ import shapely
 
 import mastersample as ms
 from mastersample.errors import collected_warnings
-from mastersample.frames.formats import large_shapes
+from mastersample.readers.formats import large_polygons as large_shapes
 
 HOLED = shapely.box(170, -44, 170.1, -43.9) - shapely.box(170.02, -43.98, 170.05, -43.95)
 PAIR = shapely.box(170.2, -44, 170.3, -43.9) | shapely.box(170.4, -44, 170.5, -43.9)

@@ -12,8 +12,8 @@ import shapely
 
 import mastersample as ms
 from mastersample import limits
-from mastersample.frames.tables import read_table
 from mastersample.limits import limited
+from mastersample.readers.tables import read_table
 
 DISC = gpd.GeoDataFrame(geometry=[shapely.Point(170, -44).buffer(0.01, quad_segs=250)], crs=4326)
 

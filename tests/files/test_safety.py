@@ -14,7 +14,7 @@ import pytest
 import shapely
 
 import mastersample as ms
-from mastersample.frames.tables import read_table
+from mastersample.readers.tables import read_table
 
 SQUARE = gpd.GeoDataFrame({"n": [1]}, geometry=[shapely.box(170, -44, 171, -43)], crs=4326)
 

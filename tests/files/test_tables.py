@@ -11,10 +11,9 @@ import pytest
 
 import mastersample as ms
 from mastersample.errors import collected_warnings
-from mastersample.frames.assembly import table_of, text_column
-from mastersample.frames.formats import delimited
 from mastersample.frames.points import read_points
-from mastersample.frames.tables import read_table
+from mastersample.readers.formats import delimited
+from mastersample.readers.tables import read_table
 
 CLEAN = (
     "plot,place,x,y,cover\n"
@@ -168,21 +167,3 @@ def test_degrees_decide_where_x_and_y_disagree():
     assert "row 2" in messages[0]
     assert xy[[0, 2]].tolist() == EXPECTED.loc[[0, 2], ["x", "y"]].to_numpy().tolist()
     np.testing.assert_allclose(xy[1], EXPECTED.loc[1, ["x", "y"]].astype(float), rtol=0, atol=0.1)
-
-
-def test_a_table_of_ready_columns_is_the_one_that_pandas_makes():
-    columns = {
-        "real": np.array([0.5, np.nan]),
-        "text": text_column(["007", None]),
-        "whole": pd.array([1, None], "Int64"),
-        "flag": pd.Series([True, False]),
-        "more": pd.Series([1.5, 2.5]),
-    }
-    times = pd.Series(pd.to_datetime(["2026-01-01", None], utc=True))
-    for given in (columns, columns | {"when": times}, columns | {"mixed": pd.Series([1, "a"])}):
-        table = table_of(given)
-        pd.testing.assert_frame_equal(table, pd.DataFrame(given))
-        table.iloc[0, :3] = 9.0, "changed", 9
-        table.columns.name = "changed"
-        pd.testing.assert_frame_equal(table_of(given), pd.DataFrame(given))
-    assert (columns["real"][0], columns["text"][0], columns["whole"][0]) == (0.5, "007", 1)

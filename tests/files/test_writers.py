@@ -18,10 +18,10 @@ import shapely
 import mastersample as ms
 from mastersample.errors import collected_warnings
 from mastersample.frames.points import read_points
-from mastersample.frames.tables import read_table
 from mastersample.output.formats import values
 from mastersample.output.formats.waypoints import waypoint_names
 from mastersample.output.writers import FORMATS, write_sites
+from mastersample.readers.tables import read_table
 
 QUADRAT = shapely.box(1_500_000, 5_200_000, 1_500_001, 5_200_001)
 PARK = shapely.box(1_500_000, 5_200_000, 1_520_000, 5_220_000)

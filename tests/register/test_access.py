@@ -8,7 +8,7 @@ import pytest
 from mastersample_api.register import RegisterError
 
 import mastersample as ms
-from mastersample.sampling.design_file import to_document
+from mastersample.sampling.storage.design_file import to_document
 
 ONE = "/v1/programmes/<programme>"
 NO_SUCH_ID = "0123456789abcdef"
@@ -17,7 +17,7 @@ NO_SUCH_ID = "0123456789abcdef"
 @pytest.fixture
 def routes(sample, ids, park_json, details):
     """For each route: whom it is for, and a body that it takes."""
-    design = {"design": to_document(sample)}
+    design = {"design": to_document(sample.realised)}
     failure = {"status": "No access", "year": 2026}
     draw = {"region": "nz-south", "frame": park_json, "n": 20}
     return {

@@ -9,9 +9,9 @@ import shapely
 from mastersample_api.register import RegisterError, years
 
 import mastersample as ms
-from mastersample.frames.tables import read_table
 from mastersample.output.writers import FORMATS
-from mastersample.sampling.design_file import to_document
+from mastersample.readers.tables import read_table
+from mastersample.sampling.storage.design_file import to_document
 
 SOUTH = ms.region("nz-south")
 
@@ -138,7 +138,7 @@ def test_a_draw_reports_overlap_in_any_table(service, publish, council, park, pa
         "shared_ids": f"{birds}; {weeds}",
     }
     assert sites[3]["shared_by"] is None
-    design = {"design": to_document(draw(4))}
+    design = {"design": to_document(draw(4).realised)}
     text = service.http().post("/v1/samples/replay?overlap=true&format=csv", json=design).data
     assert pd.read_csv(io.BytesIO(text))["shared"].tolist() == [2, 2, 1, 0]
     assert len(service.http().post("/v1/overlap", json=design).json["shared"]) == 5
@@ -147,9 +147,9 @@ def test_a_draw_reports_overlap_in_any_table(service, publish, council, park, pa
 @pytest.mark.parametrize("name", FORMATS)
 def test_every_format_takes_the_columns(service, publish, sample, name, tmp_path):
     path = f"/v1/samples/replay?overlap=true&format={name}"
-    unshared = service.http().post(path, json=to_document(sample))
+    unshared = service.http().post(path, json=to_document(sample.realised))
     publish(sample)
-    shared = service.http().post(path, json=to_document(sample))
+    shared = service.http().post(path, json=to_document(sample.realised))
     assert (unshared.status_code, shared.status_code) == (200, 200)
     if name in ("gpx", "kml"):
         assert shared.text.count("Park birds (Park Trust)") >= 12
@@ -164,7 +164,7 @@ def test_one_occasion_s_sites_have_their_own_overlap(service, publish, park):
     local = ms.draw(park, region=SOUTH, panels=[3, 3], revisit="[(1-1)^2]", legacy=legacy)
     for occasion, expected in (1, [0, 1, 1]), (2, [1, 0, 0]):
         path = f"/v1/samples/replay?overlap=true&occasion={occasion}"
-        sites = service.http().post(path, json=to_document(local)).json["features"]
+        sites = service.http().post(path, json=to_document(local.realised)).json["features"]
         assert [site["properties"]["shared"] for site in sites] == expected
 
 
@@ -237,7 +237,9 @@ def test_a_bad_area_is_refused(council):
 def test_an_attribute_makes_way_for_the_columns(service, publish):
     publish(sample := ms.draw(ms.examples.park().assign(Shared="fence"), region=SOUTH, n=2))
     http, path = service.http(), "/v1/samples/replay?overlap=true"
-    site = http.post(path, json=to_document(sample)).json["features"][0]["properties"]
-    table = pd.read_csv(io.BytesIO(http.post(f"{path}&format=csv", json=to_document(sample)).data))
+    site = http.post(path, json=to_document(sample.realised)).json["features"][0]["properties"]
+    table = pd.read_csv(
+        io.BytesIO(http.post(f"{path}&format=csv", json=to_document(sample.realised)).data)
+    )
     assert list(site) == list(table)
     assert (site["Shared_1"], site["shared"]) == ("fence", 1)

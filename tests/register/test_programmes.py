@@ -8,7 +8,7 @@ import pytest
 from mastersample_api.register import RegisterError, years
 
 import mastersample as ms
-from mastersample.sampling.design_file import to_document, to_text
+from mastersample.sampling.storage.design_file import to_document, to_text
 
 
 def test_a_programme_keeps_its_details_and_its_design(service, trust, sample, details):
@@ -19,12 +19,14 @@ def test_a_programme_keeps_its_details_and_its_design(service, trust, sample, de
     assert (made["name"], made["agency"], made["revision"]) == ("Kōkako counts", "Park Trust", 1)
     assert made["measures"] == ["birds", "nests"]
     assert made["years"] == [2026, 2027, 2028, 2030, 2035, 2040]
-    assert to_text(anyone.sample(made["id"])) == to_text(sample)
+    assert to_text(anyone.sample(made["id"]).realised) == to_text(sample.realised)
     assert trust.programme("KŌKAKO COUNTS") == made
 
 
 def test_a_form_uploads_the_design_file(service, token, sample, details):
-    form = details | {"design": (io.BytesIO(to_text(sample).encode()), "birds.design.json")}
+    form = details | {
+        "design": (io.BytesIO(to_text(sample.realised).encode()), "birds.design.json")
+    }
     answer = service.http(token).post("/v1/programmes", data=form)
     assert answer.status_code == 201
     assert service.http().get(answer.headers["Location"]).json == answer.json
@@ -41,7 +43,7 @@ def test_a_form_uploads_the_design_file(service, token, sample, details):
     ],
 )
 def test_a_design_that_does_not_replay_is_refused(service, token, sample, details, edit):
-    edit(document := json.loads(to_text(sample)))
+    edit(document := json.loads(to_text(sample.realised)))
     answer = service.http(token).post("/v1/programmes", json=details | {"design": document})
     assert (answer.status_code, answer.json["error"]) == (422, "ReplayError")
     assert service.contents()["programmes"] == []
@@ -88,7 +90,7 @@ def test_every_revision_is_kept(publish, trust, sample):
         [3, "Forest birds", "2026-2040", 23, ""],
         [4, "Forest birds", "2026-2040", 18, ""],
     ]
-    assert to_text(trust.sample(programme, 3)) == to_text(larger)
+    assert to_text(trust.sample(programme, 3).realised) == to_text(larger.realised)
     with pytest.raises(RegisterError, match="no such `revision`"):
         trust.sample(programme, 5)
 
@@ -137,7 +139,7 @@ def test_years_with_records_stay_in_the_programme(publish, trust, sample, ids):
 
 def test_the_server_s_limits_hold_for_a_design(serve, service, token, sample, details):
     http = serve(service.location, max_sites=10).http(token)
-    answer = http.post("/v1/programmes", json=details | {"design": to_document(sample)})
+    answer = http.post("/v1/programmes", json=details | {"design": to_document(sample.realised)})
     assert answer.status_code == 422
     assert "10" in answer.json["detail"]
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import mastersample as ms
-from mastersample.sampling.design_file import VERSION, to_document
+from mastersample.sampling.storage.design_file import VERSION, to_document
 
 HERE = Path(__file__).parent
 DESIGNS = sorted(HERE.glob("*/designs/*.design.json"))
@@ -33,7 +33,7 @@ def test_a_design_file_gives_its_sites(path):
 
     saved = json.loads(path.read_text(encoding="utf-8"))
     if saved["version"] == VERSION:
-        again = to_document(sample)
+        again = to_document(sample.realised)
         for member in ("region", "design", "frame", "legacy"):
             assert again[member] == saved[member]
 

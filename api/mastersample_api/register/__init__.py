@@ -3,12 +3,11 @@
 from flask import Flask
 
 from mastersample_api.register.client import Register, RegisterError
+from mastersample_api.register.routes import add_to
 
 __all__ = ["Register", "RegisterError", "install"]
 
 
 def install(app: Flask) -> None:
     """Add the register's routes to an app. No database is opened or made until one is used."""
-    from mastersample_api.register.routes import add_to
-
     add_to(app)

@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Connection, Text, and_, bindparam, or_, se
 
 from mastersample.errors import MasterSampleError, listing
 from mastersample.models import Model
-from mastersample_api.problems import Problem
+from mastersample_api.errors import Problem
 from mastersample_api.register.storage.schema import agencies, now, programmes, tokens
 from mastersample_api.register.texts import Label, Name, key_of, one_line
 

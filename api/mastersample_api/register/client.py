@@ -10,11 +10,12 @@ import shapely
 
 from mastersample.errors import listing, warn
 from mastersample.frames.frame import Frame
-from mastersample.frames.tables import read_table
 from mastersample.output.atomic import StrPath, check_target, whole_file
 from mastersample.output.writers import format_of
-from mastersample.sampling.design_file import replay, to_document
+from mastersample.readers.tables import read_table
+from mastersample.sampling.draw import replay
 from mastersample.sampling.sample import Sample
+from mastersample.sampling.storage.design_file import to_document
 from mastersample_api.register import years as year_sets
 from mastersample_api.register.texts import PROGRAMME_ID, key_of
 from mastersample_api.register.transport import RegisterError as RegisterError
@@ -131,7 +132,9 @@ class Register:
         details: Json = {"name": name, "contact": contact, "measures": measures, "years": years}
         details |= {"visibility": visibility, "note": note}
         return self._http.json(
-            "/v1/programmes", "revision", {"design": to_document(_sample(design)), **details}
+            "/v1/programmes",
+            "revision",
+            {"design": to_document(_sample(design).realised), **details},
         )
 
     def revise(
@@ -141,7 +144,7 @@ class Register:
 
         With ``drop_sites=True``, the design may lack sites that have field records.
         """
-        document = None if design is None else to_document(_sample(design))
+        document = None if design is None else to_document(_sample(design).realised)
         return self._http.json(
             self._path(programme, "revisions"), "revision", {"design": document, **changes}
         )

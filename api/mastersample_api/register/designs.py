@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from mastersample.errors import DesignError, listing
-from mastersample.sampling.design_file import to_text
 from mastersample.sampling.sample import Sample
+from mastersample.sampling.storage.design_file import to_text
 from mastersample_api.register.texts import LONGEST_ID, one_line, printable
 
 _COLUMNS = (
@@ -75,7 +75,7 @@ def prepare(sample: Sample) -> Prepared:
     """What the register keeps of a sample."""
     rows, region, panels = sample.table().rows, sample.region, sample.realised.panels
     _check(rows)
-    text, fingerprint = to_text(sample), region and region.fingerprint
+    text, fingerprint = to_text(sample.realised), region and region.fingerprint
     design = {
         "digest": _digest(text),
         "region": region and region.code,

@@ -8,8 +8,7 @@ from sqlalchemy import Connection, Table, select
 
 from mastersample.errors import TableError, listing
 from mastersample.output.table import SiteTable
-from mastersample_api.joining import beside
-from mastersample_api.problems import Problem
+from mastersample_api.errors import Problem
 from mastersample_api.register import years
 from mastersample_api.register.access import Caller
 from mastersample_api.register.monitoring import (
@@ -32,6 +31,7 @@ from mastersample_api.register.sites import (
 )
 from mastersample_api.register.storage.schema import evaluations, now, replacements, tokens
 from mastersample_api.register.texts import printable
+from mastersample_api.web.added_columns import beside
 
 # Crews overwrite coordinates with their own fixes, which are nearer than this.
 _ELSEWHERE_METRES = 500

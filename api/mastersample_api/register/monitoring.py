@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from mastersample.estimation.fieldwork import statuses
-from mastersample.sampling.revisit import RevisitPlan
+from mastersample.sampling.rules.revisits import RevisitPlan
 from mastersample_api.register import years
 
 # These are stored, so they are spelled out here.

@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, and_, bindparam, select
 
-from mastersample_api.problems import Problem
+from mastersample_api.errors import Problem
 from mastersample_api.register import years
 from mastersample_api.register.access import Caller, open_to, viewer
 from mastersample_api.register.monitoring import Timetable

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, select
 
 from mastersample.errors import listing
 from mastersample.models import Model
-from mastersample_api.problems import Problem
+from mastersample_api.errors import Problem
 from mastersample_api.register import years
 from mastersample_api.register.access import Caller
 from mastersample_api.register.designs import Prepared

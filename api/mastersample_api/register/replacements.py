@@ -11,7 +11,7 @@ from sqlalchemy import Connection, Row, select
 
 from mastersample.errors import DesignError, LimitError, TableError
 from mastersample.sampling.sample import Sample
-from mastersample_api.problems import Problem
+from mastersample_api.errors import Problem
 from mastersample_api.register import fieldwork
 from mastersample_api.register.access import Caller
 from mastersample_api.register.designs import Prepared

@@ -8,16 +8,16 @@ import numpy as np
 import shapely
 from sqlalchemy import Connection, and_, func, or_, select
 
+from mastersample.crs import LON_LAT, transform
 from mastersample.errors import DesignError, FrameError
-from mastersample.frames.crs import LON_LAT, transform
 from mastersample.frames.frame import Frame
 from mastersample.kernels.rings import Box
-from mastersample_api.areas import lon_lat_bounds, parse_bbox
 from mastersample_api.register import years
 from mastersample_api.register.access import Caller, viewer
 from mastersample_api.register.programmes import CURRENT, Programme, described
 from mastersample_api.register.storage.schema import designs, programmes, sites
 from mastersample_api.register.texts import key_of
+from mastersample_api.web.boxes import lon_lat_bounds, parse_bbox
 
 # A box in lon/lat is found from a sample of points, and so can fall a little short.
 _SLACK_DEGREES = 0.1

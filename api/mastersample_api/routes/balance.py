@@ -10,9 +10,9 @@ from mastersample.errors import DesignError
 from mastersample.frames.points import read_points
 from mastersample.models import Model
 from mastersample.sampling.design import Amount
-from mastersample_api import answers
-from mastersample_api.encoding import json_response, records
-from mastersample_api.inputs import (
+from mastersample_api.serving.jobs import current_warnings
+from mastersample_api.web import answers
+from mastersample_api.web.inputs import (
     EXAMPLE_FRAME,
     Crs,
     Reading,
@@ -23,9 +23,9 @@ from mastersample_api.inputs import (
     given,
     replayed,
 )
-from mastersample_api.routing import Routes
-from mastersample_api.sources import Source
-from mastersample_api.work import current_warnings
+from mastersample_api.web.json_bodies import json_response, records
+from mastersample_api.web.operations import Routes
+from mastersample_api.web.uploads import Source
 
 routes = Routes("balance", __name__, tag="analysis")
 

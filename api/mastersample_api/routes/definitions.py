@@ -7,7 +7,9 @@ from pydantic import Field
 from mastersample.errors import RegionError
 from mastersample.masters.definitions import GridMasterSample, MasterSample, Region, Seed
 from mastersample.masters.registry import check_name_is_free
-from mastersample_api.inputs import (
+from mastersample_api.routes.regions import RegionInfo, described
+from mastersample_api.serving.jobs import current_warnings
+from mastersample_api.web.inputs import (
     EXAMPLE_FRAME,
     Crs,
     Reading,
@@ -16,10 +18,8 @@ from mastersample_api.inputs import (
     frame_from,
     given,
 )
-from mastersample_api.routes.regions import RegionInfo, described
-from mastersample_api.routing import Routes
-from mastersample_api.sources import Source
-from mastersample_api.work import current_warnings
+from mastersample_api.web.operations import Routes
+from mastersample_api.web.uploads import Source
 
 routes = Routes("definitions", __name__, tag="regions")
 

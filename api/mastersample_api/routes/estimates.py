@@ -9,12 +9,12 @@ from mastersample.errors import EstimateError
 from mastersample.estimation.options import STATISTICS, SurveyOptions
 from mastersample.estimation.survey import Survey
 from mastersample.models import Model
-from mastersample_api import answers
-from mastersample_api.encoding import json_response, records
-from mastersample_api.inputs import blaming, check_sites, given, read_frame, replayed
-from mastersample_api.routing import Routes
-from mastersample_api.sources import Source
-from mastersample_api.work import current_warnings
+from mastersample_api.serving.jobs import current_warnings
+from mastersample_api.web import answers
+from mastersample_api.web.inputs import blaming, check_sites, given, read_frame, replayed
+from mastersample_api.web.json_bodies import json_response, records
+from mastersample_api.web.operations import Routes
+from mastersample_api.web.uploads import Source
 
 routes = Routes("estimates", __name__, tag="analysis")
 

@@ -6,10 +6,10 @@ from pydantic import BaseModel, Field
 
 from mastersample.diagnostics.inspection import LayerInfo, inspect
 from mastersample.models import Model
-from mastersample_api.inputs import EXAMPLE_FRAME, FrameOptions, blaming, crs_from, frame_from
-from mastersample_api.outlines import outline
-from mastersample_api.routing import Routes
-from mastersample_api.scratch import without_paths
+from mastersample_api.serving.scratch import without_paths
+from mastersample_api.web.inputs import EXAMPLE_FRAME, FrameOptions, blaming, crs_from, frame_from
+from mastersample_api.web.operations import Routes
+from mastersample_api.web.outlines import outline
 
 routes = Routes("frames", __name__, tag="samples")
 

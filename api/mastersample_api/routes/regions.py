@@ -12,23 +12,23 @@ from pydantic import BaseModel, ConfigDict, Field
 from werkzeug.sansio.utils import get_current_url
 from werkzeug.urls import iri_to_uri
 
+from mastersample.arrays import Floats, Ints
+from mastersample.crs import LON_LAT, transform
 from mastersample.errors import LimitError, RegionError, UnknownRegionError
-from mastersample.frames.crs import LON_LAT, transform
-from mastersample.kernels.rings import Floats, Ints
 from mastersample.limits import MAX_INDEX
 from mastersample.masters.codes import looks_like_code
 from mastersample.masters.definitions import Region
 from mastersample.masters.registry import region_by_name, regions
 from mastersample.models import Model
-from mastersample.sampling.listing import next_sites
-from mastersample_api.answers import SiteFeature
-from mastersample_api.areas import area_of, lon_lat_bounds, parse_bbox
-from mastersample_api.encoding import GEOJSON, Feature, json_response, point_features
-from mastersample_api.inputs import blaming, crs_from, frame_cache
-from mastersample_api.problems import Problem
-from mastersample_api.routing import Routes
+from mastersample.sampling.master_sites import next_sites
+from mastersample_api.errors import Problem
+from mastersample_api.serving.jobs import bounded
 from mastersample_api.settings import current_settings
-from mastersample_api.work import bounded
+from mastersample_api.web.answers import SiteFeature
+from mastersample_api.web.boxes import area_of, lon_lat_bounds, parse_bbox
+from mastersample_api.web.inputs import blaming, crs_from, frame_cache
+from mastersample_api.web.json_bodies import GEOJSON, Feature, json_response, point_features
+from mastersample_api.web.operations import Routes
 
 routes = Routes("regions", __name__)
 

@@ -6,10 +6,10 @@ from pydantic import Field
 from mastersample.models import Model
 from mastersample.sampling.design import Count
 from mastersample.sampling.sample import Sample
-from mastersample_api.answers import SAMPLE_ANSWER, SampleQuery, sample_response
-from mastersample_api.inputs import EXAMPLE_FRAME, SampleRequest, replayed, sample_from
-from mastersample_api.routing import Routes
-from mastersample_api.sources import Source
+from mastersample_api.web.answers import SAMPLE_ANSWER, SampleQuery, sample_response
+from mastersample_api.web.inputs import EXAMPLE_FRAME, SampleRequest, replayed, sample_from
+from mastersample_api.web.operations import Routes
+from mastersample_api.web.uploads import Source
 
 routes = Routes("samples", __name__)
 

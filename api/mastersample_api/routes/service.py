@@ -6,11 +6,11 @@ from flask import Response, current_app, request
 from pydantic import BaseModel, Field
 
 from mastersample.version import __version__
-from mastersample_api.answers import SAMPLE_FORMATS
-from mastersample_api.encoding import json_response
-from mastersample_api.openapi import describe
-from mastersample_api.routing import Routes
 from mastersample_api.settings import RequestLimits, current_settings
+from mastersample_api.web.answers import SAMPLE_FORMATS
+from mastersample_api.web.json_bodies import json_response
+from mastersample_api.web.openapi import describe
+from mastersample_api.web.operations import Routes
 
 routes = Routes("service", __name__)
 

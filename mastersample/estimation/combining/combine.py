@@ -4,8 +4,9 @@ from typing import Any
 
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.combining.table import combined_table
-from mastersample.estimation.fieldwork.statuses import NEAR, SURVEYED
+from mastersample.estimation.fieldwork.statuses import SURVEYED
 from mastersample.estimation.survey import Survey
+from mastersample.sampling.rules.uses import NEAR
 
 #: The options that the combined survey takes from its parts, which must agree on them.
 _INHERITED = ("population", "variance", "confidence", "weight_class", "debias", "domains")

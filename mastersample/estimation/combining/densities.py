@@ -8,15 +8,17 @@ import shapely
 from scipy.spatial import KDTree
 
 from mastersample.arrays import Bools, Floats, Ints
+from mastersample.crs import transform, unit_metres
 from mastersample.errors import EstimateError
-from mastersample.frames.crs import transform, unit_metres
-from mastersample.frames.labels import Groups
+from mastersample.frames.groups import Groups
 from mastersample.kernels.raster import NO_RASTER
-from mastersample.methods.continuous import ContinuousOrder
-from mastersample.methods.population import Population, Sites
-from mastersample.methods.probabilities import chances_by_round
+from mastersample.methods.frame_population import Population
+from mastersample.methods.grts.continuous import ContinuousGrts
+from mastersample.methods.grts.probabilities import chances_by_round
+from mastersample.methods.method import Request
+from mastersample.methods.sites import Sites
 from mastersample.sampling.design_columns import class_codes
-from mastersample.sampling.legacy import ON_LINE_METRES, SAME_PLACE_METRES
+from mastersample.sampling.rules.legacy import ON_LINE_METRES, SAME_PLACE_METRES
 from mastersample.sampling.sample import Sample
 
 #: A part of the frames, as each survey's class there, or -1 where it does not reach.
@@ -97,7 +99,7 @@ class Coverage:
         even = Population.of(population.ground, groups, np.sign(population.density), NO_RASTER)
         each = np.clip(_MOST_NODES // len(self.names), _FEWEST_NODES, _NODES)
         counts = each * (self.extents > 0)
-        sites = ContinuousOrder(even, counts, 0, balanced=True).first(counts)
+        sites = ContinuousGrts(Request(even, counts)).first(counts)
         sites = sites.take(np.flatnonzero(population.density_at(sites) > 0))
         return self.shared(sites.x, sites.y), self.classes[sites.feature]
 

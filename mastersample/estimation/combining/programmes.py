@@ -7,23 +7,16 @@ import numpy as np
 import pandas as pd
 
 from mastersample.arrays import Bools, Floats, Ints
+from mastersample.crs import unit_metres
 from mastersample.errors import EstimateError
 from mastersample.estimation.combining.densities import (
     Coverage,
 )
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork
-from mastersample.estimation.fieldwork.statuses import (
-    BASE,
-    LEGACY,
-    NEAR,
-    NON_TARGET,
-    NOT_EVALUATED,
-    OVER,
-)
-from mastersample.frames.crs import unit_metres
-from mastersample.frames.tables import plain_name
+from mastersample.estimation.fieldwork.statuses import NON_TARGET, NOT_EVALUATED
+from mastersample.names import plain_name
 from mastersample.output.table import DESIGN_COLUMNS, SITE_COLUMNS
-from mastersample.sampling.design_columns import drawn_by
+from mastersample.sampling.rules.uses import BASE, LEGACY, NEAR, OVER
 
 _OURS = {plain_name(name) for name in (*SITE_COLUMNS, *DESIGN_COLUMNS, "geometry", "survey")}
 
@@ -63,7 +56,7 @@ class Programme:
         self.is_first = np.append(records.site[self.rows] == self.rows, np.ones(len(out), bool))
         self.ids = sample.roles.site_id.iloc[places].tolist()
         self.ids += [f"excluded-{number}-{place + 1}" for place in range(len(out))]
-        self.order = drawn_by(sample.inputs, sample.design)
+        self.order = sample.realised.method.name
         #: The squared gap between sites for each unit of weight: 0 if balanced on the frame.
         self.spread = float(np.median(work.facts.gap[self.rows] ** 2 / sample.weight[places]))
         self.spread *= (unit_metres(sample.frame.crs_text) / unit_metres(self.coverage.crs)) ** 2

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mastersample.arrays import Ints
+from mastersample.crs import LON_LAT, transform
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.combining.programmes import Programme
 from mastersample.estimation.combining.union import Union
@@ -16,8 +17,7 @@ from mastersample.estimation.fieldwork.statuses import (
     SURVEYED,
 )
 from mastersample.estimation.fieldwork.table import FieldTable
-from mastersample.frames.crs import LON_LAT, transform
-from mastersample.frames.tables import plain_name
+from mastersample.names import plain_name
 
 
 def _disputes(union: Union, table: pd.DataFrame, ids: pd.Series) -> dict[Any, str]:

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from mastersample.arrays import Floats, Ints
+from mastersample.crs import unit_metres
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.combining.densities import (
     Located,
@@ -19,12 +20,8 @@ from mastersample.estimation.combining.densities import (
     part_extents,
 )
 from mastersample.estimation.combining.programmes import Programme, shared_orders
-from mastersample.estimation.fieldwork.statuses import (
-    LEGACY,
-    OVER,
-)
-from mastersample.frames.crs import unit_metres
-from mastersample.sampling.legacy import SAME_PLACE_METRES
+from mastersample.sampling.rules.legacy import SAME_PLACE_METRES
+from mastersample.sampling.rules.uses import LEGACY, OVER
 
 
 def _covered(spans: Ints) -> int:

@@ -7,16 +7,10 @@ from mastersample.arrays import Floats, Ints
 from mastersample.errors import listing
 from mastersample.estimation.fieldwork.design_facts import DesignFacts, places_in
 from mastersample.estimation.fieldwork.records import Records
-from mastersample.estimation.fieldwork.statuses import (
-    BASE,
-    NEAR,
-    NOT_EVALUATED,
-    NOT_SURVEYED,
-    OVER,
-    SURVEYED,
-)
+from mastersample.estimation.fieldwork.statuses import NOT_EVALUATED, NOT_SURVEYED, SURVEYED
 from mastersample.estimation.fieldwork.table import Labels
 from mastersample.estimation.fieldwork.weights import Weights
+from mastersample.sampling.rules.uses import BASE, NEAR, OVER
 from mastersample.sampling.sample import Sample
 
 # A minimum distance that skips a smaller share of the sites makes no bias worth a warning.

@@ -9,12 +9,11 @@ import pandas as pd
 from mastersample.arrays import Bools, Floats, Ints
 from mastersample.errors import TableError
 from mastersample.estimation.fieldwork.records import Records
-from mastersample.estimation.fieldwork.statuses import NOT_EVALUATED, OVER, USES
+from mastersample.estimation.fieldwork.statuses import NOT_EVALUATED
 from mastersample.estimation.fieldwork.table import FieldTable, Labels
 from mastersample.estimation.options import SurveyOptions
-from mastersample.frames.assembly import table_of
-from mastersample.sampling.design_columns import design_columns, drawn_by
-from mastersample.sampling.roles import BASE
+from mastersample.sampling.design_columns import design_columns
+from mastersample.sampling.rules.uses import BASE, OVER, USES
 from mastersample.sampling.sample import Sample
 
 _OWN_ID = re.compile(r"(grts|srs|rank)\d*-", re.IGNORECASE)
@@ -166,11 +165,11 @@ def design_facts(records: Records, sample: Sample | None, places: Ints | None) -
     columns, options, counted = records.results, records.options, _counted(records)
     drawn = columns.usual_numbers("weight")
     if sample is not None and places is not None:
-        own = design_columns(sample.inputs, sample.design, sample.realised, sample.roles)
-        columns = FieldTable(table_of({name: v[places] for name, v in own.items()}), columns.lines)
+        own = pd.DataFrame(design_columns(sample.realised)).iloc[places]
+        columns = FieldTable(own, columns.lines)
         drawn = sample.roles.weight[places]
     elif sample is not None:
-        return _from_order(records, drawn_by(sample.inputs, sample.design), is_bare=False)
+        return _from_order(records, sample.realised.method.name, is_bare=False)
     elif options.drawn_by is not None:
         return _from_order(records, options.drawn_by, is_bare=False)
     if (name := columns.usual("drawn_by")) is None:

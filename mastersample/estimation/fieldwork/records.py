@@ -8,18 +8,16 @@ import numpy as np
 from mastersample.arrays import Bools, Floats, Ints
 from mastersample.errors import EstimateError, TableError, listing
 from mastersample.estimation.fieldwork.statuses import (
-    BASE,
-    NEAR,
     NON_TARGET,
     NOT_EVALUATED,
     SURVEYED,
-    names_reserves,
     read_statuses,
-    read_uses,
 )
 from mastersample.estimation.fieldwork.table import FieldTable, Labels
 from mastersample.estimation.options import Column, SurveyOptions
 from mastersample.estimation.variance.layout import ratio
+from mastersample.names import respelt
+from mastersample.sampling.rules.uses import BASE, NEAR, names_reserves, read_uses
 
 Note = Callable[[str], None]
 
@@ -193,7 +191,7 @@ class Records:
 
     def checked(self, labels: Labels, name: object) -> Labels:
         """Labels, after a warning of any that look like one value typed in two ways."""
-        if alike := labels.respelt():
+        if alike := respelt(labels.names):
             self.note(
                 f"{name} has {listing(map(repr, alike))}, which count as different values. "
                 "Spell them alike if they are the same."

@@ -6,10 +6,10 @@ from mastersample.arrays import Bools, Floats, Ints
 from mastersample.errors import EstimateError, TableError
 from mastersample.estimation.fieldwork.design_facts import DesignFacts
 from mastersample.estimation.fieldwork.records import Records
-from mastersample.estimation.fieldwork.statuses import LEGACY
 from mastersample.estimation.fieldwork.table import Labels, Places
 from mastersample.estimation.fieldwork.weights import Weights, sizes_by_label
 from mastersample.estimation.variance.layout import Layout
+from mastersample.sampling.rules.uses import LEGACY
 
 
 def places(records: Records, rows: Ints) -> Places:

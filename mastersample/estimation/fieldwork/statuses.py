@@ -1,22 +1,18 @@
-"""What happened at a site, and what it was drawn for, in the spellings of real files."""
+"""What happened at a site, in the spellings of real files."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from mastersample.arrays import Ints
 from mastersample.errors import EstimateError, listing
-from mastersample.frames.labels import label
+from mastersample.names import label
+from mastersample.readers.spellings import distinct_texts, letters, spelling_table
 
 STATUSES = ("surveyed", "not surveyed", "non-target", "not evaluated")
 SURVEYED, NOT_SURVEYED, NON_TARGET, NOT_EVALUATED = range(4)
-
-USES = ("legacy", "base", "over", "near")
-LEGACY, BASE, OVER, NEAR = range(4)
 
 _STATUS_SPELLINGS = {
     SURVEYED: "surveyed, sampled, target surveyed, target sampled, TS, measured, done, complete, "
@@ -28,34 +24,14 @@ _STATUS_SPELLINGS = {
     NOT_EVALUATED: ", not evaluated, not eval, unevaluated, NE, not needed, NN, not visited, "
     "unvisited, not used, unused, pending, NA",
 }
-_USE_SPELLINGS = {
-    LEGACY: "legacy",
-    BASE: "base, main, primary, panel, panel one",
-    OVER: "over, oversamp, oversample, reserve",
-    NEAR: "near, near-st, near-nd, near-rd, near-th",
-}
 
 
-def _letters(text: str) -> str:
-    return re.sub(r"[\W_]", "", normalize("NFKC", text).casefold())
-
-
-def _table(spellings: dict[int, str]) -> dict[str, int]:
-    return {_letters(s): code for code, texts in spellings.items() for s in texts.split(",")}
-
-
-_STATUS_CODES, _USE_CODES = _table(_STATUS_SPELLINGS), _table(_USE_SPELLINGS)
-
-
-def _distinct(values: pd.Series) -> tuple[Ints, list[str]]:
-    """Each row's place among the distinct texts. The last text is the blank, if there is one."""
-    codes, distinct = values.array.factorize()
-    return codes, [*map(label, distinct.tolist()), *[""] * bool((codes < 0).any())]
+_STATUS_CODES = spelling_table(_STATUS_SPELLINGS)
 
 
 def _status(text: str) -> int | None:
     # A mark such as "?" has no letters, but is not a blank.
-    return _STATUS_CODES.get(_letters(text) or text)
+    return _STATUS_CODES.get(letters(text) or text)
 
 
 def read_statuses(values: pd.Series, meanings: Mapping[Any, str] | None = None) -> Ints:
@@ -73,7 +49,7 @@ def read_statuses(values: pd.Series, meanings: Mapping[Any, str] | None = None) 
                 field="statuses",
             )
         own[label(text).casefold()] = code
-    places, texts = _distinct(values)
+    places, texts = distinct_texts(values)
     codes = [own.get(text.casefold(), _status(text)) for text in texts]
     if unknown := [repr(text) for text, code in zip(texts, codes, strict=True) if code is None]:
         raise EstimateError(
@@ -81,31 +57,5 @@ def read_statuses(values: pd.Series, meanings: Mapping[Any, str] | None = None) 
             f"say with `statuses` which of these each one means: {listing(STATUSES)}. If the "
             "column is not the field status, turn `status` off.",
             field="statuses",
-        )
-    return np.array(codes, np.int64)[places]
-
-
-def _use(text: str) -> int | None:
-    return _USE_CODES.get(re.sub(r"\d", "", _letters(text)))
-
-
-def names_reserves(values: pd.Series) -> bool:
-    """Whether a ``panel`` column marks the reserves, as older GRTS files do with "OverSamp"."""
-    return values.dtype.kind not in "iuf" and OVER in map(_use, _distinct(values)[1])
-
-
-def read_uses(values: pd.Series, *, panels: bool = False) -> Ints:
-    """A use code for each row. In a column of ``panels``, any other name is of base sites.
-
-    >>> read_uses(pd.Series(["Main", "OverSamp", "Near-1st", "legacy"])).tolist()
-    [1, 2, 3, 0]
-    """
-    places, texts = _distinct(values)
-    codes = [BASE if _use(text) is None and panels else _use(text) for text in texts]
-    if unknown := [repr(text) for text, code in zip(texts, codes, strict=True) if code is None]:
-        raise EstimateError(
-            f"{values.name} has uses that are not known: {listing(unknown)}. Give each site one "
-            f"of {listing(USES)}, or name another column with `site_use`.",
-            field="site_use",
         )
     return np.array(codes, np.int64)[places]

@@ -1,7 +1,6 @@
 """A table of field results: its columns as numbers, as labels and as coordinates."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -9,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from mastersample.arrays import Bools, Floats, Ints
+from mastersample.crs import LON_LAT, equal_area_crs, transform
 from mastersample.errors import FrameError, TableError, listing
-from mastersample.frames.crs import LON_LAT, equal_area_crs, transform
-from mastersample.frames.filters import matching_rows
-from mastersample.frames.labels import label
-from mastersample.frames.tables import coordinate_columns, find_column, plain_name, read_table
+from mastersample.names import label, natural_order, plain_name
+from mastersample.readers.filters import matching_rows
+from mastersample.readers.tables import coordinate_columns, find_column, read_table
 
 #: What people and programs write for "no value".
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "<na>", "none", "-", "."}
@@ -25,15 +24,6 @@ _TRUTHS = {"true": "1", "false": "0"}
 _ANSWERS = {"yes": "1", "no": "0", "y": "1", "n": "0"}
 _PLAIN = {0x2212: "-"} | {0xFF00 + code: chr(0x20 + code) for code in range(1, 95)}
 _LONGITUDE = re.compile(r"longitude|(^|[^a-z])(lon|long|lng)($|[^a-z]|dd|wgs)", re.IGNORECASE)
-
-
-def natural_order(text: str) -> tuple[bool, float, str]:
-    """A key that sorts numbers by value, and then text."""
-    try:
-        number = float(text)
-    except ValueError:
-        return True, 0.0, text
-    return (False, number, text) if np.isfinite(number) else (True, 0.0, text)
 
 
 class Labels(NamedTuple):
@@ -75,16 +65,6 @@ class Labels(NamedTuple):
         if self.names == ["All"]:
             return "the table"
         return listing(self.names[code] for code in np.flatnonzero(which))
-
-    def respelt(self) -> list[str]:
-        """The names that differ from another only in letter case or spacing.
-
-        >>> Labels(["Poor", "good", "poor"], np.arange(3)).respelt()
-        ['Poor', 'poor']
-        """
-        keys = ["".join(name.casefold().split()) for name in self.names]
-        counts = Counter(keys)
-        return [name for name, key in zip(self.names, keys, strict=True) if counts[key] > 1]
 
     def code(self, value: object) -> int | None:
         """The place of a value: as written or, failing that, in another letter case."""

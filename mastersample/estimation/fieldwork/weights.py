@@ -13,14 +13,11 @@ from mastersample.arrays import Bools, Floats, Ints
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.fieldwork.design_facts import DesignFacts, chances_among
 from mastersample.estimation.fieldwork.records import Records
-from mastersample.estimation.fieldwork.statuses import (
-    LEGACY,
-    NOT_EVALUATED,
-    NOT_SURVEYED,
-    SURVEYED,
-)
-from mastersample.estimation.fieldwork.table import Labels, natural_order
+from mastersample.estimation.fieldwork.statuses import NOT_EVALUATED, NOT_SURVEYED, SURVEYED
+from mastersample.estimation.fieldwork.table import Labels
 from mastersample.estimation.variance.layout import ratio, sums
+from mastersample.names import natural_order
+from mastersample.sampling.rules.uses import LEGACY
 
 FrameSize = float | dict[str, float] | None
 

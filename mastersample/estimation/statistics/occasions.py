@@ -10,7 +10,6 @@ from mastersample.arrays import Floats, Ints
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork, Group
 from mastersample.estimation.fieldwork.revisits import site_numbers
-from mastersample.estimation.fieldwork.table import natural_order
 from mastersample.estimation.options import OVER_TIME
 from mastersample.estimation.statistics import linear, measures
 from mastersample.estimation.statistics.linear import Linear
@@ -19,6 +18,7 @@ from mastersample.estimation.statistics.percentiles import median
 from mastersample.estimation.variance.estimators import Variance, unheard
 from mastersample.estimation.variance.layout import stacked, sums
 from mastersample.estimation.variance.limits import Error
+from mastersample.names import natural_order
 
 
 class Statistic(NamedTuple):

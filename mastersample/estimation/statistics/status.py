@@ -18,7 +18,6 @@ from mastersample.estimation.variance.limits import (
     t_limits,
 )
 from mastersample.estimation.variance.neighbourhoods import NEIGHBOURHOOD
-from mastersample.frames.assembly import table_of, text_column
 
 COLUMNS = ("n", "estimate", "std_error", "lower", "upper")
 # Where uneven weights leave the variance to fewer sites, limits are wide or too often wrong.
@@ -30,11 +29,11 @@ def table_by_group(
 ) -> pd.DataFrame:
     """A row for each group and each value of a key. The ``parts`` have the `COLUMNS`, in turn."""
     width = 1 if key is None else len(key[1])
-    names: dict[str, Any] = {"group": text_column([g.name for g in groups for _ in range(width)])}
+    names: dict[str, Any] = {"group": [g.name for g in groups for _ in range(width)]}
     if key is not None:
         names[key[0]] = list(key[1]) * len(groups)
     columns = dict(zip(COLUMNS, map(np.concatenate, zip(*parts, strict=True)), strict=True))
-    return table_of(names | columns | {"n": columns["n"].round().astype(np.int64)})
+    return pd.DataFrame(names | columns | {"n": columns["n"].round().astype(np.int64)})
 
 
 def worth(work: Fieldwork, rows: Any, weight: Floats) -> float:

@@ -12,7 +12,6 @@ from scipy.special import stdtr, stdtridf
 from mastersample.arrays import Floats, Ints
 from mastersample.errors import EstimateError, listing, warn
 from mastersample.estimation.fieldwork.fallbacks import ALL, named_group
-from mastersample.estimation.fieldwork.table import natural_order
 from mastersample.estimation.options import TREND_METHODS
 from mastersample.estimation.statistics.linear import Linear
 from mastersample.estimation.statistics.mixed_model import fit_mixed
@@ -20,6 +19,8 @@ from mastersample.estimation.statistics.occasions import Panels, Statistic
 from mastersample.estimation.statistics.percentiles import percentiles
 from mastersample.estimation.statistics.status import estimates
 from mastersample.estimation.variance.limits import multiplier
+from mastersample.names import natural_order
+from mastersample.output import plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,8 +62,6 @@ class Trend:
         self, path: StrPath | None = None, *, ax: Axes | None = None, overwrite: bool = False
     ) -> Axes:
         """Plot the yearly estimates and the lines, with their limits. With a path, save it."""
-        from mastersample.output.estimate_plots import draw_trend
-        from mastersample.output.figures import picture
 
         def by_series(table: pd.DataFrame) -> pd.DataFrame:
             if "category" not in table:
@@ -75,8 +74,10 @@ class Trend:
             "y": f"{self.statistic.capitalize()} of {self.variable}",
             "title": f"Trend in {self.variable} by {TREND_METHODS[self.method]}",
         }
-        with picture(path, ax, overwrite=overwrite, size=(7.5, 4.5)) as axes:
-            draw_trend(axes, by_series(self.yearly), by_series(self.fitted), names, self.confidence)
+        with plots.picture(path, ax, overwrite=overwrite, size=(7.5, 4.5)) as axes:
+            plots.draw_trend(
+                axes, by_series(self.yearly), by_series(self.fitted), names, self.confidence
+            )
         return axes
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mastersample.frames.formats.cells import FORMULA, MISSING
 from mastersample.output.formats.values import (
     as_bytes,
     batches,
@@ -19,6 +18,7 @@ from mastersample.output.formats.values import (
     texts,
 )
 from mastersample.output.table import SiteTable
+from mastersample.readers.cell_types import FORMULA, MISSING
 
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _BINARY = r"[\x00-\x08]"

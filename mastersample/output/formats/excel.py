@@ -13,8 +13,8 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
+from mastersample.crs import crs_name
 from mastersample.errors import OutputError, listing, warn
-from mastersample.frames.crs import crs_name
 from mastersample.limits import MAX_COLUMNS
 from mastersample.output.formats.values import batches, is_text, largest, plain_table, texts
 from mastersample.output.table import SiteTable

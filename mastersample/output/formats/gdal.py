@@ -10,9 +10,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mastersample.crs import parse_crs
 from mastersample.errors import OutputError, listing, warn
-from mastersample.frames.crs import parse_crs
-from mastersample.frames.formats.quiet import quietly
+from mastersample.names import free_name
 from mastersample.output.formats.values import (
     each_distinct,
     is_text,
@@ -21,7 +21,8 @@ from mastersample.output.formats.values import (
     texts,
     with_points,
 )
-from mastersample.output.table import SiteTable, free_name
+from mastersample.output.table import SiteTable
+from mastersample.quiet import quietly
 
 _NAME_BYTES, _TEXT_BYTES, _MOST_FIELDS = 10, 254, 255
 _MOST_BYTES = 2**31

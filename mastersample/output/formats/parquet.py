@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from mastersample.frames.crs import parse_crs
+from mastersample.crs import parse_crs
 from mastersample.output.formats.values import is_text, plain_table, with_points
 from mastersample.output.table import SiteTable
 

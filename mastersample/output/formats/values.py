@@ -9,9 +9,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mastersample.frames.formats.columns import as_text
-from mastersample.output.table import SiteTable, free_name
+from mastersample.names import free_name
+from mastersample.output.table import SiteTable
 from mastersample.progress import report
+from mastersample.readers.column_types import as_text
 
 _ROWS_AT_ONCE = 1 << 16
 _WKB_POINT = np.dtype([("order", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])

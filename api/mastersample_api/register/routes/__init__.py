@@ -2,12 +2,12 @@
 
 from flask import Flask
 
-from mastersample_api.answers import set_overlap_hook
+from mastersample_api.page.views import add_page_script
 from mastersample_api.register.directory import Directory
 from mastersample_api.register.routes import fieldwork, programmes, sharing  # noqa: F401
 from mastersample_api.register.routes.context import routes
 from mastersample_api.register.storage.database import Database
-from mastersample_api.routes.page import add_page_script
+from mastersample_api.web.answers import set_overlap_hook
 
 
 def add_to(app: Flask) -> None:

@@ -11,12 +11,12 @@ from pydantic import Field
 from sqlalchemy import Connection
 
 from mastersample.models import Model
-from mastersample_api.encoding import json_response
-from mastersample_api.problems import Problem
+from mastersample_api.errors import Problem
 from mastersample_api.register import access
 from mastersample_api.register.access import Caller
 from mastersample_api.register.storage.database import Database, NoRegisterError, StorageError
-from mastersample_api.routing import Routes
+from mastersample_api.web.json_bodies import json_response
+from mastersample_api.web.operations import Routes
 
 routes = Routes(
     "register",

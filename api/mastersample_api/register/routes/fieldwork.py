@@ -8,13 +8,10 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Table
 
 from mastersample.errors import MasterSampleError
-from mastersample.frames.tables import read_table
 from mastersample.models import Model
 from mastersample.output.writers import FORMATS, write_sites
-from mastersample_api.answers import Download, chosen_format, format_field, with_warnings, written
-from mastersample_api.encoding import json_response
-from mastersample_api.inputs import blaming, replayed
-from mastersample_api.problems import Problem
+from mastersample.readers.tables import read_table
+from mastersample_api.errors import Problem
 from mastersample_api.register import fieldwork, programmes, replacements, uploads
 from mastersample_api.register.designs import Prepared, prepare
 from mastersample_api.register.monitoring import Entry
@@ -32,8 +29,17 @@ from mastersample_api.register.sites import logs_of
 from mastersample_api.register.storage import schema
 from mastersample_api.register.texts import Label, Name, Note, SiteId, Year
 from mastersample_api.routes.regions import Link
-from mastersample_api.sources import Source
-from mastersample_api.work import bounded
+from mastersample_api.serving.jobs import bounded
+from mastersample_api.web.answers import (
+    Download,
+    chosen_format,
+    format_field,
+    with_warnings,
+    written,
+)
+from mastersample_api.web.inputs import blaming, replayed
+from mastersample_api.web.json_bodies import json_response
+from mastersample_api.web.uploads import Source
 
 _TABLES = {
     name: Download(FORMATS[name].suffix, FORMATS[name].media_type) for name in ("csv", *FORMATS)

@@ -7,9 +7,6 @@ from pydantic import BaseModel, Field
 from sqlalchemy import select
 
 from mastersample.models import Model
-from mastersample_api.answers import SAMPLE_FORMATS, SiteFeature, download, with_warnings
-from mastersample_api.encoding import GEOJSON, json_response, point_feature
-from mastersample_api.inputs import replayed
 from mastersample_api.register import programmes, publishing
 from mastersample_api.register.designs import Prepared, prepare
 from mastersample_api.register.programmes import Programme, described
@@ -26,8 +23,11 @@ from mastersample_api.register.routes.context import (
 from mastersample_api.register.storage.schema import sites
 from mastersample_api.register.texts import Contact, Measures, Name, Note, Visibility, Years
 from mastersample_api.routes.regions import Link
-from mastersample_api.sources import Source
-from mastersample_api.work import bounded
+from mastersample_api.serving.jobs import bounded
+from mastersample_api.web.answers import SAMPLE_FORMATS, SiteFeature, download, with_warnings
+from mastersample_api.web.inputs import replayed
+from mastersample_api.web.json_bodies import GEOJSON, json_response, point_feature
+from mastersample_api.web.uploads import Source
 
 ONE = "/v1/programmes/<programme>"
 

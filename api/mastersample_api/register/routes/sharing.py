@@ -11,8 +11,6 @@ from mastersample.masters.definitions import Region
 from mastersample.models import Model
 from mastersample.output.table import SiteTable
 from mastersample.sampling.sample import Sample
-from mastersample_api.encoding import json_response
-from mastersample_api.inputs import FrameOptions, check_sites, frame_from, region_from, replayed
 from mastersample_api.register import overlap, search, years
 from mastersample_api.register.directory import Directory
 from mastersample_api.register.routes.context import (
@@ -27,8 +25,10 @@ from mastersample_api.register.routes.context import (
 from mastersample_api.register.routes.programmes import ProgrammeInfo
 from mastersample_api.register.texts import PROGRAMME_ID, Label, Year
 from mastersample_api.routes.regions import Link
-from mastersample_api.sources import Source
-from mastersample_api.work import bounded, current_warnings
+from mastersample_api.serving.jobs import bounded, current_warnings
+from mastersample_api.web.inputs import FrameOptions, check_sites, frame_from, region_from, replayed
+from mastersample_api.web.json_bodies import json_response
+from mastersample_api.web.uploads import Source
 
 _NO_MASTER = "The sample is not from a master sample, so it shares no sites."
 

@@ -1,0 +1,95 @@
+"""The map page, the API's own page, and the files that they load."""
+
+import mimetypes
+from functools import cache
+
+from flask import (
+    Blueprint,
+    Flask,
+    Response,
+    current_app,
+    render_template,
+    request,
+    send_from_directory,
+)
+
+from mastersample import examples
+from mastersample.output.table import DESIGN_COLUMNS, UNIT_COLUMNS
+from mastersample_api.page import api_reference as reference
+from mastersample_api.routes.service import openapi_document
+from mastersample_api.settings import RequestLimits, current_settings
+from mastersample_api.web.answers import SAMPLE_FORMATS
+from mastersample_api.web.json_bodies import GEOJSON
+
+routes = Blueprint("page", __name__)
+
+# Windows' registry may say text/plain, and a browser will not run a module of that type.
+mimetypes.add_type("text/javascript", ".js")
+
+_FORMAT_NAMES = {
+    "csv": "CSV table",
+    "xlsx": "Excel workbook",
+    "gpkg": "GeoPackage",
+    "shp": "Shapefile, zipped",
+    "gpx": "GPX, for a GPS unit",
+    "kml": "KML, for Google Earth",
+    "geojson": "GeoJSON",
+    "parquet": "GeoParquet",
+    "png": "Map as PNG",
+    "svg": "Map as SVG",
+    "pdf": "Map as PDF",
+}
+
+
+def add_page_script(app: Flask, path: str) -> None:
+    """Have the page load an ES module from a path of this app, and call its default export."""
+    app.extensions.setdefault("page scripts", []).append(path)
+
+
+@routes.get("/")
+def show_page() -> str:
+    settings = current_settings()
+    formats = {name: shown for name, shown in _FORMAT_NAMES.items() if name in SAMPLE_FORMATS}
+    formats |= {name: name for name in SAMPLE_FORMATS if name not in {*formats, "design"}}
+    for_script = {
+        "root": request.script_root,
+        "design_columns": [*UNIT_COLUMNS, *DESIGN_COLUMNS],
+        "scripts": current_app.extensions.get("page scripts", []),
+        **settings.model_dump(include={"tiles", "tiles_credit", "max_body_mb"}),
+    }
+    return render_template("page.html", settings=for_script, formats=formats)
+
+
+@routes.get("/docs")
+def show_docs() -> str:
+    document, settings = openapi_document(), current_settings()
+    return render_template(
+        "docs.html",
+        info=document["info"],
+        groups=reference.operations_by_tag(document),
+        problem=reference.rows(document["components"]["schemas"]["ProblemDetails"], document),
+        limits=[
+            (field.description, f"{getattr(settings, name):,.12g}")
+            for name, field in RequestLimits.model_fields.items()
+        ],
+    )
+
+
+@routes.get("/leaflet/<path:name>")
+def leaflet_file(name: str) -> Response:
+    from xstatic.pkg import leaflet
+
+    return send_from_directory(leaflet.BASE_DIR, name, max_age=86_400)
+
+
+@cache
+def _example(name: str) -> str:
+    if name == "results.csv":
+        return str(examples.results().to_csv(index=False))
+    shapes = examples.park() if name == "park.geojson" else examples.islands()
+    return str(shapes.to_json(to_wgs84=True, drop_id=True))
+
+
+@routes.get('/examples/<any("park.geojson", "islands.geojson", "results.csv"):name>')
+def example_file(name: str) -> Response:
+    return Response(_example(name), mimetype="text/csv" if name.endswith(".csv") else GEOJSON)

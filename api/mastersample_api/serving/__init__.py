@@ -1,0 +1,1 @@
+"""Running the service: workers, job limits, warm-up, scratch folders and the frame cache."""

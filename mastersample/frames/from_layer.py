@@ -1,0 +1,66 @@
+"""The one reader of frames: whatever the user has, as geometries, attributes and a CRS."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from mastersample.arrays import Floats
+from mastersample.crs import given_crs
+from mastersample.errors import FrameError, TableError
+from mastersample.frames.cleaning import Features, Kind, clean
+from mastersample.frames.coordinate_checks import check_coordinates
+from mastersample.frames.coordinate_columns import locate, with_wkt
+from mastersample.limits import current_limits
+from mastersample.readers.filters import matching_rows
+from mastersample.readers.layers import Layer, Shapes
+from mastersample.readers.sources import open_source
+
+Parts = tuple[NDArray[Any], pd.DataFrame, str, Kind]
+
+
+def filtered(layer: Layer, where: str | None) -> Layer:
+    """The rows of a layer that pass a filter. They keep their numbers, for messages."""
+    if where is None or (isinstance(where, str) and not where.strip()):
+        return layer
+    rows = np.flatnonzero(matching_rows(layer.attributes, where))
+    return layer._replace(
+        attributes=layer.attributes.take(rows),
+        geometry=None if layer.geometry is None else layer.geometry[rows],
+    )
+
+
+def _plain_points(shapes: Shapes) -> Floats | None:
+    """Rows of (x, y), if every geometry is one point."""
+    if not len(shapes) or (shapely.get_type_id(shapes) != shapely.GeometryType.POINT).any():
+        return None
+    xy = np.ascontiguousarray(shapely.bounds(shapes)[:, :2])
+    return None if np.isnan(xy).any() else xy
+
+
+def frame_parts(layer: Layer, crs: Any = None, default_crs: str | None = None) -> Parts:
+    """A layer as the arguments of `Frame`, with ``crs`` in place of its own.
+
+    A table's points come from its columns, with no geometry objects: see `locate`.
+    """
+    layer = with_wkt(layer)
+    if layer.geometry is None:
+        xy, attributes, text = locate(layer.attributes, crs, default_crs)
+        return xy, attributes.reset_index(drop=True), text, "point"
+    text = layer.known_crs() if crs is None else given_crs(crs)
+    if (points := _plain_points(layer.geometry)) is not None:
+        current_limits().check_vertices(len(points))
+        check_coordinates(points, text)
+        return points, layer.attributes.reset_index(drop=True), text, "point"
+    (shapes, attributes, _), kind = clean(Features(layer.geometry, layer.attributes, text))
+    return shapely.get_coordinates(shapes) if kind == "point" else shapes, attributes, text, kind
+
+
+def read_frame(source: Any, crs: Any, layer: str | None, where: str | None) -> Parts:
+    """The same from a path, a (Geo)DataFrame, a GeoSeries, GeoJSON, WKT or shapely geometries."""
+    try:
+        return frame_parts(filtered(open_source(source, layer), where), crs)
+    except TableError as error:
+        raise FrameError(str(error), field=error.field or "frame") from None

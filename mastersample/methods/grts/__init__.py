@@ -1,0 +1,1 @@
+"""GRTS, and the simple random sampling that shares its machinery."""

@@ -1,0 +1,51 @@
+"""A file that is already an ordered master sample, such as a grid with a rank column."""
+
+import numpy as np
+import pandas as pd
+
+from mastersample.arrays import Ints
+from mastersample.errors import DesignError, listing
+from mastersample.methods.method import Method, Request
+from mastersample.methods.sites import Sites
+
+
+class Ranked(Method):
+    """The rows of each stratum by the rank in a column, without the legacy ones."""
+
+    name, source, fits_frame = "rank", "order", False
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        population, column, taken = request.population, request.column, request.legacy
+        frame, codes = population.frame, population.strata.codes
+        values = frame.column(column, "order")
+        ranks = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
+        if (bad := ~((ranks >= 0) & (ranks < 2**53) & (ranks == np.floor(ranks)))).any():
+            raise DesignError(
+                f"{values.name} is not a whole number of 0 or more in row "
+                f"{listing(np.flatnonzero(bad) + 1)}. Give every row its rank.",
+                field="order",
+            )
+        if (twice := pd.Series(ranks).duplicated().to_numpy()).any():
+            raise DesignError(
+                f"{values.name} repeats {listing(values[twice])}. Give each row its own rank.",
+                field="order",
+            )
+        self.ranks = ranks.astype(np.int64)
+        rows = np.lexsort((ranks, codes))
+        rows = rows[~np.isin(rows, taken)]
+        counts = np.bincount(codes[rows], minlength=len(population.mass))
+        x, y = frame.xy[rows].T.copy()
+        self.sites = Sites(counts, self.ranks[rows], x, y, rows.astype(np.int32))
+
+    def first(self, counts: Ints) -> Sites:
+        return self.sites.take(np.flatnonzero(self.sites.place <= counts[self.sites.stratum]))
+
+    def legacy_numbers(self) -> Ints:
+        return np.asarray(self.ranks[self.request.legacy])
+
+    def pool(self, counts: Ints) -> Sites:
+        return self.sites
+
+    def why_no_more(self) -> str:
+        return "the ordered file has no more rows there. Ask for fewer"

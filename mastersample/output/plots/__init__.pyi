@@ -1,0 +1,13 @@
+from .comparison import draw_comparison as draw_comparison
+from .estimates import draw_categories as draw_categories
+from .estimates import draw_cdf as draw_cdf
+from .estimates import draw_power as draw_power
+from .estimates import draw_statuses as draw_statuses
+from .estimates import draw_trend as draw_trend
+from .figures import check_picture as check_picture
+from .figures import new_figure as new_figure
+from .figures import picture as picture
+from .figures import save_figure as save_figure
+from .maps import draw_frame as draw_frame
+from .maps import draw_sites as draw_sites
+from .voronoi_cells import draw_cells as draw_cells

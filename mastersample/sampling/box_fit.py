@@ -1,0 +1,87 @@
+"""Whether a frame lies in a master sample's box."""
+
+import numpy as np
+
+from mastersample.errors import FrameError, MasterSampleError, listing, warn
+from mastersample.frames.coordinate_checks import swap_hint
+from mastersample.frames.frame import Frame
+from mastersample.kernels.rings import Box
+from mastersample.masters.definitions import Region
+from mastersample.masters.registry import region, regions
+from mastersample.methods.ground import EVERYWHERE, Ground
+
+#: This much of a frame may lie outside the box, as outlines differ between sources.
+TOLERATED_OUTSIDE = 0.001
+
+
+def _holds(box: Box, bounds: Box) -> bool:
+    return (
+        box[0] <= bounds[0] and box[1] <= bounds[1] and box[2] >= bounds[2] and box[3] >= bounds[3]
+    )
+
+
+def clipping_box(frame: Frame, master: Region) -> Box:
+    """The master sample's box, if it cuts the projected frame."""
+    return EVERYWHERE if _holds(master.bounds, frame.bounds) else master.bounds
+
+
+def share_outside(frame: Frame, master: Region) -> float:
+    """The share of a frame outside a master sample's box: of its area, else its vertices."""
+    try:
+        projected = frame.projected(master.crs)
+        box = clipping_box(projected, master)
+    except FrameError:
+        return 1.0
+    if box == EVERYWHERE:
+        return 0.0
+    if frame.kind != "polygon":
+        return float(((projected.xy < box[:2]) | (projected.xy > box[2:])).any(axis=1).mean())
+
+    def build() -> float:
+        rows = np.arange(len(projected))
+        whole, inside = (
+            Ground(projected, rows, 0 * rows, b).extent.sum() for b in (EVERYWHERE, box)
+        )
+        return max(0.0, float(1 - inside / whole)) if whole else 1.0
+
+    return projected.prepared(("outside", box), build)
+
+
+def regions_covering(frame: Frame) -> list[Region]:
+    """The registered master samples whose boxes hold a frame."""
+    found = []
+    for master in regions():
+        try:
+            if share_outside(frame, master) <= TOLERATED_OUTSIDE:
+                found.append(master)
+        except MasterSampleError:
+            continue
+    return found
+
+
+def check_fit(frame: Frame, master: Region, *, clip: bool) -> None:
+    """Warn of a trace of the frame outside the box, and refuse more unless ``clip`` is set."""
+    outside = share_outside(frame, master)
+    # The two boxes overlap around Nelson and Marlborough, and there is no North Island land there.
+    north = master.name == "nz-north" and outside <= TOLERATED_OUTSIDE
+    if north and _holds(region("nz-south").bounds, frame.projected(master.crs).bounds):
+        warn(
+            "The frame is in the South Island, where other surveys draw from nz-south. "
+            "Use that region to share their sites."
+        )
+    if outside == 0 or (clip and outside < 1):
+        return
+    if outside <= TOLERATED_OUTSIDE:
+        warn(
+            f"{outside * 100:.2g}% of the frame lies outside the box of {master.name}. "
+            "That part is left out of the sample and the weights."
+        )
+        return
+    others = [other.name for other in regions_covering(frame)]
+    remedy = f"Use the region {listing(others)}" if others else "Create a master sample around it"
+    remedy += ", or check its CRS" if outside == 1 else ", or set `clip` to sample the rest"
+    remedy = swap_hint(frame.xy, frame.crs_text, master.crs, master.bounds) or remedy
+    raise FrameError(
+        f"{outside:.1%} of the frame lies outside the box of {master.name}. {remedy}.",
+        field="region",
+    )

@@ -1,0 +1,138 @@
+"""The one verb."""
+
+import secrets
+from collections.abc import Mapping
+from typing import Any
+
+from mastersample.errors import (
+    DesignError,
+    LimitError,
+    MasterSampleError,
+    ReplayError,
+    listing,
+    warn,
+)
+from mastersample.masters import registry
+from mastersample.names import respelt
+from mastersample.output.atomic import StrPath
+from mastersample.sampling.design import Design
+from mastersample.sampling.inputs import gather, read_frame
+from mastersample.sampling.rules.legacy import warn_of_repeats, warn_of_reserves
+from mastersample.sampling.sample import Sample
+from mastersample.sampling.storage import design_file
+
+
+def draw(
+    frame: Any,
+    region: Any = None,
+    n: Any = None,
+    *,
+    design: Design | None = None,
+    crs: Any = None,
+    layer: str | None = None,
+    where: str | None = None,
+    within: Any = None,
+    legacy: Any = None,
+    legacy_crs: Any = None,
+    density: Any = None,
+    **options: Any,
+) -> Sample:
+    """Draw a spatially balanced sample from a frame.
+
+    Parameters
+    ----------
+    frame : path, GeoDataFrame, GeoJSON mapping, shapely geometry or Frame
+        A bare geometry is taken to be in the region's CRS, unless ``crs`` says otherwise.
+    region : name, share code, region file or master sample
+        The master sample to draw from. ``method="grts"`` and ``"srs"`` need none.
+    n : int or dict
+        Sites in the base sample: a total, or by stratum.
+    design : Design, optional
+        Options as one object. Keywords replace its values.
+    crs, layer, where : optional
+        How to read the frame; see `Frame.read`.
+    within : polygons, optional
+        Keep only the points or units in this area, and give them its attributes.
+    legacy : path, DataFrame or GeoDataFrame, optional
+        Sites that are already monitored. They count towards ``n``.
+    legacy_crs : optional
+        The CRS of the legacy sites' x and y, if it is not the sample's.
+    density : path, optional
+        A raster of relative inclusion densities. No-data is zero.
+    **options
+        The fields of `Design`: ``method``, ``seed``, ``stratum``, ``allocation``, ``sd``,
+        ``category``, ``expected``, ``proportional_to``, ``oversample``, ``exclude``, ``panels``,
+        ``revisit``, ``legacy_spacing``, ``min_distance``, ``near``, ``units``, ``per_unit``,
+        ``order`` and ``clip``.
+
+    See Also
+    --------
+    replay : the same sites again, from a design file.
+    balance : how evenly the sites are spread.
+
+    Examples
+    --------
+    >>> block = shapely.box(1_850_000, 5_560_000, 1_870_000, 5_590_000)
+    >>> draw(block, region="nz-north", n=3).master_seq.tolist()
+    [156, 684, 1116]
+    """
+    if n is not None:
+        options["n"] = n
+    if not isinstance(design, Design | None):
+        raise DesignError(
+            "`design` takes a Design. Give options by name, or replay a design file.",
+            field="design",
+        )
+    design = Design(**options) if design is None else design.changed(**options)
+    master = None if region is None else registry.region(region)
+    if design.seed is None and master is None and design.method in ("grts", "srs"):
+        design = design.changed(seed=secrets.randbelow(10**9))
+    inputs = gather(
+        read_frame(frame, master, crs=crs, layer=layer, where=where),
+        design,
+        master,
+        legacy=legacy,
+        legacy_crs=legacy_crs,
+        density=density,
+        within=within,
+    )
+    sample = Sample(inputs, design)
+    if inputs.legacy is not None:
+        warn_of_reserves(inputs.legacy)
+        warn_of_repeats(inputs.legacy)
+    alike = respelt(sample.realised.population.strata.labels)
+    if alike and not isinstance(design.n, dict):
+        names = listing(map(repr, alike))
+        warn(f"{names} count as different strata. Spell them alike if they are the same.")
+    return sample
+
+
+def replay(source: StrPath | Mapping[str, Any]) -> Sample:
+    """Draw a saved sample again, bit for bit, with no registry and no source file.
+
+    Parameters
+    ----------
+    source : path or mapping
+        A design file, or its parsed JSON.
+
+    Raises
+    ------
+    ReplayError
+        If the file is damaged, or the sites differ from its digest.
+
+    See Also
+    --------
+    Sample.save, Sample.extend
+    """
+    document = design_file.document_in(source)
+    inputs, design = design_file.unpack(document)
+    try:
+        sample = Sample(inputs, design)
+    except LimitError:
+        raise
+    except MasterSampleError as error:
+        raise ReplayError(
+            f"The design file cannot be drawn, so it has been changed: {error}"
+        ) from None
+    design_file.verify(sample.realised, document)
+    return sample

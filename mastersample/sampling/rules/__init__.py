@@ -1,0 +1,1 @@
+"""What a design does above its method: sizes, strata, panels, legacy sites, spacing and stages."""

@@ -1,0 +1,186 @@
+"""Legacy sites: plots that are already monitored, and count towards the sample."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from mastersample.arrays import Bools, Floats, Ints
+from mastersample.crs import unit_metres
+from mastersample.errors import DesignError, listing, warn
+from mastersample.frames.frame import Frame
+from mastersample.methods.frame_population import Population
+from mastersample.methods.sites import NO_NUMBER, Sites
+from mastersample.names import label, plain_name
+from mastersample.sampling.design import Design
+from mastersample.sampling.rules.uses import spare_rows
+
+ID_COLUMNS = ("siteid", "plotid", "id", "site", "plot", "name")
+
+#: A legacy site this near a master site, or a point of the frame, is that site: files round.
+SAME_PLACE_METRES = 1.0
+#: A legacy site this near a line is on it: a GPS fix is taken from the bank.
+ON_LINE_METRES = 100.0
+#: One that is not among a frame's points joins them, unless past their bounds by this share.
+_AROUND_POINTS = 0.1
+
+
+def legacy_ids(points: Frame) -> list[str]:
+    """The sites' own ids, from the first of the usual columns, or ``legacy-1`` and so on."""
+    plain = {plain_name(c): c for c in points.attributes.columns[::-1]}
+    column = next((plain[name] for name in ID_COLUMNS if name in plain), None)
+    given = [None] * len(points) if column is None else points.attributes[column].tolist()
+    ids = ["" if pd.isna(value) is True else label(value) for value in given]
+    ids = [text or f"legacy-{row + 1}" for row, text in enumerate(ids)]
+    if len(set(ids)) < len(ids):
+        repeated = pd.Series(ids)[pd.Series(ids).duplicated()].unique()
+        raise DesignError(
+            f"The legacy sites repeat the {column} {listing(repeated)}. Give each site one row, "
+            "with its own id in a column named site_id.",
+            field="legacy",
+        )
+    return ids
+
+
+def warn_of_repeats(points: Frame) -> None:
+    """Name the sites that are at the place of an earlier one, as in a table of visits."""
+    if (again := pd.DataFrame(points.xy).duplicated().to_numpy()).any():
+        warn(
+            f"These legacy sites are at the same place as others: "
+            f"{listing(np.array(legacy_ids(points))[again])}. Each counts towards n. If they are "
+            "repeat visits, keep one row for each site."
+        )
+
+
+def warn_of_reserves(points: Frame) -> None:
+    """Name the rows of an old site table that are reserves with no status: never visited."""
+    spare = spare_rows(points.attributes)
+    for name, status in points.attributes.items():
+        if plain_name(name) in ("status", "evalstatus"):
+            spare &= (status.isna() | (status == "")).to_numpy()
+    if spare.any():
+        warn(
+            f"The legacy sites include reserves with no status: "
+            f"{listing(np.array(legacy_ids(points))[spare])}. They count towards n as sites that "
+            "are monitored. Remove any that are not."
+        )
+
+
+def _refuse(points: Frame, faulty: Bools, fault: str) -> None:
+    if faulty.any():
+        names = listing(np.array(legacy_ids(points))[faulty])
+        raise DesignError(
+            f"Legacy sites {fault}: {names}. Remove them, or check their coordinates and CRS.",
+            field="legacy",
+        )
+
+
+def features_at(frame: Frame, points: Frame, rank: Ints | None = None) -> Ints:
+    """The feature that each point is at, or -1. Among polygons, the one of lowest rank."""
+    found = np.full(len(points), -1)
+    metre = 1 / unit_metres(frame.crs_text)
+    if frame.kind == "point":
+        from scipy.spatial import KDTree
+
+        # The few legacy sites make the tree, as the frame may have millions of points.
+        reach = SAME_PLACE_METRES * metre
+        near = np.flatnonzero(
+            KDTree(points.xy).query(frame.xy, distance_upper_bound=reach)[0] <= reach
+        )
+        for point, xy in enumerate(points.xy):
+            gaps = np.hypot(*(frame.xy[near] - xy).T)
+            if len(near) and gaps.min() <= reach:
+                found[point], near = near[gaps.argmin()], np.delete(near, gaps.argmin())
+        return found
+    tree = frame.prepared("tree", lambda: shapely.STRtree(frame.geometry))
+    if frame.kind == "line":
+        which, feature = tree.query_nearest(points.geometry, max_distance=ON_LINE_METRES * metre)
+    else:
+        which, feature = tree.query(points.geometry, predicate="intersects")
+    last_wins = np.argsort(-(feature if rank is None else rank[feature]))
+    found[which[last_wins]] = feature[last_wins]
+    return found
+
+
+def with_legacy_points(frame: Frame, points: Frame, design: Design) -> tuple[Frame, Ints]:
+    """A point frame with the legacy sites that it lacks added, as in spsurvey, and their rows."""
+    found = features_at(frame, points)
+    new = found < 0
+    if not new.any():
+        return frame, found
+    low, high = np.array(frame.bounds[:2]), np.array(frame.bounds[2:])
+    margin = _AROUND_POINTS * (high - low).max()
+    beyond = ((points.xy < low - margin) | (points.xy > high + margin)).any(axis=1)
+    _refuse(points, new & (beyond | (design.order is not None)), "lie outside the frame")
+    own = {str(name).casefold(): values for name, values in points.attributes[new].items()}
+    shared = {c: own[str(c).casefold()] for c in frame.attributes if str(c).casefold() in own}
+    for option in ("stratum", "category", "proportional_to"):
+        if (name := getattr(design, option)) and frame.column(name, option).name not in shared:
+            raise DesignError(
+                f"Some legacy sites are not points of the frame, so they need their own {name}. "
+                "Add that column to them.",
+                field="legacy",
+            )
+    extra = pd.DataFrame(shared, index=np.flatnonzero(new))
+    attributes = pd.concat([frame.attributes, extra], ignore_index=True)
+    found[new] = len(frame) + np.arange(new.sum())
+    return Frame(np.vstack([frame.xy, points.xy[new]]), attributes, frame.crs_text, "point"), found
+
+
+@dataclass(frozen=True, eq=False)
+class Legacy:
+    """Legacy sites by stratum. ``rows`` are their positions in ``points``, and index ``ids``."""
+
+    points: Frame
+    ids: list[str]
+    rows: Ints
+    sites: Sites
+
+    @classmethod
+    def placed(cls, points: Frame, features: Ints, population: Population, sizes: Ints) -> "Legacy":
+        """Check the sites against the frame and the sizes."""
+        box, strata = population.ground.box, population.strata
+        outside = (features < 0) | ((points.xy < box[:2]) | (points.xy > box[2:])).any(axis=1)
+        _refuse(points, outside, "lie outside the frame")
+        if population.frame.kind == "point":
+            _refuse(
+                points, pd.Series(features).duplicated().to_numpy(), "share a unit with another"
+            )
+        ids, codes = legacy_ids(points), strata.codes[features]
+        rows = np.argsort(codes, kind="stable")
+        counts = np.bincount(codes, minlength=len(sizes))
+        for code in np.flatnonzero(counts > sizes)[:1]:
+            raise DesignError(
+                f"There are {counts[code]} legacy sites in {strata.named(code)} "
+                f"({listing(np.array(ids)[codes == code])}), but its n is {sizes[code]}. "
+                "They count towards n, so raise n or remove some.",
+                field="legacy",
+            )
+        x, y = points.xy[rows].T.copy()
+        sites = Sites(counts, np.full(len(rows), NO_NUMBER), x, y, features[rows].astype(np.int32))
+        _refuse(
+            points,
+            (population.density_at(sites) <= 0)[np.argsort(rows)],
+            "lie where the density is zero",
+        )
+        return cls(points, ids, rows, sites)
+
+    def numbered(self, numbers: Ints) -> "Legacy":
+        """The same sites with a ``master_seq`` each, given in the order of ``points``."""
+        return replace(self, sites=replace(self.sites, master_seq=numbers[self.rows]))
+
+
+def master_numbers(legacy: Legacy, sites: Sites, spacing: Floats) -> Ints:
+    """The legacy sites' ``master_seq``, filled in where one lies on one of some master sites.
+
+    ``spacing`` is the usual distance between sites in each stratum.
+    """
+    from scipy.spatial import KDTree
+
+    old, metre = legacy.sites, 1 / unit_metres(legacy.points.crs_text)
+    reach = np.minimum(SAME_PLACE_METRES * metre, spacing / 100)[old.stratum]
+    tree = KDTree(np.column_stack([sites.x, sites.y]))
+    within = tree.query_ball_point(np.column_stack([old.x, old.y]), reach)
+    found = [sites.master_seq[min(rows)] if rows else NO_NUMBER for rows in within]
+    return np.where(old.master_seq == NO_NUMBER, found, old.master_seq)

@@ -1,0 +1,101 @@
+"""A design's sites in order: from its inputs to a population, a method and a selection."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mastersample.arrays import Ints
+from mastersample.errors import DesignError
+from mastersample.methods.frame_population import Population
+from mastersample.methods.ground import EVERYWHERE
+from mastersample.methods.method import Method, Request
+from mastersample.progress import report
+from mastersample.sampling.box_fit import clipping_box
+from mastersample.sampling.design import Design
+from mastersample.sampling.inputs import Inputs, method_of, unit_points
+from mastersample.sampling.rules.legacy import Legacy, features_at, with_legacy_points
+from mastersample.sampling.rules.legacy_spacing import AlteredBas
+from mastersample.sampling.rules.near_sites import with_near
+from mastersample.sampling.rules.panels import panels_of
+from mastersample.sampling.rules.roles import Roles, roles_of
+from mastersample.sampling.rules.selection import Selector
+from mastersample.sampling.rules.site_ids import SiteIds, free_prefix
+from mastersample.sampling.rules.sizes import sizes_of
+from mastersample.sampling.rules.stages import second_stage
+from mastersample.sampling.rules.strata import ground_of, population_of
+
+
+class SiteList:
+    """The sites of a design whose seed is settled. Drawing them reads no file and no registry.
+
+    ``selection`` has the base sites and reserves. ``sites`` adds near sites, or in two stages has
+    the sites within the selected units.
+    """
+
+    def __init__(self, inputs: Inputs, design: Design) -> None:
+        self.inputs, self.design = inputs, design
+        self.population, features = _population(inputs, design)
+        self.sizes = sizes_of(design, self.population)
+        self.panels = panels_of(design, self.population.strata, self.sizes)
+        self._selector = selector = self._selecting(features)
+        report("Drawing sites")
+        self.selection = selector.select()
+        self.sites = self.selection.sites
+        if design.near:
+            self.sites, self.roles = with_near(
+                selector, self.sites, self.roles, self.selection.excluded
+            )
+        if design.per_unit is not None:
+            self.sites, self.roles = second_stage(inputs.frame, design, self.sites, self.roles)
+
+    @property
+    def method(self) -> Method:
+        return self._selector.method
+
+    @cached_property
+    def roles(self) -> Roles:
+        """These cost more than the coordinates, so are made on demand."""
+        return roles_of(self._selector, self.selection, self.panels)
+
+    def _selecting(self, features: Ints) -> Selector:
+        inputs, design, population, sizes = self.inputs, self.design, self.population, self.sizes
+        kind, legacy = method_of(design, inputs.region, inputs.frame.kind), None
+        if kind.source == "seed" and design.seed is None:
+            raise DesignError("A design with no region needs a `seed`.", field="seed")
+        if inputs.legacy is not None:
+            legacy = Legacy.placed(inputs.legacy, features, population, sizes.first)
+        ids = legacy.ids if legacy else ()
+        request = Request(
+            population,
+            sizes.first,
+            inputs.region,
+            design.seed or 0,
+            design.order or "",
+            features,
+            ids,
+        )
+        method = kind(request)
+        if legacy and design.legacy_spacing:
+            method = AlteredBas(request, legacy.sites, design.legacy_spacing)
+        if legacy and (numbers := method.legacy_numbers()) is not None:
+            legacy = legacy.numbered(numbers)
+        numbered = kind.source != "seed"
+        prefix = method.prefix if numbered else free_prefix(method.prefix, ids)
+        site_ids = SiteIds(prefix, numbered, population.strata, ids)
+        return Selector(method, population, design, sizes, site_ids, legacy)
+
+
+def _population(inputs: Inputs, design: Design) -> tuple[Population, Ints]:
+    """The population, and the feature of it that each legacy site is at."""
+    frame, legacy = inputs.frame, inputs.legacy
+    features = np.empty(0, np.int64)
+    if legacy is not None and frame.kind == "point":
+        frame, features = with_legacy_points(frame, legacy, design)
+    elif design.selects_units:
+        features = features if legacy is None else features_at(frame, legacy)
+        frame = unit_points(frame)
+    box = clipping_box(frame, inputs.region) if inputs.region else EVERYWHERE
+    ground = ground_of(frame, design, box, cut=inputs.region is None or inputs.density is not None)
+    if legacy is not None and frame.kind != "point":
+        features = features_at(frame, legacy, ground.rank if frame.kind == "polygon" else None)
+    return population_of(ground, design, inputs.density), features

@@ -1,0 +1,94 @@
+"""A sample as the table that users get."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mastersample.arrays import Bools, Ints
+from mastersample.crs import LON_LAT, transform
+from mastersample.frames.frame import Frame
+from mastersample.kernels.compiling import in_chunks
+from mastersample.methods.sites import NO_NUMBER, Sites
+from mastersample.names import free_name
+from mastersample.output.table import DESIGN_COLUMNS, SITE_COLUMNS, UNIT_COLUMNS, SiteTable
+from mastersample.sampling.design_columns import design_columns
+from mastersample.sampling.rules.roles import Roles
+from mastersample.sampling.rules.site_ids import texts
+from mastersample.sampling.rules.uses import USES
+from mastersample.sampling.site_list import SiteList
+
+# A legacy table that this product wrote describes its old design in these. The new one replaces it.
+_OUTDATED = {"site_id", "master_seq", "draw_order", "site_use", "replaces", *DESIGN_COLUMNS}
+
+
+def _whole_numbers(values: Ints, missing: Bools) -> Any:
+    return pd.arrays.IntegerArray(values, missing) if missing.any() else values
+
+
+def _taken(values: pd.Series, sites: Sites) -> Any:
+    if not isinstance(values.dtype, np.dtype):
+        return values.array.take(sites.feature)
+    taken = values.to_numpy()[sites.feature]
+    # pandas would guess a new type for a bare array of objects.
+    return pd.Series(taken, dtype=object) if values.dtype == object else taken
+
+
+def _attributes(frame: Frame, legacy: Frame | None, sites: Sites, roles: Roles) -> dict[Any, Any]:
+    """The attributes of each site's feature. A legacy site's own come first."""
+    table = {name: _taken(values, sites) for name, values in frame.attributes.items()}
+    if legacy is None:
+        return table
+    is_legacy = roles.legacy_row >= 0
+    for name, values in legacy.attributes.items():
+        if name in _OUTDATED:
+            continue
+        # Whole numbers stay whole, though new sites have none.
+        own = values.convert_dtypes() if values.dtype.kind in "iub" else values
+        own = own.reindex(np.where(is_legacy, roles.legacy_row, -1)).reset_index(drop=True)
+        if name in table:
+            shared = pd.Series(table[name]).astype(object)
+            own = own.astype(object).where(own.notna(), shared).infer_objects()
+        table[name] = own
+    return table
+
+
+def site_table(drawn: SiteList) -> SiteTable:
+    """The site columns, the attributes, and then the columns that describe the design.
+
+    An attribute whose name is taken gets a number after it.
+    """
+    frame, strata, sites, roles = (
+        drawn.population.frame,
+        drawn.population.strata,
+        drawn.sites,
+        drawn.roles,
+    )
+    nothing = texts([], np.full(len(sites), -1))
+    lon, lat = np.empty((2, len(sites)))
+
+    def to_lon_lat(part: slice) -> None:
+        lon[part], lat[part] = transform(sites.x[part], sites.y[part], frame.crs_text, LON_LAT)
+
+    in_chunks(to_lon_lat, len(sites))
+    columns = {
+        "site_id": roles.site_id.array,
+        "master_seq": _whole_numbers(sites.master_seq, sites.master_seq == NO_NUMBER),
+        "draw_order": roles.draw_order,
+        "stratum": nothing if strata.column is None else texts(strata.labels, sites.stratum),
+        "panel": _whole_numbers(roles.panel, roles.panel == 0),
+        "site_use": texts(USES, roles.use),
+        "replaces": nothing if roles.replaces is None else roles.replaces.array,
+        "weight": roles.weight,
+        "status": nothing,
+        "x": sites.x,
+        "y": sites.y,
+        "lon": lon,
+        "lat": lat,
+    }
+    if roles.unit_id is not None:
+        columns |= dict(zip(UNIT_COLUMNS, (roles.unit_id, roles.unit_weight), strict=True))
+    taken = {*SITE_COLUMNS, *UNIT_COLUMNS, *DESIGN_COLUMNS, "geometry"}
+    for name, values in _attributes(frame, drawn.inputs.legacy, sites, roles).items():
+        columns[free_name(name, taken)] = values
+    return SiteTable(pd.DataFrame(columns | design_columns(drawn)), frame.crs_text)

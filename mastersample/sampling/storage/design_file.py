@@ -1,0 +1,169 @@
+"""Design files: one self-contained JSON document that gives the same sites for ever."""
+
+import hashlib
+import json
+import os
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from mastersample.errors import LimitError, ReplayError
+from mastersample.masters.definitions import from_definition
+from mastersample.output.atomic import StrPath, whole_file
+from mastersample.sampling.design import Design
+from mastersample.sampling.inputs import Inputs, check_method
+from mastersample.sampling.site_list import SiteList
+from mastersample.sampling.storage.packed_frames import (
+    pack_frame,
+    pack_raster,
+    unpack_frame,
+    unpack_raster,
+)
+from mastersample.version import __version__
+
+FORMAT, VERSION = "mastersample-design", 1
+_DAMAGE = (
+    ArithmeticError,
+    AttributeError,
+    LookupError,
+    TypeError,
+    ValueError,
+    zlib.error,
+    shapely.errors.ShapelyError,
+)
+
+
+def _proof(drawn: SiteList) -> dict[str, Any]:
+    """What a replay must reproduce. Weights are sums, so they are held to a tolerance instead."""
+    roles, digest = drawn.roles, hashlib.sha256()
+    for values in (
+        drawn.sites.master_seq,
+        drawn.sites.stratum,
+        roles.draw_order,
+        roles.panel,
+        roles.use,
+    ):
+        digest.update(values.astype("<i8").tobytes())
+    for coordinates in (drawn.sites.x, drawn.sites.y):
+        digest.update(coordinates.astype("<f8").tobytes())
+    digest.update("\n".join([*drawn.population.strata.labels, *roles.site_id.tolist()]).encode())
+    return {
+        "count": len(drawn.sites),
+        "digest": digest.hexdigest(),
+        "weight_sum": float(roles.weight.sum()),
+    }
+
+
+def to_document(drawn: SiteList) -> dict[str, Any]:
+    """A sample's design file, as JSON values."""
+    frame, region, legacy, density = drawn.inputs
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"mastersample {__version__}",
+        "region": None if region is None else region.model_dump(mode="json"),
+        "design": drawn.design.options(),
+        "sites": _proof(drawn),
+        "frame": pack_frame(frame),
+        "legacy": None if legacy is None else pack_frame(legacy),
+        "density": None if density is None else pack_raster(density),
+    }
+
+
+def to_text(drawn: SiteList) -> str:
+    """A sample's design file, with one line for each top-level member."""
+    lines = (
+        f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in to_document(drawn).items()
+    )
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def save(drawn: SiteList, path: StrPath, *, overwrite: bool = False) -> None:
+    """See `Sample.save`."""
+    with whole_file(path, overwrite=overwrite) as scratch:
+        scratch.write_text(to_text(drawn), encoding="utf-8")
+
+
+def holds(path: Path, drawn: SiteList) -> bool:
+    """Whether a file is already this sample's design file, from this release or another."""
+    try:
+        saved = document_in(path)
+        unpack(saved)
+        verify(drawn, saved)
+    except (LimitError, ReplayError):
+        return False
+    return bool(Design(**saved["design"]) == drawn.design)
+
+
+def unpack(document: Any) -> tuple[Inputs, Design]:
+    """The inputs and options in a design file's JSON, checked but not yet drawn."""
+    if not isinstance(document, Mapping) or document.get("format") != FORMAT:
+        raise ReplayError("This is not a design file. Give the .design.json saved with the sample.")
+    if document.get("version") != VERSION:
+        raise ReplayError(
+            f"The design file has version {document.get('version')!s:.20}, and this release reads "
+            f"version {VERSION}. Upgrade mastersample."
+        )
+    try:
+        region, legacy, density = (document[key] for key in ("region", "legacy", "density"))
+        inputs = Inputs(
+            unpack_frame(document["frame"]),
+            None if region is None else from_definition(region),
+            None if legacy is None else unpack_frame(legacy),
+            None if density is None else unpack_raster(density),
+        )
+        design = Design(**document["design"])
+        check_method(
+            design, inputs.region, inputs.frame.kind, legacy=bool(legacy), density=bool(density)
+        )
+        crs = inputs.frame.crs_text
+        if (inputs.region and region["crs"] != crs) or (
+            legacy and (legacy["crs"], legacy["kind"]) != (crs, "point")
+        ):
+            raise ValueError("its parts are in different coordinate systems")
+        if not inputs.frame.crs.is_projected:
+            raise ValueError("its frame is not projected")
+    except LimitError:
+        raise
+    except _DAMAGE as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise ReplayError(
+            f"The design file is damaged ({cause:.300}). Restore it from a copy."
+        ) from None
+    return inputs, design
+
+
+def verify(drawn: SiteList, document: Mapping[str, Any]) -> None:
+    """Refuse sites that are not the ones that a design file was saved with."""
+    found, saved = _proof(drawn), document.get("sites")
+    if not (
+        isinstance(saved, dict)
+        and (saved.get("count"), saved.get("digest")) == (found["count"], found["digest"])
+        and isinstance(saved.get("weight_sum"), int | float)
+        and abs(saved["weight_sum"]) < 1e300
+        and np.isclose(float(saved["weight_sum"]), found["weight_sum"], rtol=1e-9, atol=0)
+    ):
+        raise ReplayError(
+            "The sites or weights do not match the design file's digest, so do not use them. "
+            "If the file was edited or damaged, restore it; to add sites, use extend. "
+            "If it was not, report this as a fault."
+        )
+
+
+def document_in(source: StrPath | Mapping[str, Any]) -> Any:
+    """A design file's JSON, unless it is given already parsed."""
+    if not isinstance(source, str | os.PathLike):
+        return source
+    path = Path(source)
+    try:
+        return json.loads(path.expanduser().read_bytes())
+    except OSError as error:
+        raise ReplayError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    except (RecursionError, ValueError):
+        raise ReplayError(
+            f"{path} is not JSON, or is cut short. Give the .design.json saved with the sample."
+        ) from None
