@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.kernels
 PORT ?= 8000
 
-.PHONY: setup serve test lint demo bench pins clean
+.PHONY: setup serve test lint demo bench api pins clean
 
 setup: $(READY)
 
@@ -37,6 +37,9 @@ demo: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)
+
+api: $(READY)
+	$(BIN)/python docs/api_page.py
 
 # Rewrites requirements-dev.txt from pyproject.toml and requirements-dev.in, keeping present pins.
 pins: .venv/.installed

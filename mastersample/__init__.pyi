@@ -1,4 +1,5 @@
 from . import examples as examples
+from .crs import CrsLike as CrsLike
 from .diagnostics.balance import balance as balance
 from .diagnostics.balance import plot_balance as plot_balance
 from .diagnostics.comparison import Comparison as Comparison
@@ -23,10 +24,13 @@ from .estimation.occasions import change as change
 from .estimation.occasions import trend as trend
 from .estimation.options import SurveyOptions as SurveyOptions
 from .estimation.statistics.trend import Trend as Trend
+from .estimation.survey import DesignSource as DesignSource
 from .estimation.survey import Survey as Survey
 from .frames.frame import Frame as Frame
+from .frames.frame import FrameSource as FrameSource
 from .masters.definitions import GridMasterSample as GridMasterSample
 from .masters.definitions import MasterSample as MasterSample
+from .masters.registry import RegionSource as RegionSource
 from .masters.registry import add_region as add_region
 from .masters.registry import region as region
 from .masters.registry import regions as regions
@@ -34,6 +38,7 @@ from .masters.registry import save_region as save_region
 from .planning.power import Power as Power
 from .planning.power import trend_power as trend_power
 from .planning.sizes import sample_size as sample_size
+from .readers.tables import TableSource as TableSource
 from .sampling.design import Design as Design
 from .sampling.draw import draw as draw
 from .sampling.draw import replay as replay

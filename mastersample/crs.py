@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError, ProjError
+from typing_extensions import TypeAliasType
 
 from mastersample.arrays import Floats
 from mastersample.errors import FrameError
+
+#: A CRS as an EPSG number, a code, a PROJ string, WKT or a `pyproj.CRS`.
+CrsLike = TypeAliasType("CrsLike", CRS | str | int)
 
 LON_LAT = "EPSG:4326"
 # The null grid of old Web Mercator definitions is built into PROJ.

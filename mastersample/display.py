@@ -36,7 +36,8 @@ def sketch(bounds: tuple[float, ...], shapes: Any = (), dots: Floats | None = No
     for x, y in () if dots is None else pixels(dots[:: 1 + len(dots) // _MOST_DOTS]):
         marks.append(f'<circle cx="{x:g}" cy="{y:g}" r="2" fill="#D55E00"/>')
     width, height = (x1 - x0) * scale + 10, (y1 - y0) * scale + 10
-    return f'<svg role="img" aria-label="Map" width="{width:.0f}" height="{height:.0f}">{"".join(marks)}</svg>'
+    size = f'width="{width:.0f}" height="{height:.0f}"'
+    return f'<svg role="img" aria-label="Map" {size}>{"".join(marks)}</svg>'
 
 
 def facts(values: Mapping[str, object]) -> str:

@@ -13,6 +13,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import ArrayLike
 
 from mastersample.arrays import Floats
 from mastersample.errors import OutputError
@@ -102,7 +103,7 @@ def plots() -> pd.DataFrame:
     return pd.DataFrame({"plot_id": ids, "x": xy[:, 0], "y": xy[:, 1], "set_up": 1998})
 
 
-def cover(x: Any, y: Any) -> Floats:
+def cover(x: ArrayLike, y: ArrayLike) -> Floats:
     """The true canopy cover, in percent, around the park. Field results add noise to it."""
     east, north = (np.asarray(x) - _X) / 4000, (np.asarray(y) - _Y) / 4000
     return np.asarray(55 + 6 * east + 12 * np.sin(north) + 5 * np.cos(east * north))

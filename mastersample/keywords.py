@@ -20,6 +20,17 @@ F = TypeVar("F", bound=Callable[..., Any])
 #: The value of a `Keyword`, whose own type is in the signature that `takes` gives.
 Option = TypeAliasType("Option", Any)
 
+#: The help texts of the inputs that are not a model's fields.
+INPUT_HELP = {
+    "crs": "The frame's CRS, if it has none or a wrong one.",
+    "layer": "The layer of a file that has several.",
+    "where": "Keep matching rows: island = 'South'.",
+    "within": "Keep only the points or units in these polygons, and give them their attributes.",
+    "legacy": "Sites already monitored, as points or a table. They count towards n.",
+    "legacy_crs": "The CRS of the legacy sites, if it is not the sample's.",
+    "density": "A raster of relative inclusion densities. No-data is zero.",
+}
+
 _AFTER_PARAMETERS = re.compile(r"^(Returns|Raises|Notes|See Also|Examples)\n-+$", re.MULTILINE)
 
 

@@ -1,10 +1,19 @@
 """The base of the validated models, which turns pydantic's errors into the library's."""
 
-from typing import Any, ClassVar
+import difflib
+import inspect
+from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from mastersample.errors import MasterSampleError
+from mastersample.keywords import Option, keywords_of
+from mastersample.r_names import r_hint
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
 
 _PLAINER = {
     "int_parsing": "it should be a whole number, in digits only",
@@ -15,8 +24,6 @@ _PLAINER = {
 
 def explain(error: ValidationError, options: list[str]) -> tuple[str, str | None]:
     """A validation error as one sentence, and the field at fault."""
-    import difflib
-
     problems = error.errors(include_url=False)
     field = str(problems[0]["loc"][0]) if problems[0]["loc"] else None
     # A union reports once for each member; the one that got furthest says most.
@@ -28,6 +35,8 @@ def explain(error: ValidationError, options: list[str]) -> tuple[str, str | None
     if isinstance(cause, MasterSampleError):
         return str(cause), cause.field or field
     if problem["type"] == "extra_forbidden":
+        if from_r := r_hint(str(field)):
+            return from_r, field
         close = difflib.get_close_matches(str(field), options, n=1)
         hint = f"Did you mean `{close[0]}`?" if close else f"Use: {', '.join(options)}."
         return f"There is no option `{field}`. {hint}", field
@@ -40,13 +49,25 @@ def explain(error: ValidationError, options: list[str]) -> tuple[str, str | None
     return f"`{field}` cannot be {problem['input']!r:.60}: {reason}.", field
 
 
-class Model(BaseModel):
+class _Signed(ModelMetaclass):
+    """Gives a model the signature of its fields, without building its validator."""
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        return inspect.Signature([each.parameter() for each in keywords_of(cls)])  # type: ignore[arg-type]
+
+    @__signature__.setter
+    def __signature__(cls, _: object) -> None:
+        """Pydantic sets its own, which shows each field's checks."""
+
+
+class Model(BaseModel, metaclass=_Signed):
     """A frozen model that refuses unknown fields, and raises its ``error`` for bad ones."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
     error: ClassVar[type[MasterSampleError]] = MasterSampleError
 
-    def __init__(self, /, **fields: Any) -> None:
+    def __init__(self, /, **fields: Option) -> None:
         try:
             super().__init__(**fields)
         except ValidationError as error:

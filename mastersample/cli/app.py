@@ -11,6 +11,7 @@ import click
 
 from mastersample.cli.terminal import showing_progress
 from mastersample.errors import MasterSampleError, MasterSampleWarning
+from mastersample.r_names import r_hint
 from mastersample.version import __version__
 
 # The summaries are here, so that --help imports no command.
@@ -118,6 +119,10 @@ class Commands(click.Group):
                 return super().invoke(ctx)
             except MasterSampleError as error:
                 raise Refusal(worded(error)) from None
+            except click.NoSuchOption as error:
+                if hint := r_hint(error.option_name):
+                    raise Refusal(worded(hint)) from None
+                raise
             except MemoryError:
                 raise Refusal("There is not enough memory. Work on a part at a time.") from None
 

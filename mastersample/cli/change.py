@@ -12,6 +12,7 @@ from mastersample.cli.surveys import (
     survey_options,
     table_options,
 )
+from mastersample.estimation.occasions import pair_of, year_filter
 from mastersample.estimation.options import OVER_TIME, REVISITS
 
 
@@ -40,8 +41,6 @@ def command(
     mastersample change yearly.csv cover condition --years 2026 2035
     """
     import pandas as pd
-
-    from mastersample.estimation.occasions import pair_of, year_filter
 
     count = 1 if years else 2
     files, variables = arguments[:count], arguments[count:]

@@ -8,16 +8,17 @@ import click
 import mastersample as ms
 from mastersample.cli.options import design_options, frame_options, given, read_options
 from mastersample.cli.outputs import Outputs, output_options
+from mastersample.keywords import INPUT_HELP
 
 
 @click.command("draw")
 @click.argument("frame", required=False)
 @click.option("--region", "-r", metavar="REGION", help="A name, a share code or a region file.")
 @design_options()
-@click.option("--legacy", metavar="FILE", help="Sites already monitored. They count towards n.")
-@click.option("--legacy-crs", metavar="CRS", help="Their CRS, if it is not the sample's.")
-@click.option("--density", metavar="RASTER", help="Relative inclusion densities. No-data is zero.")
-@click.option("--within", metavar="FILE", help="Keep only the points or units in these polygons.")
+@click.option("--legacy", metavar="FILE", help=INPUT_HELP["legacy"])
+@click.option("--legacy-crs", metavar="CRS", help=INPUT_HELP["legacy_crs"])
+@click.option("--density", metavar="RASTER", help=INPUT_HELP["density"])
+@click.option("--within", metavar="FILE", help=INPUT_HELP["within"])
 @frame_options
 @click.option(
     "--options",

@@ -19,7 +19,9 @@ from mastersample.cli.surveys import (
     table_options,
 )
 from mastersample.errors import EstimateError
+from mastersample.estimation.occasions import prefixed
 from mastersample.estimation.options import OF_CATEGORIES, STATISTICS
+from mastersample.output.estimate_tables import write_tables
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".gpkg", ".geojson", ".parquet", ".shp", ".zip")
 
@@ -55,8 +57,6 @@ def _designs(tables: list[str], given: tuple[Path, ...]) -> list[Path | None]:
 
 
 def _survey(tables: list[str], designs: list[Path | None], options: dict[str, Any]) -> "ms.Survey":
-    from mastersample.estimation.occasions import prefixed
-
     if len(tables) == 1:
         return ms.Survey(tables[0], design=designs[0], **options)
     surveys = []
@@ -119,8 +119,6 @@ def command(
     mastersample estimate lakes.xlsx BMMI --weight WGT --x X --y Y -s mean -s total
     mastersample estimate all.csv park.csv cover --design all.design.json --design park.design.json
     """
-    from mastersample.output.estimate_tables import write_tables
-
     tables = [results, *takewhile(_is_table, variables)]
     variables, designs = variables[len(tables) - 1 :], _designs(tables, flags.pop("design"))
     if not variables and (cdf_test or plot):

@@ -2,6 +2,7 @@
 
 import click
 
+from mastersample import examples
 from mastersample.cli.terminal import say
 
 
@@ -9,7 +10,5 @@ from mastersample.cli.terminal import say
 @click.argument("folder", default=".")
 def command(folder: str) -> None:
     """Write the made-up frames and field results that the docs use into FOLDER."""
-    from mastersample import examples
-
     names = ", ".join(path.name for path in examples.write(folder))
     say(f"Wrote {names} in {folder}" if names else f"{folder} has them all already.", note=True)

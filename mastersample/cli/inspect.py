@@ -7,6 +7,7 @@ import click
 
 from mastersample.cli.options import frame_options
 from mastersample.cli.terminal import say
+from mastersample.diagnostics.inspection import inspect
 
 
 @click.command("inspect")
@@ -19,8 +20,6 @@ def command(file: str, as_json: bool, **reading: Any) -> None:
     \b
     mastersample inspect park.gpkg
     """
-    from mastersample.diagnostics.inspection import inspect
-
     found = inspect(file, **reading)
     if as_json:
         say(json.dumps(found.to_dict(), indent=2, ensure_ascii=False).encode())

@@ -9,6 +9,8 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 import click
 
 from mastersample.errors import DesignError
+from mastersample.keywords import INPUT_HELP
+from mastersample.sampling.design import Design
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -75,17 +77,15 @@ def stacked(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
 
 
 frame_options = stacked(
-    click.option("--crs", metavar="CRS", help="The frame's CRS, if it has none or a wrong one."),
-    click.option("--layer", metavar="NAME", help="The layer of a file that has several."),
-    click.option("--where", metavar="FILTER", help="Keep matching rows: \"island = 'South'\"."),
+    click.option("--crs", metavar="CRS", help=INPUT_HELP["crs"]),
+    click.option("--layer", metavar="NAME", help=INPUT_HELP["layer"]),
+    click.option("--where", metavar="FILTER", help=INPUT_HELP["where"]),
 )
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 
 
 def design_options(*names: str) -> Callable[[F], F]:
     """Flags for some fields of `Design`, or for all, with the model's own help texts."""
-    from mastersample.sampling.design import Design
-
     schema = {name: Design.model_fields[name] for name in names or Design.model_fields}
     schema.pop("added", None)
     options = []

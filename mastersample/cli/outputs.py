@@ -15,6 +15,8 @@ from mastersample.cli.options import PATHS, overwrite_option, stacked
 from mastersample.cli.terminal import say
 from mastersample.errors import OutputError
 from mastersample.output.atomic import check_target
+from mastersample.output.writers import format_of, write_sites
+from mastersample.sampling.storage.design_file import holds
 
 if TYPE_CHECKING:
     from mastersample.sampling.sample import Sample
@@ -52,8 +54,6 @@ class Outputs:
     @classmethod
     def taken_from(cls, flags: dict[str, Any]) -> Outputs:
         """Remove these flags from a command's, and check them before any work is done."""
-        from mastersample.output.writers import format_of
-
         outputs = cls(**{name: flags.pop(name) for name in cls.__dataclass_fields__})
         for path in outputs.output or ["sites.csv"]:
             format_of(path, outputs.format)
@@ -87,8 +87,6 @@ class Outputs:
 
     def write(self, sample: Sample) -> None:
         """Write the design files first, so that no site file is ever without one."""
-        from mastersample.output.writers import write_sites
-
         table = sample.table_for(self.occasion)
         written = self._save(sample) if self.design_files else []
         for path in self.output:
@@ -109,8 +107,6 @@ class Outputs:
             say(f"{sample.title()}.", note=True)
 
     def _save(self, sample: Sample) -> list[Path]:
-        from mastersample.sampling.storage.design_file import holds
-
         new = [path for path in self.design_files if not holds(path, sample.realised)]
         for path in new:
             if path.is_file() and not self.overwrite:

@@ -10,6 +10,8 @@ import click
 import mastersample as ms
 from mastersample.cli.options import Value, frame_options
 from mastersample.cli.terminal import say
+from mastersample.crs import crs_name
+from mastersample.masters.registry import FOLDER_VARIABLE, check_name_is_free
 
 
 @click.group("regions", invoke_without_command=True)
@@ -26,8 +28,6 @@ def command(context: click.Context) -> None:
 @command.command("list")
 def list_regions() -> None:
     """List the master samples that have names here."""
-    from mastersample.crs import crs_name
-
     rows = [("name", "kind", "crs", "title")]
     rows += [(each.name, each.kind, crs_name(each.crs), each.title) for each in ms.regions()]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -103,8 +103,6 @@ def add(region: str, output: Path | None) -> None:
 
 
 def _keep(master: Any, output: Path | None) -> None:
-    from mastersample.masters.registry import FOLDER_VARIABLE, check_name_is_free
-
     check_name_is_free(master)
     if output is None and os.environ.get(FOLDER_VARIABLE):
         path, handle = ms.add_region(master), master.name

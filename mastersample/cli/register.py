@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import mastersample as ms
 from mastersample.cli import register_admin, register_field
 from mastersample.cli.options import frame_options, given, overwrite_option, stacked
 from mastersample.cli.register_field import with_server
@@ -92,8 +93,6 @@ def revise(
 @with_server
 def overlap(register: Register, design_file: str, ignore: str | None) -> None:
     """List who already monitors the sites in DESIGN_FILE, for what, and when."""
-    import mastersample as ms
-
     sample = ms.replay(design_file)
     shared = register.overlap(sample, ignore=ignore)
     say_table(shared)
@@ -112,8 +111,6 @@ def overlap(register: Register, design_file: str, ignore: str | None) -> None:
 @with_server
 def search(register: Register, frame: str | None, **flags: Any) -> None:
     """List the programmes: all, or those that monitor a site within FRAME."""
-    import mastersample as ms
-
     reading = {name: flags.pop(name) for name in ("crs", "layer", "where")}
     say_table(register.search(None if frame is None else ms.Frame.read(frame, **reading), **flags))
 

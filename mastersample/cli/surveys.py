@@ -13,6 +13,7 @@ from mastersample.cli.terminal import say, say_table
 from mastersample.errors import OutputError
 from mastersample.estimation.options import Column, SurveyOptions
 from mastersample.output.atomic import check_target
+from mastersample.output.estimate_tables import check_table, write_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -125,8 +126,6 @@ class Destination:
         pictures: Sequence[Path | None] = (),
         pages: Sequence[Path | None] = (),
     ) -> None:
-        from mastersample.output.estimate_tables import check_table
-
         self.output: tuple[Path, ...] = flags.pop("output")
         self.overwrite: bool = flags.pop("overwrite")
         #: The flags that are left, as options of the library.
@@ -150,8 +149,6 @@ class Destination:
 
     def finish(self, sheets: Mapping[str, pd.DataFrame]) -> None:
         """Print the first table, or write it. A workbook takes the others too."""
-        from mastersample.output.estimate_tables import write_tables
-
         for path in self.output:
             write_tables(sheets, path, overwrite=self.overwrite)
         if not self.output:

@@ -7,21 +7,30 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 import shapely
+from typing_extensions import TypeAliasType
 
 from mastersample.arrays import Floats, Ints
+from mastersample.crs import CrsLike
 from mastersample.diagnostics.voronoi import METRICS, metrics, shares
 from mastersample.errors import DesignError, FrameError, listing, warn
 from mastersample.frames.density_rasters import read_density
-from mastersample.frames.frame import Frame
+from mastersample.frames.frame import Frame, FrameSource
 from mastersample.frames.groups import Groups, group_by
 from mastersample.frames.points import read_points
+from mastersample.keywords import Option, takes
 from mastersample.methods.frame_population import Population
 from mastersample.methods.ground import EVERYWHERE
 from mastersample.output import plots
 from mastersample.progress import tracked
+from mastersample.readers.tables import TableSource
 from mastersample.sampling.box_fit import clipping_box
 from mastersample.sampling.design import Design
-from mastersample.sampling.inputs import read_frame, unit_points
+from mastersample.sampling.inputs import (
+    RasterSource,
+    draw_keywords,
+    read_frame,
+    unit_points,
+)
 from mastersample.sampling.rules.strata import ground_of, population_of
 from mastersample.sampling.rules.uses import BASE, LEGACY, spare_rows
 from mastersample.sampling.sample import Sample
@@ -32,6 +41,10 @@ if TYPE_CHECKING:
     from mastersample.output.atomic import StrPath
 
 _OPTIONS = ("stratum", "category", "expected", "proportional_to", "units")
+_KEYWORDS = draw_keywords(*_OPTIONS, "density", "crs", "layer", "where")
+
+#: Sites as a `Sample`, a file or table of points, or rows of (x, y).
+SiteSource = TypeAliasType("SiteSource", Sample | FrameSource | TableSource | Floats)
 
 
 class Placed(NamedTuple):
@@ -141,13 +154,20 @@ def place(sites: Any, source: Any, sites_crs: Any, density: Any, options: dict[s
     return Placed(population, points.xy, _strata_of(points, frame, population.strata))
 
 
+@takes(*_KEYWORDS, error=DesignError)
 def balance(
-    sites: Any, frame: Any = None, *, sites_crs: Any = None, density: Any = None, **options: Any
+    sites: SiteSource,
+    frame: FrameSource | None = None,
+    *,
+    sites_crs: CrsLike | None = None,
+    density: RasterSource | None = None,
+    **options: Option,
 ) -> pd.DataFrame:
     """Measure how evenly sites are spread over a frame. Zero is perfect.
 
     Each measure compares the sites' shares of the frame: the share of its inclusion probability
-    that is nearer to a site than to any other. Reserves are left out.
+    that is nearer to a site than to any other. Reserves are left out. If the frame has a column
+    of inclusion probabilities, name it with ``proportional_to``.
 
     Parameters
     ----------
@@ -156,10 +176,6 @@ def balance(
         A `Sample` brings its own frame, strata and densities.
     sites_crs : optional
         The CRS of the sites' x and y, if it is not the frame's.
-    density, **options
-        As for `draw`: ``stratum``, ``category``, ``expected``, ``proportional_to``, ``units``,
-        ``crs``, ``layer`` and ``where``. If the frame has a column of inclusion probabilities,
-        name it with ``proportional_to``.
 
     Returns
     -------
@@ -186,16 +202,17 @@ def balance(
     return pd.DataFrame(rows, names, list(METRICS))
 
 
+@takes(*_KEYWORDS, error=DesignError)
 def plot_balance(
-    sites: Any,
-    frame: Any = None,
+    sites: SiteSource,
+    frame: FrameSource | None = None,
     path: StrPath | None = None,
     *,
     ax: Axes | None = None,
     overwrite: bool = False,
-    sites_crs: Any = None,
-    density: Any = None,
-    **options: Any,
+    sites_crs: CrsLike | None = None,
+    density: RasterSource | None = None,
+    **options: Option,
 ) -> Axes:
     """Map the sites' Voronoi cells, coloured by their shares. Arguments are as for `balance`.
 

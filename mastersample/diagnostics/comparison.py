@@ -14,13 +14,15 @@ from pydantic import Field
 from mastersample.diagnostics.balance import base_sites
 from mastersample.diagnostics.voronoi import METRICS, metrics, shares
 from mastersample.errors import DesignError, collected_warnings, listing, warn
-from mastersample.frames.frame import Frame
+from mastersample.frames.frame import Frame, FrameSource
 from mastersample.kernels.hashing import derive
+from mastersample.keywords import Option, takes
 from mastersample.masters.definitions import MasterSample
 from mastersample.models import Model
 from mastersample.output import plots
 from mastersample.progress import listener, tracked
 from mastersample.sampling.draw import draw
+from mastersample.sampling.inputs import Counts, draw_keywords
 from mastersample.sampling.sample import Sample
 
 if TYPE_CHECKING:
@@ -108,22 +110,23 @@ def _measured(sample: Sample, prefixes: bool | list[int]) -> list[list[Any]]:
     return rows
 
 
+@takes(*draw_keywords(but=("method", "seed", "order", "added", "clip")), error=DesignError)
 def compare(
-    frame: Any,
-    n: Any = None,
+    frame: FrameSource,
+    n: Counts | None = None,
     *,
     repeats: int = 100,
     seed: int = 1,
     methods: Sequence[str] | None = None,
     prefixes: bool | Sequence[int] = True,
-    **options: Any,
+    **options: Option,
 ) -> Comparison:
     """Repeat BAS, GRTS and simple random sampling on a frame, and measure their balance.
 
     Parameters
     ----------
-    frame, n, **options
-        As for `draw`. Each repeat of BAS has a new random start in the frame's bounding box.
+    frame : anything that `draw` takes
+        Each repeat of BAS has a new random start in the frame's bounding box.
     repeats : int
         Draws by each method.
     seed : int

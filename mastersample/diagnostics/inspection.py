@@ -2,13 +2,13 @@
 
 import textwrap
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from mastersample.crs import LON_LAT, crs_name, parse_crs, transform
+from mastersample.crs import LON_LAT, CrsLike, crs_name, parse_crs, transform
 from mastersample.errors import (
     FrameError,
     MasterSampleError,
@@ -17,9 +17,10 @@ from mastersample.errors import (
     listing,
 )
 from mastersample.frames.coordinate_columns import with_wkt
-from mastersample.frames.frame import Frame
+from mastersample.frames.frame import Frame, FrameSource
 from mastersample.frames.from_layer import filtered
 from mastersample.names import label
+from mastersample.output.atomic import StrPath
 from mastersample.readers.files import open_layers
 from mastersample.readers.layers import Layer, choose, main_layers
 from mastersample.readers.sources import is_path, open_source
@@ -215,7 +216,11 @@ def _describe(
 
 
 def inspect(
-    source: Any, *, crs: Any = None, layer: str | None = None, where: str | None = None
+    source: FrameSource,
+    *,
+    crs: CrsLike | None = None,
+    layer: str | None = None,
+    where: str | None = None,
 ) -> Inspection:
     """Show a file's layers: their CRS, extent and columns, and the regions that cover them.
 
@@ -239,7 +244,7 @@ def inspect(
     if not is_path(source):
         only = _describe(None, lambda: open_source(source, layer), crs, where, alone=True)
         return Inspection([only], [])
-    with open_layers(source) as layers:
+    with open_layers(cast("StrPath", source)) as layers:
         every = layer is None and layers
         names = main_layers(layers)[:_MOST_LAYERS] if every else [choose(layers, layer)]
         read = [_describe(n, layers[n].read, crs, where, alone=len(names) == 1) for n in names]

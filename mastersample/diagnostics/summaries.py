@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from mastersample.frames.frame import Frame
+from mastersample.errors import FrameError
+from mastersample.frames.frame import READING, Frame, FrameSource
+from mastersample.keywords import Option, takes
 from mastersample.methods.ground import Ground
 from mastersample.output import plots
 
@@ -18,15 +20,16 @@ if TYPE_CHECKING:
     from mastersample.output.atomic import StrPath
 
 
-def frame_summary(frame: Any, by: str | Sequence[str] = (), **reading: Any) -> pd.DataFrame:
+@takes(*READING, error=FrameError)
+def frame_summary(
+    frame: FrameSource, by: str | Sequence[str] = (), **reading: Option
+) -> pd.DataFrame:
     """The features and extent of a frame, for each value of one or more attributes.
 
     Parameters
     ----------
     frame : anything that `draw` takes
     by : str or list of str
-    **reading
-        ``crs``, ``layer`` and ``where``; see `Frame.read`.
 
     Returns
     -------
@@ -57,14 +60,15 @@ def frame_summary(frame: Any, by: str | Sequence[str] = (), **reading: Any) -> p
     return table.assign(extent=extent, share=extent / (extent.sum() or 1))
 
 
+@takes(*READING, error=FrameError)
 def plot_frame(
-    frame: Any,
+    frame: FrameSource,
     by: str | None = None,
     path: StrPath | None = None,
     *,
     ax: Axes | None = None,
     overwrite: bool = False,
-    **reading: Any,
+    **reading: Option,
 ) -> Axes:
     """Map a frame, coloured by an attribute. With a path, save the map.
 

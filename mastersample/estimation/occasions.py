@@ -22,8 +22,10 @@ from mastersample.estimation.options import REVISITS, TREND_METHODS, SurveyOptio
 from mastersample.estimation.statistics.change import changes
 from mastersample.estimation.statistics.occasions import statistic_of
 from mastersample.estimation.statistics.trend import FEWEST_YEARS, Trend, fit_trend
-from mastersample.estimation.survey import Survey, as_sample
+from mastersample.estimation.survey import SURVEY_KEYWORDS, By, DesignSource, Survey, as_sample
+from mastersample.keywords import Option, takes
 from mastersample.names import natural_order
+from mastersample.readers.tables import TableSource
 
 
 @contextmanager
@@ -114,16 +116,17 @@ def pair_of(
     return surveys[0], surveys[1]
 
 
+@takes(*SURVEY_KEYWORDS, error=EstimateError)
 def change(
-    first: Any,
-    second: Any,
+    first: Survey | TableSource,
+    second: Survey | TableSource,
     variable: str,
-    by: Any = None,
+    by: By = None,
     *,
     statistic: str | None = None,
     revisits: str = "paired",
     confidence: float | None = None,
-    **options: Any,
+    **options: Option,
 ) -> pd.DataFrame:
     """The change from one survey to another: the second's estimate less the first's.
 
@@ -132,6 +135,7 @@ def change(
     Parameters
     ----------
     first, second : Survey, path or DataFrame
+        The options of `Survey` are for tables.
     variable : str
     by : str or list, optional
         The column of subpopulations.
@@ -141,8 +145,6 @@ def change(
         How revisited sites enter the variance: by their own differences; by taking their
         covariance from the two surveys' variances, as spsurvey does, which is too low where only
         some were revisited; or not at all.
-    **options
-        Options of `Survey`, for tables.
 
     Returns
     -------
@@ -180,23 +182,25 @@ def change(
     return changes(works, variable, by, statistic, revisits, surveys[0].level(confidence))
 
 
+@takes(*SURVEY_KEYWORDS, error=EstimateError)
 def trend(
-    table: Any,
+    table: TableSource,
     variable: str,
-    by: Any = None,
+    by: By = None,
     *,
     year: str = "year",
     method: str = "simple",
     statistic: str | None = None,
-    design: Any = None,
-    **options: Any,
+    design: DesignSource | None = None,
+    **options: Option,
 ) -> Trend:
     """The yearly rate of change of a mean, a total or the shares of categories.
 
     Parameters
     ----------
     table : path or DataFrame
-        The results of three years or more, with a row for each site in each year.
+        The results of three years or more, with a row for each site in each year. The options of
+        `Survey` apply to each year.
     variable : str
     by : str or list, optional
         The column of subpopulations.
@@ -207,8 +211,6 @@ def trend(
         Ogutu's mixed model of the visits, for a mean.
     statistic : {"mean", "median", "total", "proportions", "extent"}, optional
         By default the mean of a measurement, or the proportions of categories.
-    design, **options
-        Options of `Survey`. They apply to each year.
 
     See Also
     --------

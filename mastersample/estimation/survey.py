@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from typing_extensions import TypeAliasType
 
-from mastersample.errors import EstimateError
+from mastersample import display
+from mastersample.arrays import Floats
+from mastersample.errors import EstimateError, listing
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork
 from mastersample.estimation.fieldwork.statuses import STATUSES, SURVEYED
 from mastersample.estimation.fieldwork.table import FieldTable
 from mastersample.estimation.fieldwork.weights import account
-from mastersample.estimation.options import SurveyOptions, confidence_level
+from mastersample.estimation.options import STATISTICS, SurveyOptions, confidence_level
 from mastersample.estimation.report import report
 from mastersample.estimation.statistics import measures
 from mastersample.estimation.statistics.cdf_tests import cdf_tests
@@ -20,21 +25,46 @@ from mastersample.estimation.statistics.percentiles import PERCENTS, percentiles
 from mastersample.estimation.statistics.risk import risks
 from mastersample.estimation.statistics.status import estimates
 from mastersample.estimation.statistics.tidy import tidy_table
+from mastersample.keywords import Keyword, Option, described, keywords_of, takes
 from mastersample.output import plots
-from mastersample.output.atomic import check_target, whole_file
+from mastersample.output.atomic import StrPath, check_target, whole_file
 from mastersample.output.estimate_tables import write_tables
+from mastersample.readers.tables import TableSource
 from mastersample.sampling.draw import replay
 from mastersample.sampling.sample import Sample
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
     from matplotlib.axes import Axes
 
-    from mastersample.output.atomic import StrPath
+#: A column, or several whose combinations are the groups.
+By = TypeAliasType("By", str | Sequence[str] | None)
+#: A sample as itself, or as its design file or that file's parsed JSON.
+DesignSource = TypeAliasType("DesignSource", Sample | str | os.PathLike[str] | Mapping[str, Any])
+#: One number or several.
+Numbers = TypeAliasType("Numbers", float | Sequence[float] | Floats)
+#: A variable's poor level, or its poor and its good levels, each of which may be a list.
+Levels = TypeAliasType("Levels", str | float | Sequence[Any])
 
-    #: A column, or several whose combinations are the groups.
-    By = str | Sequence[str] | None
+SURVEY_KEYWORDS = [
+    Keyword(
+        "design",
+        DesignSource | None,
+        "The sample or its design file. It tells how an older table was drawn, and has the frame.",
+    ),
+    *keywords_of(SurveyOptions),
+]
+_CHOICES = [
+    Keyword(
+        "statistics",
+        str | Sequence[str] | None,
+        f"Of {listing(STATISTICS)}. By default, the mean and percentiles of a measurement, and "
+        "the proportions of categories or of 0 and 1.",
+    ),
+    Keyword("at", Numbers | None, "The values at which to estimate a CDF."),
+    Keyword("percents", Numbers | None, "The percentiles to estimate, from 0 to 100."),
+    Keyword("confidence", float | None, "The level of the limits. Default: the survey's."),
+]
+_answers_r = takes(error=EstimateError)
 
 
 def as_sample(design: Any) -> Sample | None:
@@ -52,37 +82,6 @@ class Survey:
     ----------
     table : path or DataFrame
         A site table that this library wrote needs no other option.
-    design : Sample or path, optional
-        The sample or its design file. It tells how an older table was drawn, and gives the
-        report its map.
-    weight, x, y, stratum, site_id, site_use, status, unit, unit_weight : str, optional
-        Columns, if they do not have the usual names. False turns an optional one off.
-    where : str or dict, optional
-        The rows to use, such as ``"year = 2026"``.
-    statuses : dict, optional
-        Your own statuses, each mapped to "surveyed", "not surveyed", "non-target" or
-        "not evaluated".
-    population : {"target", "sampled"}
-        Whether surveyed sites also stand for the target sites that could not be surveyed.
-    weight_class : str, optional
-        A column within whose classes the weights are adjusted.
-    frame_size : float or dict, optional
-        The frame's known extent: in all, or by stratum or weighting class.
-    adjust : bool
-        False takes the weights as final.
-    calibrate : "area", optional
-        Weight each site by the part of its stratum that is nearest to it. It needs ``design``.
-    visits : "average", optional
-        Let several visits to a site share its weight.
-    missing : {"omit", "not surveyed"}
-        Leave out a site that has no value, or adjust the weights for it.
-    compat : "spsurvey", optional
-        Use the published estimators, to reproduce a past report.
-    variance : {"local", "srs", "ht", "yg"}
-    confidence : float
-    **options
-        The rest of `SurveyOptions`: ``drawn_by``, ``fpc``, ``unit_size``, ``joint``,
-        ``legacy_variance``, ``debias``, ``domains`` and ``sheet``.
 
     Notes
     -----
@@ -103,7 +102,14 @@ class Survey:
     0   All  60      53.9        1.2   51.3   56.3
     """
 
-    def __init__(self, table: Any, *, design: Any = None, **options: Any) -> None:
+    __doc__ = described(__doc__, SURVEY_KEYWORDS)
+    #: The surveys that `combine` made this one of.
+    _parts: tuple[Survey, ...] = ()
+
+    @takes(*SURVEY_KEYWORDS, error=EstimateError)
+    def __init__(
+        self, table: TableSource, *, design: DesignSource | None = None, **options: Option
+    ) -> None:
         self.options = SurveyOptions(**options)
         self.design = as_sample(design)
         results = FieldTable.read(table, self.options.sheet, self.options.where)
@@ -112,9 +118,15 @@ class Survey:
     def __len__(self) -> int:
         return len(self.fieldwork)
 
+    def _title(self) -> str:
+        return f"Survey of {len(self):,} site{'s' * (len(self) != 1)}"
+
     def __repr__(self) -> str:
-        title = f"Survey of {len(self):,} site{'s' * (len(self) != 1)}"
-        return f"{title}\n{self.summary().to_string(index=False, max_rows=60)}"
+        return f"{self._title()}\n{self.summary().to_string(index=False, max_rows=60)}"
+
+    def _repr_html_(self) -> str:
+        table = self.summary().to_html(index=False, max_rows=20, float_format="{:,.6g}".format)
+        return display.card(self._title(), table, display.notes(self.notes))
 
     @property
     def notes(self) -> list[str]:
@@ -140,12 +152,14 @@ class Survey:
         """A confidence level as a share of 1: the one given, or else the survey's."""
         return self.options.confidence if confidence is None else confidence_level(confidence)
 
+    @_answers_r
     def mean(
         self, variable: str, by: By = None, *, confidence: float | None = None
     ) -> pd.DataFrame:
         """The population's mean of a measurement, by group and over all."""
         return estimates(measures.numeric(self.fieldwork, variable), by, self.level(confidence))
 
+    @_answers_r
     def total(
         self, variable: str, by: By = None, *, confidence: float | None = None
     ) -> pd.DataFrame:
@@ -153,6 +167,7 @@ class Survey:
         measure = measures.numeric(self.fieldwork, variable)
         return estimates(measure, by, self.level(confidence), total=True)
 
+    @_answers_r
     def proportions(
         self, variable: str, by: By = None, *, confidence: float | None = None
     ) -> pd.DataFrame:
@@ -168,6 +183,7 @@ class Survey:
         """
         return estimates(measures.categorical(self.fieldwork, variable), by, self.level(confidence))
 
+    @_answers_r
     def extent(
         self, variable: str | None = None, by: By = None, *, confidence: float | None = None
     ) -> pd.DataFrame:
@@ -178,12 +194,13 @@ class Survey:
         )
         return estimates(measure, by, self.level(confidence), total=True)
 
+    @_answers_r
     def cdf(
         self,
         variable: str,
         by: By = None,
         *,
-        at: Any = None,
+        at: Numbers | None = None,
         extent: bool = False,
         confidence: float | None = None,
     ) -> pd.DataFrame:
@@ -199,12 +216,13 @@ class Survey:
         measure = measures.cumulative(self.fieldwork, variable, at)
         return estimates(measure, by, self.level(confidence), total=extent)
 
+    @_answers_r
     def percentiles(
         self,
         variable: str,
         by: By = None,
         *,
-        percents: Any = PERCENTS,
+        percents: Numbers = PERCENTS,
         symmetric: bool | None = None,
         confidence: float | None = None,
     ) -> pd.DataFrame:
@@ -220,6 +238,7 @@ class Survey:
         measure = measures.numeric(self.fieldwork, variable)
         return percentiles(measure, by, percents, self.level(confidence), symmetric)
 
+    @_answers_r
     def cdf_test(self, variable: str, by: By, *, classes: int = 3) -> pd.DataFrame:
         """Whether each pair of groups has the same CDF, by the adjusted Wald test.
 
@@ -229,14 +248,15 @@ class Survey:
         """
         return cdf_tests(measures.numeric(self.fieldwork.for_tests, variable), by, classes)
 
+    @_answers_r
     def risk(
         self,
         response: str,
         stressor: str,
         by: By = None,
         *,
-        response_levels: Any = None,
-        stressor_levels: Any = None,
+        response_levels: Levels | None = None,
+        stressor_levels: Levels | None = None,
         measure: str | Sequence[str] | None = None,
         confidence: float | None = None,
     ) -> pd.DataFrame:
@@ -271,23 +291,18 @@ class Survey:
         names, levels = (response, stressor), (response_levels, stressor_levels)
         return risks(self.fieldwork, names, levels, by, measure, self.level(confidence))
 
+    @takes(*_CHOICES, error=EstimateError)
     def estimates(
         self,
         variables: str | Sequence[str] = (),
         by: By = None,
         *,
         statistics: str | Sequence[str] | None = None,
-        at: Any = None,
-        percents: Any = None,
+        at: Numbers | None = None,
+        percents: Numbers | None = None,
         confidence: float | None = None,
     ) -> pd.DataFrame:
         """Several statistics of several variables, as one tidy table. With none, the extent.
-
-        Parameters
-        ----------
-        statistics : str or list, optional
-            Of "mean", "total", "percentiles", "cdf", "proportions" and "extent". By default, the
-            mean and percentiles of a measurement, and the proportions of categories or of 0 and 1.
 
         Returns
         -------
@@ -298,14 +313,16 @@ class Survey:
         level = self.level(confidence)
         return tidy_table(self.fieldwork, variables, by, level, statistics, at, percents)
 
+    @takes(*_CHOICES, error=EstimateError)
     def tables(
-        self, variables: str | Sequence[str] = (), by: By = None, **choices: Any
+        self, variables: str | Sequence[str] = (), by: By = None, **choices: Option
     ) -> dict[str, pd.DataFrame]:
         """A workbook's sheets: the `estimates`, the `summary` of the weights, and any `notes`."""
         sheets = {"estimates": self.estimates(variables, by, **choices), "weights": self.summary()}
         notes = [note.replace("`", "") for note in self.notes]
         return sheets | ({"notes": pd.DataFrame({"note": notes})} if notes else {})
 
+    @takes(*_CHOICES, error=EstimateError)
     def write(
         self,
         path: StrPath,
@@ -313,7 +330,7 @@ class Survey:
         by: By = None,
         *,
         overwrite: bool = False,
-        **choices: Any,
+        **choices: Option,
     ) -> None:
         """Write `estimates` as .csv, or all the `tables` as .xlsx."""
         write_tables(self.tables(variables, by, **choices), path, overwrite=overwrite)
@@ -344,6 +361,7 @@ class Survey:
             )
         return axes
 
+    @takes(*_CHOICES, error=EstimateError)
     def report(
         self,
         variables: str | Sequence[str],
@@ -352,11 +370,11 @@ class Survey:
         *,
         title: str = "Survey estimates",
         overwrite: bool = False,
-        **choices: Any,
+        **choices: Option,
     ) -> str:
         """One self-contained HTML page, with the map, the design, the weights and the estimates.
 
-        It is returned as text and, with a path, saved. ``choices`` go to `estimates`.
+        It is returned as text and, with a path, saved.
         """
         if path is not None:
             check_target(path, overwrite=overwrite)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
@@ -12,21 +13,32 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
+from typing_extensions import TypeAliasType
 
 from mastersample import crs as systems
+from mastersample import display
 from mastersample.arrays import Floats
+from mastersample.crs import CrsLike
 from mastersample.errors import DesignError, FrameError, listing
 from mastersample.frames.cleaning import Kind
 from mastersample.frames.from_layer import read_frame
 from mastersample.frames.projection import project, project_points
 from mastersample.kernels.rings import Rings
+from mastersample.keywords import INPUT_HELP, Keyword, takes
 from mastersample.progress import report
+from mastersample.readers.tables import TableSource
 
 if TYPE_CHECKING:
     import geopandas as gpd
 
 T = TypeVar("T")
 _MOST_PREPARED = 24
+
+#: The options that say how to read a frame.
+READING = [
+    Keyword("crs", CrsLike | None, INPUT_HELP["crs"]),
+    *(Keyword(name, str | None, INPUT_HELP[name]) for name in ("layer", "where")),
+]
 
 
 class Frame:
@@ -54,20 +66,19 @@ class Frame:
         self._lock = threading.Lock()
 
     @classmethod
+    @takes(*READING, error=FrameError)
     def read(
-        cls, source: Any, crs: Any = None, layer: str | None = None, where: str | None = None
+        cls,
+        source: FrameSource,
+        crs: CrsLike | None = None,
+        layer: str | None = None,
+        where: str | None = None,
     ) -> Frame:
         """Read, check and repair a frame.
 
         Parameters
         ----------
         source : path, GeoDataFrame, GeoSeries, GeoJSON mapping, shapely geometry or Frame
-        crs : optional
-            The CRS that the coordinates are in, where the source lacks one or has it wrong.
-        layer : str, optional
-            The layer of a file that has several.
-        where : str, optional
-            Keep only the rows that match, such as ``"island = 'South'"``.
 
         Examples
         --------
@@ -82,7 +93,9 @@ class Frame:
         return cls(*read_frame(source, crs, layer, where))
 
     @classmethod
-    def from_points(cls, x: ArrayLike, y: ArrayLike, crs: Any, attributes: Any = None) -> Frame:
+    def from_points(
+        cls, x: ArrayLike, y: ArrayLike, crs: CrsLike, attributes: TableSource | None = None
+    ) -> Frame:
         """Make a point frame from coordinates, with no geometry objects.
 
         Examples
@@ -109,6 +122,10 @@ class Frame:
     def __repr__(self) -> str:
         plural = "" if len(self) == 1 else "s"
         return f"<Frame: {len(self):,} {self.kind}{plural} in {systems.crs_name(self.crs_text)}>"
+
+    def _repr_html_(self) -> str:
+        columns = self.attributes.head().to_html() if len(self.attributes.columns) else ""
+        return display.card(repr(self)[1:-1], sketch_of(self), columns)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Frame, (self._shapes, self.attributes, self.crs_text, self.kind)
@@ -154,7 +171,7 @@ class Frame:
             )
         return bounds
 
-    def to_crs(self, crs: Any) -> Frame:
+    def to_crs(self, crs: CrsLike) -> Frame:
         """The frame in another CRS. Lon/lat edges are densified to 0.01 degrees first."""
         return self.projected(systems.crs_text(crs))
 
@@ -217,3 +234,24 @@ class Frame:
             if len(self._prepared) > _MOST_PREPARED:
                 del self._prepared[next(iter(self._prepared))]
         return value
+
+
+#: A frame as the path of a file, a GeoDataFrame or GeoSeries, a table with coordinates, a GeoJSON
+#: mapping, a shapely geometry or a `Frame`.
+FrameSource = TypeAliasType(
+    "FrameSource",
+    str
+    | os.PathLike[str]
+    | Frame
+    | pd.DataFrame
+    | pd.Series
+    | shapely.Geometry
+    | Mapping[str, Any],
+)
+
+
+def sketch_of(frame: Frame, sites: Floats | None = None) -> str:
+    """A small map of a frame, or of some sites in it."""
+    if frame.kind == "point":
+        return display.sketch(frame.bounds, dots=frame.xy if sites is None else sites)
+    return display.sketch(frame.bounds, frame.geometry, sites)

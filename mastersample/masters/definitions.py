@@ -12,13 +12,16 @@ from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
 from mastersample import crs as systems
+from mastersample import display
 from mastersample.arrays import Floats
+from mastersample.crs import CrsLike
 from mastersample.errors import FrameError, RegionError, warn
-from mastersample.frames.frame import Frame
+from mastersample.frames.frame import Frame, FrameSource
 from mastersample.kernels import sequence as kernels
 from mastersample.kernels.compiling import in_chunks
 from mastersample.kernels.hashing import derive
@@ -103,6 +106,16 @@ class BaseMasterSample(Model):
         """Equal for two master samples that have the same sites, whatever their names."""
         text = json.dumps([self.crs, *self.sequence[:6], self.sequence.levels])
         return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+    def _repr_html_(self) -> str:
+        fields = self.definition() | {"crs": systems.crs_name(self.crs), "source": self.source}
+        shown = {name: value for name, value in fields.items() if value and name != "name"}
+        first = np.column_stack(self.coordinates(np.arange(min(self.last, 100)) + 1))
+        return display.card(
+            f"Master sample {self.name}" + (self.title and f": {self.title}"),
+            display.sketch(self.bounds, [shapely.box(*self.bounds)], first),
+            display.facts(shown | {"code": self.code}),
+        )
 
     def site(self, k: int) -> Site:
         """The coordinates of site ``k``, in constant time.
@@ -236,10 +249,10 @@ class MasterSample(BaseMasterSample):
     @classmethod
     def create(
         cls,
-        frame: Any,
+        frame: FrameSource,
         name: str,
         *,
-        crs: Any = None,
+        crs: CrsLike | None = None,
         margin: float = 0.0,
         seed: tuple[int, ...] | None = None,
         title: str = "",
@@ -329,11 +342,11 @@ class GridMasterSample(BaseMasterSample):
     @classmethod
     def create(
         cls,
-        frame: Any,
+        frame: FrameSource,
         name: str,
         *,
         cell_size: float,
-        crs: Any = None,
+        crs: CrsLike | None = None,
         margin: float = 0.0,
         seed: int | None = None,
         title: str = "",

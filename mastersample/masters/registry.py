@@ -3,9 +3,13 @@
 import difflib
 import json
 import os
+import tomllib
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
+
+from typing_extensions import TypeAliasType
 
 from mastersample.errors import RegionError, UnknownRegionError, listing, warn
 from mastersample.masters import codes
@@ -14,6 +18,9 @@ from mastersample.masters.definitions import BaseMasterSample, Region, from_defi
 FOLDER_VARIABLE = "MASTERSAMPLE_REGIONS"
 _FORMAT = 1
 _LARGEST_FILE = 1_000_000
+
+#: A master sample as itself, its name, its share code, its region file or its definition.
+RegionSource = TypeAliasType("RegionSource", str | os.PathLike[str] | Region | Mapping[str, Any])
 
 
 def read_region_file(path: Path) -> Region:
@@ -41,12 +48,22 @@ def read_region_file(path: Path) -> Region:
         raise RegionError(f"{path}: {error}", field="region") from None
 
 
-@lru_cache(maxsize=1)
-def _published() -> dict[str, Region]:
+def _published_folder() -> Path:
     package = Path(__file__).parents[1]
     # A wheel has the files inside the package; a checkout has them beside it.
-    folder = package / "regions" if (package / "regions").is_dir() else package.parent / "regions"
-    return {path.stem: read_region_file(path) for path in sorted(folder.glob("*.json"))}
+    return package / "regions" if (package / "regions").is_dir() else package.parent / "regions"
+
+
+@lru_cache(maxsize=1)
+def _published() -> dict[str, Region]:
+    paths = sorted(_published_folder().glob("*.json"))
+    return {path.stem: read_region_file(path) for path in paths}
+
+
+@lru_cache(maxsize=1)
+def deferrals() -> dict[str, str]:
+    """For a published master sample, the one that has the land where their boxes overlap."""
+    return dict(tomllib.loads((_published_folder() / "overlaps.toml").read_text("utf-8")))
 
 
 def _user_folder() -> Path | None:
@@ -124,7 +141,7 @@ def region_by_name(text: str) -> Region:
     return known[name][0]
 
 
-def region(source: Any) -> Region:
+def region(source: RegionSource) -> Region:
     """Find a master sample by its name, its share code or the path of its region file.
 
     See Also
@@ -139,9 +156,9 @@ def region(source: Any) -> Region:
     ((5137598, 8906854), (5137598, 8906854))
     """
     if isinstance(source, BaseMasterSample):
-        return source  # type: ignore[return-value]
-    if isinstance(source, dict):
-        return from_definition(source)
+        return source
+    if isinstance(source, Mapping):
+        return from_definition(dict(source))
     if isinstance(source, os.PathLike) or str(source).lower().endswith(".json"):
         return read_region_file(Path(source).expanduser())
     try:

@@ -33,7 +33,6 @@ UNIT_COLUMNS = ("unit_id", "unit_wgt")
 
 #: These come last, and tell `Survey` how the sites were drawn. A table has those that it needs.
 DESIGN_COLUMNS = (
-    "drawn_by",
     "base_n",
     "panel_n",
     "site_gap",
@@ -44,6 +43,8 @@ DESIGN_COLUMNS = (
     "over_prob",
     "kept_share",
     "skip_share",
+    # Last, so that a table that has lost its last columns is seen to have.
+    "drawn_by",
 )
 
 

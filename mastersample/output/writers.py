@@ -70,6 +70,12 @@ def format_of(path: StrPath, name: str | None = None) -> Format:
     )
 
 
+def is_site_file(path: StrPath) -> bool:
+    """Whether a path's suffix stands for a table of sites, and not for JSON."""
+    suffix = Path(path).suffix.lower().lstrip(".")
+    return suffix != "json" and suffix in {*FORMATS, *_OTHER_NAMES}
+
+
 def write_sites(
     table: SiteTable, path: StrPath, *, format: str | None = None, overwrite: bool = False
 ) -> None:

@@ -2,26 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 import pandas as pd
 from scipy import special
+from typing_extensions import TypeAliasType
 
 from mastersample.arrays import Floats
 from mastersample.errors import DesignError
+from mastersample.keywords import Option, keywords_of, takes
 from mastersample.limits import MAX_SITES
 from mastersample.output import plots
 from mastersample.planning.scenario import Scenario
 from mastersample.sampling.rules.revisits import RevisitPlan
 from mastersample.sampling.rules.uses import BASE
+from mastersample.sampling.sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from mastersample.output.atomic import StrPath
+
+#: A revisit plan with the sites in each panel, a `Sample` that has one, or a table of sites.
+Plan = TypeAliasType(
+    "Plan", tuple[str, int | Sequence[int]] | Sample | Sequence[Sequence[int]] | pd.DataFrame
+)
 
 # A plan that never revisits is read as having this many panels, of which the years use a few.
 _ENDLESS = 2000
@@ -90,13 +98,13 @@ def _revisits(text: str, panels: int | None) -> RevisitPlan:
         return RevisitPlan.parse(text, _ENDLESS)
 
 
-def _is_pair(plan: Any) -> bool:
+def _is_pair(plan: object) -> TypeGuard[tuple[str, Any]]:
     return isinstance(plan, tuple | list) and len(plan) == 2 and isinstance(plan[0], str)
 
 
 def _sites(plan: Any, name: str, years: int) -> Floats:
     """The sites visited in each panel (rows) and year (columns)."""
-    if hasattr(plan, "realised"):
+    if isinstance(plan, Sample):
         schedule = plan.schedule(years).to_numpy()
         return np.asarray(schedule * _panel_sizes(plan, len(schedule))[:, None])
     if _is_pair(plan):
@@ -115,7 +123,7 @@ def _sites(plan: Any, name: str, years: int) -> Floats:
     return table
 
 
-def _panel_sizes(sample: Any, count: int) -> Floats:
+def _panel_sizes(sample: Sample, count: int) -> Floats:
     roles = sample.roles
     return np.bincount(roles.panel[roles.use <= BASE], minlength=count + 1)[1:].astype(float)
 
@@ -173,8 +181,12 @@ def _rows(name: str, plan: Any, scenario: Scenario) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def trend_power(plans: Any, **scenario: Any) -> Power:
+@takes(*keywords_of(Scenario), error=DesignError)
+def trend_power(plans: Plan | Mapping[str, Plan], **scenario: Option) -> Power:
     """The chance that a programme detects a linear trend, after each year, under some plans.
+
+    The test is `trend`'s: a t test on two fewer than the years. To take the variances as known
+    flatters a short programme.
 
     Parameters
     ----------
@@ -182,20 +194,6 @@ def trend_power(plans: Any, **scenario: Any) -> Power:
         A plan is a revisit plan with the sites in each panel, as in ``("[1-0, (1-4)^5]", 10)`` or
         ``("[1-0, (1-1)^2]", [10, 5, 5])``; a `Sample` that has one; or a table of sites, with a row
         for each panel and a column for each year.
-    trend : float
-        The change in the mean in a year, in the variable's unit.
-    site_var, year_var, site_year_var, residual_var : float
-        The variance between sites, between years, of each site in each year (0 by default), and
-        between visits within a year.
-    site_slope_var : float
-        The variance of the sites' own trends (0 by default).
-    years : int
-        How far to look ahead. By default 20.
-    visits, site_correlation, year_correlation, alpha : optional
-        By default 1 visit a year, site effects that last, independent years, and a level of 0.05.
-    estimated : bool
-        By default the test is `trend`'s: a t test on two fewer than the years. False, or
-        ``compat="spsurvey"``, takes the variances as known, which flatters a short programme.
 
     See Also
     --------

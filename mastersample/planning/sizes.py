@@ -1,7 +1,8 @@
 """Sample sizes for a given precision (Starcevich et al. 2016, after Manly 2009)."""
 
 import math
-from typing import Annotated, Any, ClassVar, Literal
+from collections.abc import Sequence
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 from scipy.special import poch
@@ -41,7 +42,7 @@ def sample_size(
     margin: float,
     *,
     sd: float | None = None,
-    proportion: Any = None,
+    proportion: float | Sequence[float] | None = None,
     difference: bool = False,
     confidence: float = 0.95,
     population: float | None = None,

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from mastersample.errors import FrameError, listing
@@ -146,9 +148,6 @@ class _Column:
 
     def like(self, token: _Token) -> Any:
         """Arrow matches in linear time, which a pattern made into Python's `re` would not."""
-        import pyarrow as pa
-        import pyarrow.compute as pc
-
         if len(token.text) > 500:
             raise _refusal("A LIKE pattern in `where` is over 500 characters. Shorten it.")
         pattern = unicodedata.normalize("NFC", token.text)

@@ -1,11 +1,13 @@
 """The one reader of tables: legacy sites, point frames and field results."""
 
 import os
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import shapely
+from typing_extensions import TypeAliasType
 
 from mastersample.arrays import Floats
 from mastersample.crs import parse_crs
@@ -14,6 +16,11 @@ from mastersample.names import plain_name
 from mastersample.readers.files import read_layer
 from mastersample.readers.layers import Layer
 from mastersample.readers.sources import from_memory
+
+#: A table as the path of a file, a DataFrame, a mapping of columns or a list of rows.
+TableSource = TypeAliasType(
+    "TableSource", str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any] | Sequence[Any]
+)
 
 # Pairs of names in order of preference, in lower case with only their letters and digits.
 _PROJECTED = (

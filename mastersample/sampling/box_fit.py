@@ -7,7 +7,7 @@ from mastersample.frames.coordinate_checks import swap_hint
 from mastersample.frames.frame import Frame
 from mastersample.kernels.rings import Box
 from mastersample.masters.definitions import Region
-from mastersample.masters.registry import region, regions
+from mastersample.masters.registry import deferrals, region, regions
 from mastersample.methods.ground import EVERYWHERE, Ground
 
 #: This much of a frame may lie outside the box, as outlines differ between sources.
@@ -62,11 +62,10 @@ def regions_covering(frame: Frame) -> list[Region]:
 def check_fit(frame: Frame, master: Region, *, clip: bool) -> None:
     """Warn of a trace of the frame outside the box, and refuse more unless ``clip`` is set."""
     outside = share_outside(frame, master)
-    # The two boxes overlap around Nelson and Marlborough, and there is no North Island land there.
-    north = master.name == "nz-north" and outside <= TOLERATED_OUTSIDE
-    if north and _holds(region("nz-south").bounds, frame.projected(master.crs).bounds):
+    other = deferrals().get(master.name) if outside <= TOLERATED_OUTSIDE else None
+    if other and share_outside(frame, region(other)) == 0:
         warn(
-            "The frame is in the South Island, where other surveys draw from nz-south. "
+            f"The frame lies in {region(other).title}, where other surveys draw from {other}. "
             "Use that region to share their sites."
         )
     if outside == 0 or (clip and outside < 1):

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from mastersample.errors import DesignError
+from mastersample.keywords import Option
 from mastersample.limits import MAX_INDEX, MAX_SITES
 from mastersample.models import Model
 from mastersample.names import label
@@ -155,7 +156,7 @@ class Design(Model):
         """The options that differ from their defaults, as JSON values."""
         return self.model_dump(mode="json", exclude_defaults=True)
 
-    def changed(self, **options: Any) -> "Design":
+    def changed(self, **options: Option) -> "Design":
         """A checked copy with some options replaced."""
         return Design(**{**self.options(), **options})
 

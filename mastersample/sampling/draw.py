@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Mapping
 from typing import Any
 
+from mastersample.crs import CrsLike
 from mastersample.errors import (
     DesignError,
     LimitError,
@@ -12,30 +13,35 @@ from mastersample.errors import (
     listing,
     warn,
 )
+from mastersample.frames.frame import FrameSource
+from mastersample.keywords import Option, takes
 from mastersample.masters import registry
+from mastersample.masters.registry import RegionSource
 from mastersample.names import respelt
 from mastersample.output.atomic import StrPath
+from mastersample.readers.tables import TableSource
 from mastersample.sampling.design import Design
-from mastersample.sampling.inputs import gather, read_frame
+from mastersample.sampling.inputs import Counts, RasterSource, draw_keywords, gather, read_frame
 from mastersample.sampling.rules.legacy import warn_of_repeats, warn_of_reserves
 from mastersample.sampling.sample import Sample
 from mastersample.sampling.storage import design_file
 
 
+@takes(*draw_keywords(), error=DesignError)
 def draw(
-    frame: Any,
-    region: Any = None,
-    n: Any = None,
+    frame: FrameSource,
+    region: RegionSource | None = None,
+    n: Counts | None = None,
     *,
     design: Design | None = None,
-    crs: Any = None,
+    crs: CrsLike | None = None,
     layer: str | None = None,
     where: str | None = None,
-    within: Any = None,
-    legacy: Any = None,
-    legacy_crs: Any = None,
-    density: Any = None,
-    **options: Any,
+    within: FrameSource | None = None,
+    legacy: FrameSource | TableSource | None = None,
+    legacy_crs: CrsLike | None = None,
+    density: RasterSource | None = None,
+    **options: Option,
 ) -> Sample:
     """Draw a spatially balanced sample from a frame.
 
@@ -45,25 +51,8 @@ def draw(
         A bare geometry is taken to be in the region's CRS, unless ``crs`` says otherwise.
     region : name, share code, region file or master sample
         The master sample to draw from. ``method="grts"`` and ``"srs"`` need none.
-    n : int or dict
-        Sites in the base sample: a total, or by stratum.
     design : Design, optional
         Options as one object. Keywords replace its values.
-    crs, layer, where : optional
-        How to read the frame; see `Frame.read`.
-    within : polygons, optional
-        Keep only the points or units in this area, and give them its attributes.
-    legacy : path, DataFrame or GeoDataFrame, optional
-        Sites that are already monitored. They count towards ``n``.
-    legacy_crs : optional
-        The CRS of the legacy sites' x and y, if it is not the sample's.
-    density : path, optional
-        A raster of relative inclusion densities. No-data is zero.
-    **options
-        The fields of `Design`: ``method``, ``seed``, ``stratum``, ``allocation``, ``sd``,
-        ``category``, ``expected``, ``proportional_to``, ``oversample``, ``exclude``, ``panels``,
-        ``revisit``, ``legacy_spacing``, ``min_distance``, ``near``, ``units``, ``per_unit``,
-        ``order`` and ``clip``.
 
     See Also
     --------
@@ -72,6 +61,7 @@ def draw(
 
     Examples
     --------
+    >>> import shapely
     >>> block = shapely.box(1_850_000, 5_560_000, 1_870_000, 5_590_000)
     >>> draw(block, region="nz-north", n=3).master_seq.tolist()
     [156, 684, 1116]

@@ -47,8 +47,8 @@ def edited_table(sites: Any, drawn: SiteTable) -> SiteTable:
         unclear = (moved & ~(np.linalg.norm(places - now, axis=2) <= reach)).any(axis=0)
         if (unclear := split & (unclear | np.isnan(now[:, 0]))).any():
             raise OutputError(
-                f"The x and y, the lon and lat, and the point of {listing(rows['site_id'][unclear], 5)} "
-                "do not give one place. Change only one of the three, and the others will follow."
+                f"{listing(rows['site_id'][unclear], 5)}: x and y, lon and lat, and the point do "
+                "not give one place. Change only one of the three, and the others will follow."
             )
         x, y = now[split].T.copy()
         rows.loc[split, ["x", "y", "lon", "lat"]] = np.transpose(

@@ -1,27 +1,53 @@
 """What a design is drawn from, read and in the sample's CRS."""
 
+import os
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import shapely
+from typing_extensions import TypeAliasType
 
+from mastersample.crs import CrsLike
 from mastersample.errors import DesignError, FrameError, MasterSampleError
 from mastersample.frames.cleaning import Kind
 from mastersample.frames.density_rasters import read_density
-from mastersample.frames.frame import Frame
+from mastersample.frames.frame import READING, Frame, FrameSource
 from mastersample.frames.points import read_points
 from mastersample.kernels.anchors import anchors
 from mastersample.kernels.raster import Raster
+from mastersample.keywords import INPUT_HELP, Keyword, keywords_of
 from mastersample.masters.definitions import Region
 from mastersample.methods.method import Method
 from mastersample.methods.table import METHODS
 from mastersample.names import free_name
+from mastersample.readers.tables import TableSource
 from mastersample.sampling.box_fit import check_fit
 from mastersample.sampling.design import Design
 
 #: What `method` calls each kind of master sample.
 _METHOD_OF = {"bas": "bas", "grid": "grts"}
+
+
+#: A number of sites: one, or one for each stratum.
+Counts = TypeAliasType("Counts", int | Mapping[Any, int])
+#: The path of a raster, such as a GeoTIFF.
+RasterSource = TypeAliasType("RasterSource", str | os.PathLike[str] | Raster)
+
+_OTHER_INPUTS: dict[str, Any] = {
+    "within": FrameSource,
+    "legacy": FrameSource | TableSource,
+    "legacy_crs": CrsLike,
+    "density": RasterSource,
+}
+
+
+def draw_keywords(*names: str, but: tuple[str, ...] = ()) -> list[Keyword]:
+    """Some of the keywords of `draw`, or all ``but`` some."""
+    others = [Keyword(name, kind | None, INPUT_HELP[name]) for name, kind in _OTHER_INPUTS.items()]
+    keywords = {each.name: each for each in [*keywords_of(Design), *others, *READING]}
+    return [keywords[name] for name in names or keywords if name not in but]
 
 
 class Inputs(NamedTuple):

@@ -1,21 +1,22 @@
 """A master sample's own list of sites, with no design: by page, and cell by cell."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from mastersample.arrays import Floats, Ints
 from mastersample.errors import DesignError, FrameError, LimitError
-from mastersample.frames.frame import Frame
+from mastersample.frames.frame import Frame, FrameSource
+from mastersample.keywords import Option, takes
 from mastersample.limits import MAX_SITES
 from mastersample.masters import registry
 from mastersample.masters.definitions import Region
+from mastersample.masters.registry import RegionSource
 from mastersample.methods.bas import Bas
 from mastersample.methods.method import Request
 from mastersample.sampling.box_fit import clipping_box
 from mastersample.sampling.design import Design
 from mastersample.sampling.draw import draw
+from mastersample.sampling.inputs import draw_keywords
 from mastersample.sampling.rules.strata import ground_of, population_of
 
 
@@ -37,12 +38,15 @@ def next_sites(
     return sites.master_seq, sites.x, sites.y
 
 
-def cell_ranks(frame: Any, region: Any, **options: Any) -> pd.DataFrame:
+@takes(
+    *draw_keywords("proportional_to", "density", "clip", "crs", "layer", "where"), error=DesignError
+)
+def cell_ranks(frame: FrameSource, region: RegionSource, **options: Option) -> pd.DataFrame:
     """Every cell of a grid master sample whose centre lies in a frame, by rank.
 
     Parameters
     ----------
-    frame, region, **options
+    frame, region
         As for `draw`. With ``proportional_to`` or ``density``, the cells are thinned by weight.
 
     Returns

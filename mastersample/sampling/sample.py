@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 from pyproj import CRS
 
+from mastersample import display
 from mastersample.arrays import Bools, Floats, Ints
 from mastersample.crs import crs_name
-from mastersample.errors import DesignError, warn
-from mastersample.frames.frame import Frame
+from mastersample.errors import DesignError, OutputError, warn
+from mastersample.frames.frame import Frame, FrameSource, sketch_of
+from mastersample.keywords import Option, takes
 from mastersample.masters.definitions import Region
 from mastersample.output import plots
 from mastersample.output.atomic import StrPath
 from mastersample.output.table import SiteTable
-from mastersample.output.writers import write_sites
+from mastersample.output.writers import is_site_file, write_sites
 from mastersample.sampling import boundary
 from mastersample.sampling.design import Design
+from mastersample.sampling.edited_table import edited_table
 from mastersample.sampling.extension import extended, warn_of_moves
-from mastersample.sampling.inputs import Inputs
+from mastersample.sampling.inputs import Counts, Inputs, draw_keywords
 from mastersample.sampling.rules.revisits import RevisitPlan
 from mastersample.sampling.rules.roles import Roles
 from mastersample.sampling.rules.uses import USES
@@ -34,15 +38,13 @@ if TYPE_CHECKING:
     import geopandas as gpd
     from matplotlib.axes import Axes
 
-Counts = int | dict[Any, int]
-
 _YEARS = range(1900, 2200)
 
 
 class Sample:
     """The sites of a design, in order: a stratum at a time, with legacy sites, base and reserves.
 
-    Get one from `draw` or `replay`. It never changes; its methods return new samples.
+    Get one from `draw` or `replay`. What was drawn never changes; its methods return new samples.
 
     Attributes
     ----------
@@ -96,7 +98,11 @@ class Sample:
 
     @cached_property
     def sites(self) -> gpd.GeoDataFrame:
-        """The site columns, the frame's attributes and a point for each site."""
+        """The site columns, the frame's attributes and a point for each site.
+
+        You may edit it, as with a status for each site. `write` then writes your table, while
+        `table` and `save` keep to what was drawn.
+        """
         return self.table().to_geodataframe()
 
     @property
@@ -105,7 +111,7 @@ class Sample:
         if not self.design.selects_units or self.frame.kind == "point":
             raise DesignError("This sample is not of whole polygons or lines. Use `sites`.")
         step = self.design.per_unit or 1
-        units = self.sites.iloc[::step].reset_index(drop=True)
+        units = self.table().to_geodataframe().iloc[::step].reset_index(drop=True)
         if self.design.per_unit is not None:
             units["site_id"], units["weight"] = units.pop("unit_id"), units.pop("unit_wgt")
         return units.set_geometry(
@@ -140,6 +146,13 @@ class Sample:
         summary = self.summary().reset_index().to_string(index=False, max_rows=60)
         return f"Sample of {self.title()} ({crs_name(self.frame.crs_text)})\n{summary}"
 
+    def _repr_html_(self) -> str:
+        return display.card(
+            f"Sample of {self.title()} ({crs_name(self.frame.crs_text)})",
+            sketch_of(self.frame, np.column_stack([self.x, self.y])),
+            self.summary().reset_index().to_html(index=False, max_rows=20),
+        )
+
     def _plan(self) -> RevisitPlan:
         if self.realised.panels is None or self.realised.panels.plan is None:
             raise DesignError(
@@ -154,17 +167,26 @@ class Sample:
 
     def visit(self, occasion: int) -> gpd.GeoDataFrame:
         """The sites to visit on an occasion, counted from 1. Weights are the whole sample's."""
-        return self.sites[self._visited(occasion)]
+        return self.sites[self._visited(self.sites, occasion)]
 
-    def _visited(self, occasion: int) -> Bools:
+    def _visited(self, rows: pd.DataFrame, occasion: int) -> Bools:
         if occasion in _YEARS:
             warn(
                 f"Occasion {occasion} looks like a year, but occasions count from 1. "
                 "For the programme's third season, give 3."
             )
-        return np.isin(self.roles.panel, self._plan().panels_on(occasion))
+        due = np.isin(self.roles.panel, self._plan().panels_on(occasion))
+        # By id, as rows may have been sorted or removed.
+        return np.asarray(rows["site_id"].isin(self.table().rows["site_id"][due]))
 
-    def extend(self, n: Counts = 0, *, oversample: Counts = 0, exclude: Any = ()) -> Sample:
+    @takes(error=DesignError)
+    def extend(
+        self,
+        n: Counts = 0,
+        *,
+        oversample: Counts = 0,
+        exclude: Iterable[str | int] | str | int = (),
+    ) -> Sample:
         """The same sample with more sites. Adding sites changes none that it has.
 
         Parameters
@@ -189,10 +211,13 @@ class Sample:
         warn_of_moves(self.realised, sample.realised)
         return sample
 
+    @takes(*draw_keywords(but=("within", "legacy", "legacy_crs")), error=DesignError)
     def change_boundary(
-        self, frame: Any, keep: Literal["size", "sites"] = "size", **options: Any
+        self, frame: FrameSource, keep: Literal["size", "sites"] = "size", **options: Option
     ) -> BoundaryChange:
         """Move the sample to a new boundary, and report the sites kept, added and dropped.
+
+        Options of `draw` replace the sample's own, such as ``n`` where there are new strata.
 
         Parameters
         ----------
@@ -200,8 +225,6 @@ class Sample:
         keep : {"size", "sites"}
             "size" takes the first ``n`` sites of the new frame. "sites" takes every site of it up
             to the highest number that is still sampled, so the size changes.
-        **options
-            Options of `draw` to replace, such as ``n`` where there are new strata.
         """
         new = Sample(*boundary.reframed(self.realised, frame, keep, options))
         return BoundaryChange(new, *boundary.differences(self.realised, new.realised, keep))
@@ -214,7 +237,7 @@ class Sample:
         overwrite: bool = False,
         occasion: int | None = None,
     ) -> None:
-        """Write the sites, in the format that the suffix stands for.
+        """Write `sites`, with your edits, in the format that the suffix stands for.
 
         The file is written whole or not at all, and replaces another only with ``overwrite``.
         With ``occasion``, it has only the sites that the revisit plan visits then.
@@ -222,14 +245,20 @@ class Sample:
         write_sites(self.table_for(occasion), path, format=format, overwrite=overwrite)
 
     def table_for(self, occasion: int | None) -> SiteTable:
-        """`table`, cut to the sites of an occasion if one is given."""
-        table = self.table()
+        """The table that `write` writes: with any edits, and cut to an occasion if one is given."""
+        table = edited_table(self.sites, self.table()) if "sites" in vars(self) else self.table()
         if occasion is None:
             return table
-        return table._replace(rows=table.rows[self._visited(occasion)].reset_index(drop=True))
+        due = self._visited(table.rows, occasion)
+        return table._replace(rows=table.rows[due].reset_index(drop=True))
 
     def save(self, path: StrPath, *, overwrite: bool = False) -> None:
         """Write a design file, from which `replay` gives these sites again with no other input."""
+        if is_site_file(path):
+            raise OutputError(
+                f"`save` writes a design file, which is JSON, so it cannot write {path}. "
+                "Use `write` for the sites, or name the design file .json."
+            )
         design_file.save(self.realised, path, overwrite=overwrite)
 
     def plot(
@@ -243,8 +272,9 @@ class Sample:
         """Map the sites, or an occasion's, by stratum, panel and use. With a path, save the map."""
         with plots.picture(path, ax, overwrite=overwrite) as axes:
             strata = self.realised.population.strata
-            table, title = self.table_for(occasion), self.title()
+            table, title = self.table(), self.title()
             if occasion is not None:
+                table = table._replace(rows=table.rows[self._visited(table.rows, occasion)])
                 title = f"Occasion {occasion}: {len(table.rows):,} of {title}"
             plots.draw_sites(axes, table, self.frame, strata.column, title)
         return axes

@@ -39,7 +39,7 @@ def test_nested_surveys_are_strata_and_a_shared_site_counts_once():
 
 
 def test_independent_surveys_add_their_densities():
-    national, local = (survey(f, method="grts", seed=1, n=40) for f in (PARK, NORTH))
+    national, local = (survey(f, method="grts", seed=i, n=40) for i, f in enumerate((PARK, NORTH)))
     sites = ms.combine(national, local).sites
     north = sites["block"] == "north"
     assert len(sites) == 80 and sites["site_id"].is_unique

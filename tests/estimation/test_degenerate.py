@@ -142,6 +142,7 @@ def test_refusals_say_what_is_wrong(columns, options, message):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*most of the weight")
 def test_a_value_typed_in_two_ways_is_named(call):
     with pytest.warns(ms.MasterSampleWarning, match="state has 'Poor', 'poor', which count as"):
         call(scattered(state=np.resize(["good", "poor", "Poor"], 40)))

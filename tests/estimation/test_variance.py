@@ -173,6 +173,7 @@ def test_limits_follow_the_confidence_level(level, z):
         assert_allclose(means.eval("(upper - estimate) / std_error"), z, rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*most of the weight")
 def test_local_weights_are_worked_out_once_for_a_set_of_sites(monkeypatch):
     calls, real = [], estimators.local_weights
     monkeypatch.setattr(estimators, "local_weights", lambda *a: calls.append(1) or real(*a))

@@ -51,7 +51,8 @@ def test_deleting_failed_sites_is_noticed():
     table = field("ssnsxsnsxsss....", 8).query("status == 'Sampled'")
     with pytest.warns(ms.MasterSampleWarning, match="Some of the drawn sites have no row"):
         ms.Survey(table).extent()
-    assert_allclose(ms.Survey(table, frame_size=1000).extent()["estimate"], 1000)
+    with pytest.warns(ms.MasterSampleWarning, match="take all of `frame_size`"):
+        assert_allclose(ms.Survey(table, frame_size=1000).extent()["estimate"], 1000)
 
 
 def test_with_no_statuses_the_base_sample_was_surveyed():

@@ -12,6 +12,7 @@ from flask import (
     request,
     send_from_directory,
 )
+from xstatic.pkg import leaflet
 
 from mastersample import examples
 from mastersample.output.table import DESIGN_COLUMNS, UNIT_COLUMNS
@@ -77,8 +78,6 @@ def show_docs() -> str:
 
 @routes.get("/leaflet/<path:name>")
 def leaflet_file(name: str) -> Response:
-    from xstatic.pkg import leaflet
-
     return send_from_directory(leaflet.BASE_DIR, name, max_age=86_400)
 
 

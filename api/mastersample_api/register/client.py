@@ -9,10 +9,11 @@ import pandas as pd
 import shapely
 
 from mastersample.errors import listing, warn
-from mastersample.frames.frame import Frame
+from mastersample.frames.frame import Frame, FrameSource
+from mastersample.keywords import Option
 from mastersample.output.atomic import StrPath, check_target, whole_file
 from mastersample.output.writers import format_of
-from mastersample.readers.tables import read_table
+from mastersample.readers.tables import TableSource, read_table
 from mastersample.sampling.draw import replay
 from mastersample.sampling.sample import Sample
 from mastersample.sampling.storage.design_file import to_document
@@ -138,7 +139,7 @@ class Register:
         )
 
     def revise(
-        self, programme: str, design: Sample | StrPath | None = None, **changes: Any
+        self, programme: str, design: Sample | StrPath | None = None, **changes: Option
     ) -> Json:
         """Replace a programme's design, or some keywords of `publish`. Earlier revisions are kept.
 
@@ -186,7 +187,7 @@ class Register:
 
     def search(
         self,
-        area: Any = None,
+        area: FrameSource | None = None,
         *,
         bbox: str | Iterable[float] | None = None,
         words: str | None = None,
@@ -236,7 +237,7 @@ class Register:
     def upload(
         self,
         programme: str,
-        table: Any,
+        table: TableSource,
         *,
         year: int | None = None,
         sheet: str | None = None,

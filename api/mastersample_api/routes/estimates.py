@@ -69,7 +69,7 @@ class Estimates(BaseModel):
 
 
 def _survey(body: EstimateRequest) -> Survey:
-    design = body.design and replayed(body.design)
+    design = replayed(body.design) if body.design else None
     with blaming("results", "frame"):
         table = body.results.opened()
         if isinstance(table, dict):

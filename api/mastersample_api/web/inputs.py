@@ -13,6 +13,7 @@ from pydantic import BaseModel, Field
 from mastersample.crs import portable_crs
 from mastersample.errors import LimitError, MasterSampleError
 from mastersample.frames.frame import Frame
+from mastersample.keywords import INPUT_HELP
 from mastersample.masters.definitions import Region, from_definition
 from mastersample.masters.registry import region_by_name
 from mastersample.models import Model
@@ -33,11 +34,9 @@ EXAMPLE_FRAME = {"type": "Polygon", "coordinates": [_RING]}
 class Reading(Model):
     """How to read a frame."""
 
-    crs: Crs = Field(None, description="The frame's CRS, if it has none or a wrong one.")
-    layer: str | None = Field(None, description="The layer of a file that has several.")
-    where: str | None = Field(
-        None, max_length=10_000, description="Keep matching rows: island = 'South'."
-    )
+    crs: Crs = Field(None, description=INPUT_HELP["crs"])
+    layer: str | None = Field(None, description=INPUT_HELP["layer"])
+    where: str | None = Field(None, max_length=10_000, description=INPUT_HELP["where"])
 
 
 class FrameOptions(Reading):
@@ -52,16 +51,10 @@ class SampleInputs(FrameOptions):
     region: str | dict[str, Any] | None = Field(
         None, description="The master sample: a name, a share code or a definition."
     )
-    legacy: Source | None = Field(
-        None, description="Sites already monitored, as points or a table. They count towards n."
-    )
-    legacy_crs: Crs = Field(None, description="Their CRS, if it is not the sample's.")
-    density: Source | None = Field(
-        None, description="An uploaded GeoTIFF of relative inclusion densities. No-data is zero."
-    )
-    within: Source | None = Field(
-        None, description="Keep only the points or units in these polygons."
-    )
+    legacy: Source | None = Field(None, description=INPUT_HELP["legacy"])
+    legacy_crs: Crs = Field(None, description=INPUT_HELP["legacy_crs"])
+    density: Source | None = Field(None, description=INPUT_HELP["density"])
+    within: Source | None = Field(None, description=INPUT_HELP["within"])
 
 
 class SampleRequest(Design, SampleInputs):
@@ -146,7 +139,7 @@ def sample_from(body: SampleRequest) -> Sample:
             within=body.within and read_frame(body.within),
             legacy=body.legacy and body.legacy.opened(),
             legacy_crs=crs_from(body.legacy_crs, "legacy_crs"),
-            density=body.density and body.density.geotiff(),
+            density=body.density.geotiff() if body.density else None,
         )
 
     return bounded(work)

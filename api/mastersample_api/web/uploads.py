@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
+import pandas as pd
 from pydantic_core import core_schema
 
 from mastersample.errors import MasterSampleError, listing
@@ -116,8 +117,6 @@ class Source:
         return self._as_table(value)
 
     def _as_table(self, rows: list[dict[str, Any]]) -> Any:
-        import pandas as pd
-
         names = {name for row in rows for name in row}
         nested = any(isinstance(value, dict | list) for row in rows for value in row.values())
         # Rows that each name other columns would make a table far larger than its text.

@@ -1,11 +1,11 @@
 """Several programmes, estimated as one."""
 
-from typing import Any
-
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.combining.table import combined_table
 from mastersample.estimation.fieldwork.statuses import SURVEYED
+from mastersample.estimation.options import SurveyOptions
 from mastersample.estimation.survey import Survey
+from mastersample.keywords import Option, keywords_of, takes
 from mastersample.sampling.rules.uses import NEAR
 
 #: The options that the combined survey takes from its parts, which must agree on them.
@@ -14,7 +14,8 @@ _INHERITED = ("population", "variance", "confidence", "weight_class", "debias", 
 COMBINED_OPTIONS = (*_INHERITED, "visits", "missing")
 
 
-def combine(*surveys: Survey, **options: Any) -> Survey:
+@takes(*keywords_of(SurveyOptions, *COMBINED_OPTIONS), error=EstimateError)
+def combine(*surveys: Survey, **options: Option) -> Survey:
     """One `Survey` of all the ground that several surveys cover.
 
     A national survey and a denser local one give better estimates together than apart. Each site
@@ -25,10 +26,8 @@ def combine(*surveys: Survey, **options: Any) -> Survey:
     ----------
     *surveys : Survey
         Two or more, each made with its ``design``. They must be of one population and one time.
-    **options
-        Options of `Survey` for the whole: ``population``, ``variance``, ``confidence`` and
-        ``weight_class``, which are otherwise the surveys' own. ``visits="average"`` averages a
-        shared site's values, where two different ones are otherwise refused.
+        The options are their own, unless given. ``visits="average"`` averages a shared site's
+        values, where two different ones are otherwise refused.
 
     Returns
     -------
@@ -54,6 +53,7 @@ def combine(*surveys: Survey, **options: Any) -> Survey:
         raise EstimateError(
             "Give two surveys or more to combine, each as Survey(table, design=design_file)."
         )
+    surveys = tuple(part for survey in surveys for part in survey._parts or [survey])
     if unknown := set(options) - set(COMBINED_OPTIONS):
         raise EstimateError(
             f"Surveys cannot be combined with `{min(unknown)}`. The options of the whole are: "
@@ -77,6 +77,7 @@ def combine(*surveys: Survey, **options: Any) -> Survey:
     works = [survey.fieldwork for survey in surveys]
     table = combined_table(works, averaged=options.get("visits") is not None)
     whole = Survey(table, **{"missing": "not surveyed", **options})
+    whole._parts = surveys
     for number, work in enumerate(works, 1):
         whole.fieldwork.notes += [f"In survey {number}: {note}" for note in work.notes]
         if (near := (work.records.use == NEAR) & (work.records.status == SURVEYED)).any():

@@ -55,7 +55,13 @@ class Programme:
         self.use = np.append(sample.roles.use[places], np.full(len(out), BASE))
         self.is_first = np.append(records.site[self.rows] == self.rows, np.ones(len(out), bool))
         self.ids = sample.roles.site_id.iloc[places].tolist()
-        self.ids += [f"excluded-{number}-{place + 1}" for place in range(len(out))]
+        region = sample.region
+        self.ids += [
+            f"{region.name}-{k}" if region else f"excluded-{number}-{place + 1}"
+            for place, k in enumerate(out.master_seq)
+        ]
+        self.elements = "whole " * (sample.frame.kind != self.coverage.frame.kind)
+        self.elements += f"{sample.frame.kind}s"
         self.order = sample.realised.method.name
         #: The squared gap between sites for each unit of weight: 0 if balanced on the frame.
         self.spread = float(np.median(work.facts.gap[self.rows] ** 2 / sample.weight[places]))
@@ -112,21 +118,24 @@ def shared_orders(programmes: list[Programme]) -> Ints:
     """For each survey, the first that comes from the same list."""
     orders = np.arange(len(programmes))
     for (i, a), (j, b) in combinations(enumerate(programmes), 2):
-        if a.coverage.frame.kind != b.coverage.frame.kind:
+        if a.elements != b.elements:
             raise EstimateError(
-                f"The frames cannot be related: survey {a.name} samples {a.coverage.frame.kind}s, "
-                f"and survey {b.name} {b.coverage.frame.kind}s. Estimate each on its own.",
+                f"The frames cannot be related: survey {a.name} samples {a.elements}, "
+                f"and survey {b.name} {b.elements}. Estimate each on its own.",
                 field="design",
             )
         if _is_one_order(a, b):
             orders[j] = min(orders[j], orders[i])
             continue
         own, other = a.sample.design, b.sample.design
-        is_twin = (own.method, own.seed) == (other.method, other.seed) and own.seed is not None
-        if a.coverage.frame.kind == "point":
-            is_twin &= a.coverage.frame.bounds == b.coverage.frame.bounds
-        else:
-            is_twin = bool(np.isin(*(p.xy[p.use != LEGACY] @ [1, 1j] for p in (a, b))).any())
+        if own.seed is None or (own.method, own.seed) != (other.method, other.seed):
+            continue
+        is_twin = a.coverage.frame.bounds == b.coverage.frame.bounds
+        if not is_twin and (b.coverage.locate(a.xy).feature >= 0).any():
+            a.work.note(
+                f"Surveys {a.name} and {b.name} were drawn with one seed. The more alike their "
+                "frames are, the less independent they are, and the limits may be too narrow."
+            )
         if is_twin:
             raise EstimateError(
                 f"Surveys {a.name} and {b.name} were drawn with one seed from one frame, so they "

@@ -1,5 +1,6 @@
 """Several surveys as one site table, with one row and one value for a shared site."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,9 @@ from mastersample.estimation.fieldwork.statuses import (
 )
 from mastersample.estimation.fieldwork.table import FieldTable
 from mastersample.names import plain_name
+
+#: Columns that tell of a visit, and so may differ. They are refused only if they are used.
+_OF_THE_VISIT = re.compile("crew|team|observer|year|date|day|time|visit|occasion", re.IGNORECASE)
 
 
 def _disputes(union: Union, table: pd.DataFrame, ids: pd.Series) -> dict[Any, str]:
@@ -38,7 +42,7 @@ def _disputes(union: Union, table: pd.DataFrame, ids: pd.Series) -> dict[Any, st
                 f"The surveys give two values of {name} for {sites}. "
                 "Correct them, blank one of them, or set `visits` to average."
             )
-            if is_numeric and name not in attributes:
+            if is_numeric and name not in attributes and not _OF_THE_VISIT.search(str(name)):
                 raise EstimateError(disputed[name], field="visits")
     return disputed
 

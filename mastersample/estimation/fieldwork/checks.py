@@ -5,7 +5,8 @@ from scipy.special import chdtrc
 
 from mastersample.arrays import Floats, Ints
 from mastersample.errors import listing
-from mastersample.estimation.fieldwork.design_facts import DesignFacts, places_in
+from mastersample.estimation.fieldwork.design_facts import DesignFacts
+from mastersample.estimation.fieldwork.design_match import places_in
 from mastersample.estimation.fieldwork.records import Records
 from mastersample.estimation.fieldwork.statuses import NOT_EVALUATED, NOT_SURVEYED, SURVEYED
 from mastersample.estimation.fieldwork.table import Labels
@@ -17,6 +18,10 @@ from mastersample.sampling.sample import Sample
 _MOST_SKIPPED = 0.1
 # Losses that differ between groups this seldom by chance are worth a warning.
 _SELDOM = 0.002
+# No order keeps all of so many sites this far apart, as a share of their usual distance.
+_FEWEST_SPACED, _SPACED = 20, 0.8
+
+USE_BY = "If `where` picks a subpopulation, leave it out, and give its column as `by`."
 
 
 def check_reserves(records: Records, weights: Weights) -> None:
@@ -53,7 +58,18 @@ def check_places(records: Records, rows: Ints, xy: tuple[Floats, Floats]) -> Non
         )
 
 
-def check_facts(records: Records, facts: DesignFacts, weights: Weights) -> None:
+def _are_kept_apart(xy: Floats) -> bool:
+    from scipy.spatial import KDTree
+
+    if len(xy) < _FEWEST_SPACED or np.isnan(xy).any():
+        return False
+    nearest = KDTree(xy).query(xy, [2])[0]
+    return bool(nearest.min() > _SPACED * np.median(nearest) and np.ptp(nearest) > 0)
+
+
+def check_facts(
+    records: Records, facts: DesignFacts, weights: Weights, xy: tuple[Floats, Floats]
+) -> None:
     """Warn of what the design did that the weights cannot allow for."""
     strata, evaluated = records.strata, weights.evaluated > 0
     if facts.is_bare and records.options.adjust:
@@ -63,6 +79,11 @@ def check_facts(records: Records, facts: DesignFacts, weights: Weights) -> None:
             records.note(
                 "This site table does not say how its unequal weights came about, so the estimates "
                 "may be biased. Give its `design`."
+            )
+        elif _are_kept_apart(np.column_stack(xy)[evaluated]):
+            records.note(
+                "These sites seem to have been drawn with a minimum distance, which favours edges "
+                "and lonely places, so the estimates may be biased. Give the table's `design`."
             )
     skipped = 0 if facts.skip_share is None else facts.skip_share[evaluated].max()
     if skipped > _MOST_SKIPPED and records.options.calibrate is None:
@@ -96,8 +117,7 @@ def check_losses(records: Records, weights: Weights, groups: Labels, name: objec
     if len(gaps) > 1 and chdtrc(len(gaps) - 1, (gaps**2 / spread[spread > 1]).sum()) < _SELDOM:
         records.note(
             f"Some groups of {name} lost far more of their sites than others, so the estimates "
-            f"are biased towards the others. Give {name} as the `weight_class`, or take one "
-            "group at a time with `where`."
+            f"are biased towards the others. Give {name} as the `weight_class`."
         )
 
 
@@ -117,19 +137,22 @@ def check_design(records: Records, sample: Sample | None) -> None:
         )
         _check_pasted(records)
     elif len(gone := _deleted(sample, places[places >= 0], places[evaluated])):
+        remedy = "Restore those rows, with their statuses."
         records.note(
             f"The table has no row for {listing(sample.roles.site_id[gone].tolist(), 8)}, though "
-            "later sites were evaluated. If any was non-target, totals and extents are too high. "
-            "Restore those rows, with their statuses."
+            "later sites were evaluated. Totals and extents are too high if any of them is outside "
+            f"the population. {USE_BY if records.options.where else remedy}"
         )
 
 
 def _deleted(sample: Sample, listed: Ints, evaluated: Ints) -> Ints:
-    """The base sites with no row, of the evaluated sites' panels and earlier than one of them."""
+    """The sites with no row, of the evaluated sites' panels and earlier than one of them."""
     roles, strata = sample.roles, sample.realised.sites.stratum
     last = np.zeros(strata.max() + 1, np.int64)
     np.maximum.at(last, strata[evaluated], roles.draw_order[evaluated])
     due = (roles.use <= BASE) & np.isin(roles.panel, roles.panel[evaluated])
+    # With panels, another occasion may have used a reserve.
+    due |= (roles.use == OVER) & (sample.realised.panels is None)
     return np.setdiff1d(np.flatnonzero(due & (roles.draw_order < last[strata])), listed)
 
 

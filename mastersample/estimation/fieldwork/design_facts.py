@@ -11,12 +11,15 @@ from mastersample.errors import TableError
 from mastersample.estimation.fieldwork.records import Records
 from mastersample.estimation.fieldwork.statuses import NOT_EVALUATED
 from mastersample.estimation.fieldwork.table import FieldTable, Labels
-from mastersample.estimation.options import SurveyOptions
+from mastersample.estimation.variance.layout import ratio
 from mastersample.sampling.design_columns import design_columns
-from mastersample.sampling.rules.uses import BASE, OVER, USES
+from mastersample.sampling.rules.uses import BASE, LEGACY, OVER
 from mastersample.sampling.sample import Sample
 
 _OWN_ID = re.compile(r"(grts|srs|rank)\d*-", re.IGNORECASE)
+#: The orders that are balanced on the frame itself, or not at all, and so have no `gap`.
+FITTED_ORDERS = {"grts", "srs"}
+
 _KNOT = re.compile(r"(\d+)=([\d.e+-]+)")
 
 
@@ -43,60 +46,6 @@ class DesignFacts(NamedTuple):
     def is_combined(self) -> bool:
         """Whether the table is of several samples, which have classes but no one size."""
         return self.classes is not None and self.base_n is None
-
-
-def places_in(sample: Sample, results: FieldTable, column: str) -> Ints:
-    """Each row's place in a sample, by its id in any letter case, or -1."""
-    labels = results.labels(column, "site_id")
-    ids = sample.roles.site_id.tolist()
-    loose = {id_.casefold(): place for place, id_ in enumerate(ids)}
-    exact = {id_: place for place, id_ in enumerate(ids)}
-    places = [exact.get(name, loose.get(name.casefold(), -1)) for name in labels.names]
-    return np.array([*places, -1])[labels.codes]
-
-
-def reconciled(
-    results: FieldTable, options: SurveyOptions, sample: Sample | None
-) -> tuple[FieldTable, str | None]:
-    """A site table with a design's weights and uses, and what to say if that changed it."""
-    ids, weights, uses = (results.usual(name) for name in ("site_id", "weight", "site_use"))
-    own = (options.site_id, options.weight, options.site_use) != (None, None, None)
-    if sample is None or own or not options.adjust or ids is None or None in (weights, uses):
-        return results, None
-    places = places_in(sample, results, ids)
-    given, drawn = results.numbers(weights, "weight", np.empty(0, int)), sample.roles.weight[places]
-    other = (given > 0) & ~np.isclose(given, drawn, rtol=0.01)
-    if (places < 0).any() or not other.any():
-        return results, None
-    table = results.table.copy()
-    table[weights] = np.where(given > 0, drawn, given)
-    table[uses] = np.array(USES)[sample.roles.use[places]]
-    return FieldTable(table, results.lines), (
-        f"The weights in {results.named(other)} are not the design's, so its weights and site uses "
-        "replace the table's. That is right if the sample was extended. If the design is of "
-        "another frame, give the one that was written with this table."
-    )
-
-
-def stratum_sizes(sample: Sample) -> float | dict[str, float]:
-    """What the base sample's weights add up to."""
-    strata, roles = sample.realised.population.strata, sample.roles
-    sizes = np.bincount(sample.realised.sites.stratum, roles.weight * (roles.use <= BASE))
-    if strata.column is None:
-        return float(sizes[0])
-    return {name: size for name, size in zip(strata.labels, sizes.tolist(), strict=False) if size}
-
-
-def _counted(records: Records) -> Bools:
-    return np.asarray(records.planned | (records.stated != NOT_EVALUATED))
-
-
-def matched_places(records: Records, sample: Sample | None) -> Ints | None:
-    """Each row's place in its design, if that has every site that counts."""
-    if sample is None or records.id_column is None:
-        return None
-    places = places_in(sample, records.results, records.id_column)
-    return None if (places[_counted(records)] < 0).any() else places
 
 
 def _guessed_order(records: Records) -> str | None:
@@ -135,8 +84,10 @@ def _numbers(columns: FieldTable, name: str, counted: Bools) -> Floats | None:
     return np.where(counted, values, 1)
 
 
-def _is_whole(records: Records, columns: FieldTable, base_n: Floats) -> bool:
+def _is_whole(records: Records, columns: FieldTable, base_n: Floats) -> bool | None:
     """Whether no base site is missing, unless with the rest of its panel or its stratum."""
+    if not np.array_equal(records.drawn_strata().codes, records.strata.codes):
+        return None
     planned, groups, wanted = records.planned, records.strata, base_n
     if (sizes := columns.usual_numbers("panel_n")) is not None and records.panels().names:
         groups, wanted = groups.crossed(records.panels()), sizes
@@ -152,54 +103,123 @@ def _is_whole(records: Records, columns: FieldTable, base_n: Floats) -> bool:
     return bool(np.allclose(found[planned], wanted[planned]))
 
 
-def _has_own_weights(records: Records, drawn: Floats | None, counted: Bools) -> bool:
+def _is_constant(values: Floats, groups: Ints, rows: Bools) -> bool:
+    some = np.zeros(groups.max() + 2)
+    some[groups[rows]] = values[rows]
+    return bool(np.allclose(values[rows], some[groups[rows]], rtol=0.02))
+
+
+def _has_own_weights(records: Records, facts: DesignFacts, drawn: Floats | None) -> bool:
     """Whether the weights are not the drawn ones, in any unit."""
-    if drawn is None or not (rows := counted & (records.weight > 0)).any():
+    rows, weight = records.counted() & (records.weight > 0), records.weight
+    if drawn is not None:
+        return not _is_constant(ratio(drawn, weight), np.zeros(len(rows), np.int64), rows)
+    # The column has been renamed, or replaced. Times a drawn weight, frame_n is an extent.
+    if facts.frame_n is None or records.units is not None:
+        return False
+    return not _is_constant(weight * facts.frame_n, records.drawn_strata().codes, rows)
+
+
+def _is_uneven(records: Records) -> bool:
+    rows = records.counted() & (records.weight > 0)
+    weight = records.weight
+    if records.units is not None:
+        weight = records.results.numbers(
+            records.unit_weight_column, "unit_weight", np.empty(0, int)
+        )
+    return not _is_constant(weight, records.drawn_strata().codes, rows)
+
+
+def _lacks_columns(records: Records, facts: DesignFacts, order: str) -> bool:
+    """Whether the columns that a table has show that it had others."""
+    if (facts.classes is None) != (facts.class_n is None):
         return True
-    scale = drawn[rows] / records.weight[rows]
-    return not np.allclose(scale, np.median(scale), rtol=0.01)
+    if facts.over_prob is not None and facts.draw_prob is None:
+        return True
+    if facts.is_combined or not _is_uneven(records):
+        return False
+    has_legacy = bool((records.use == LEGACY).any())
+    in_rounds = order == "grts" and facts.draw_prob is not None and facts.classes is None
+    return (has_legacy and facts.frame_n is None) or bool(
+        in_rounds and facts.over_prob is None and (records.use == OVER).any()
+    )
 
 
-def design_facts(records: Records, sample: Sample | None, places: Ints | None) -> DesignFacts:
-    """The facts of a design whose sites are at ``places`` in the table, or else the table's own."""
-    columns, options, counted = records.results, records.options, _counted(records)
-    drawn = columns.usual_numbers("weight")
-    if sample is not None and places is not None:
-        own = pd.DataFrame(design_columns(sample.realised)).iloc[places]
-        columns = FieldTable(own, columns.lines)
-        drawn = sample.roles.weight[places]
-    elif sample is not None:
-        return _from_order(records, sample.realised.method.name, is_bare=False)
-    elif options.drawn_by is not None:
-        return _from_order(records, options.drawn_by, is_bare=False)
-    if (name := columns.usual("drawn_by")) is None:
-        is_ours = all(map(columns.usual, ("master_seq", "draw_order", "site_use")))
-        return _from_order(records, _guessed_order(records), is_bare=is_ours)
+def _unrounded(records: Records, chance: Floats, counted: Bools) -> Floats:
+    """Chances that were saved with few decimals, from the weights, which are their inverses."""
+    exact = np.where(counted, ratio(np.ones(len(chance)), records.weight), 1)
+    for places in range(7):
+        if np.allclose(chance, chance.round(places), rtol=0, atol=1e-12):
+            if (abs(chance - exact) <= 10.0**-places).all() and exact.max() <= 1 + 1e-9:
+                return np.where(exact > 0, exact, 1)
+            break
+    if not chance.all():
+        raise TableError(
+            f"draw_prob is 0 in {records.results.named(chance == 0)}. Restore it from the site "
+            "table, unrounded, or give the `design`.",
+            field="design",
+        )
+    return chance
 
+
+def _orders(records: Records, columns: FieldTable, name: str | None) -> Labels:
+    """How each row's site was drawn."""
+    if (given := records.options.drawn_by) is not None and columns is records.results:
+        return Labels([given], np.zeros(len(columns), np.int64))
     orders = columns.labels(name, "design")
-    if (blank := counted & (orders.codes < 0)).any():
+    if (blank := records.counted() & (orders.codes < 0)).any():
         raise TableError(
             f"{name} is blank in {columns.named(blank)}. If those rows are from an older table of "
             "this sample, give the `design`. If they are from another sample, make a survey of "
             "each, and combine those.",
             field="design",
         )
-    random = np.array([*(text.lower() == "srs" for text in orders.names), False])[orders.codes]
+    return Labels([text.lower() for text in orders.names], orders.codes)
+
+
+def design_facts(records: Records, sample: Sample | None, places: Ints | None) -> DesignFacts:
+    """The facts of a design whose sites are at ``places`` in the table, or else the table's own."""
+    columns, options, counted = records.results, records.options, records.counted()
+    drawn = columns.usual_numbers("weight")
+    if sample is not None and places is not None:
+        own = pd.DataFrame(design_columns(sample.realised)).iloc[places]
+        columns = FieldTable(own, columns.lines)
+        drawn = sample.roles.weight[places]
+    elif sample is not None and not columns.usual("drawn_by"):
+        return _from_order(records, sample.realised.method.name, is_bare=False)
+    if (name := columns.usual("drawn_by")) is None:
+        is_ours = all(map(columns.usual, ("master_seq", "draw_order", "site_use")))
+        return _from_order(records, options.drawn_by or _guessed_order(records), is_bare=is_ours)
+
+    orders = _orders(records, columns, name)
+    random = np.array([*(text == "srs" for text in orders.names), False])[orders.codes]
     gap = _numbers(columns, "site_gap", counted)
-    if gap is None and {text.lower() for text in orders.names} - {"grts", "srs"}:
-        return _from_order(records, orders.names[0].lower(), is_bare=True)
-    facts = DesignFacts(random, np.zeros(len(random)) if gap is None else gap)
-    if not options.adjust or _has_own_weights(records, drawn, counted):
-        return facts
+    if gap is None and set(orders.names) - FITTED_ORDERS:
+        return _from_order(records, orders.names[0], is_bare=True)
+    plain = DesignFacts(random, np.zeros(len(random)) if gap is None else gap)
+    if not options.adjust:
+        return plain
     names = ("base_n", "class_n", "frame_n", "draw_prob", "kept_share", "skip_share")
     numbers: dict[str, Any] = {name: _numbers(columns, name, counted) for name in names}
-    facts = facts._replace(**numbers)
+    facts = plain._replace(**numbers)
+    if _has_own_weights(records, facts, drawn):
+        needed = numbers["frame_n"], numbers["kept_share"], columns.usual("over_prob")
+        if options.compat is None and any(each is not None for each in needed):
+            records.note(
+                f"{records.weight_column} is not the drawn weight, so the estimates cannot allow "
+                "for the design's categories, legacy sites and exclusions. Use the drawn weights, "
+                "or turn `adjust` off if yours are final."
+            )
+        return plain
     if (name := columns.usual("over_prob")) is not None:
         facts = facts._replace(over_prob=columns.column(name, "design"))
-    if (name := columns.usual("wgt_class")) is not None and facts.class_n is not None:
-        facts = facts._replace(
-            classes=records.complete(columns.labels(name, "design"), name, "design")
-        )
+    if (name := columns.usual("wgt_class")) is not None:
+        classes = records.complete(columns.labels(name, "design"), name, "design")
+        facts = facts._replace(classes=classes)
+    if columns is records.results and _lacks_columns(records, facts, orders.names[0]):
+        return plain._replace(is_bare=True)
+    if facts.draw_prob is not None and columns is records.results and records.units is None:
+        facts = facts._replace(draw_prob=_unrounded(records, facts.draw_prob, counted))
     if facts.base_n is None:
         return facts
     return facts._replace(is_whole=_is_whole(records, columns, facts.base_n))
@@ -236,7 +256,7 @@ def doubt_of_extent(records: Records, facts: DesignFacts) -> tuple[str, bool] | 
     if facts.is_whole is False:
         return "Some of the drawn sites have no row, as base_n shows", True
     order = records.draw_order() if records.use_column is not None else None
-    strata, panels = records.strata, records.panels().names
+    strata, panels = records.drawn_strata(), records.panels().names
     if order is None or (facts.is_whole and panels):
         return None
     listed = (records.use <= OVER) & (strata.codes >= 0) & (order > 0)

@@ -13,10 +13,8 @@ from mastersample.estimation.fieldwork.area_weights import area_weights, check_a
 from mastersample.estimation.fieldwork.design_facts import (
     design_facts,
     doubt_of_extent,
-    matched_places,
-    reconciled,
-    stratum_sizes,
 )
+from mastersample.estimation.fieldwork.design_match import matched_places, reconciled, stratum_sizes
 from mastersample.estimation.fieldwork.fallbacks import ALL, Fallbacks, named_group
 from mastersample.estimation.fieldwork.records import Records
 from mastersample.estimation.fieldwork.revisits import check_visits
@@ -62,15 +60,15 @@ class Fieldwork:
         #: What warnings start with, where there are several occasions.
         self.prefix = ""
         self.notes: list[str] = []
-        self.results, replaced = reconciled(results, options, sample)
+        self.results, self._unit, replaced = reconciled(results, options, sample)
         self.records = records = Records(self.results, options, self.note)
-        self.in_design = matched_places(records, sample)
+        self.places = places(records, np.flatnonzero(records.status == SURVEYED))
+        self.xy = self.places.on_a_plane()
+        self.in_design = matched_places(records, sample, self.xy)
         self.facts = design_facts(records, sample, self.in_design)
         self.size_is_known = sample is not None or options.frame_size is not None
         if options.calibrate is not None:
             check_area_weights(records, sample, self.in_design)
-        self.places = places(records, np.flatnonzero(records.status == SURVEYED))
-        self.xy = self.places.on_a_plane()
         check_visits(records, self.xy)
         legacy: Any = "local" if options.legacy_variance == "local" else "srs"
         self.estimator = Estimator(
@@ -84,7 +82,7 @@ class Fieldwork:
         records, sample, facts = self.records, self.sample, self.facts
         sizes = None
         if sample is not None and (self.options.compat or not facts.is_whole):
-            sizes = stratum_sizes(sample)
+            sizes = stratum_sizes(sample, records, self._unit)
         self.weights = self.for_errors = weights = adjusted(records, facts, status, sizes)
         if self.options.calibrate and sample is not None and self.in_design is not None:
             self.weights, noise = area_weights(records, status, weights, sample, self.in_design)
@@ -119,7 +117,7 @@ class Fieldwork:
             self.note(replaced)
         checks.check_design(records, self.sample)
         if self.options.compat is None:
-            checks.check_facts(records, self.facts, self.weights)
+            checks.check_facts(records, self.facts, self.weights, self.xy)
 
     def __len__(self) -> int:
         return int((self.records.status == SURVEYED).sum())
@@ -232,16 +230,27 @@ class Fieldwork:
 
     @cached_property
     def _doubt(self) -> tuple[str, bool] | None:
-        if self.size_is_known or not self.options.adjust:
+        options = self.options
+        if self.sample is not None or not options.adjust:
             return None
-        facts = self.facts._replace(is_whole=None) if self.options.compat else self.facts
-        return doubt_of_extent(self.records, facts)
+        facts = self.facts._replace(is_whole=None) if options.compat else self.facts
+        doubt = doubt_of_extent(self.records, facts)
+        is_gap = doubt is not None and "no row" in doubt[0] and not options.compat
+        return doubt if is_gap or options.frame_size is None else None
 
     def _doubt_text(self, subject: str) -> str:
         assert self._doubt is not None
+        if self.options.frame_size is not None:
+            return (
+                f"{self._doubt[0]}. {subject} take all of `frame_size` to be like the sites in the "
+                "table, which is wrong if any of the others was non-target. Keep every row."
+            )
+        remedy = "Keep every row of the site table, or give `design` or `frame_size`."
+        if self.options.where:
+            remedy = f"{checks.USE_BY} If it picks an occasion, give `design` or `frame_size`."
         return (
             f"{self._doubt[0]}. {subject} rest on the weights of the base sites in the table. "
-            "Keep every row of the site table, or give `design` or `frame_size`."
+            + remedy
         )
 
     def check_extent(self) -> None:

@@ -242,6 +242,18 @@ class Records:
             )
         return rows
 
+    def counted(self) -> Bools:
+        """The rows that were planned or evaluated."""
+        return np.asarray(self.planned | (self.stated != NOT_EVALUATED))
+
+    def drawn_strata(self) -> Labels:
+        """The strata of the draw, if a site table is read with others or with none."""
+        name = self.results.usual("stratum")
+        if name is None or name == self.stratum_column:
+            return self.strata
+        strata = self.results.labels(name, "stratum").among(np.flatnonzero(self.counted()))
+        return strata if strata.names else Labels.single(len(self.use))
+
     def named_stratum(self, code: int) -> str:
         """A stratum as a message names it."""
         if self.stratum_column is None:

@@ -146,7 +146,11 @@ def write_gpx(table: SiteTable, path: Path) -> None:
             waypoints = as_bytes(
                 joined('<wpt lat="', lat, '" lon="', lon, '"><name>', names[part], "</name>"),
                 joined("<cmt>", _labels(batch["site_id"]), "</cmt>"),
-                joined("<desc>", _description(batch, list(_ON_A_GPS), "; "), "</desc>"),
+                joined(
+                    "<desc>",
+                    _description(batch, [n for n in _ON_A_GPS if n in table.rows], "; "),
+                    "</desc>",
+                ),
                 joined("<sym>", symbols[part], "</sym><extensions>"),
                 *extensions,
                 "</extensions></wpt>\n",

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+from pyarrow import csv as arrow_csv
 
 from mastersample.errors import TableError, warn
 from mastersample.limits import current_limits
@@ -84,8 +85,6 @@ def _any_columns(data: bytes, separator: str, header_row: int, width: int) -> li
 
 def _even_columns(data: bytes, separator: str, width: int) -> list[Any] | None:
     """The same, quickly, for a large and regular file. None if it is not."""
-    from pyarrow import csv as arrow_csv
-
     if data.count(b'"') % 2 or f'{separator} "'.encode() in data:
         return None
     names = [str(place) for place in range(width)]
