@@ -44,6 +44,7 @@ from .sampling.draw import draw as draw
 from .sampling.draw import replay as replay
 from .sampling.master_sites import cell_ranks as cell_ranks
 from .sampling.overlap import overlap as overlap
+from .sampling.ranking import rank as rank
 from .sampling.rules.revisits import RevisitPlan as RevisitPlan
 from .sampling.sample import BoundaryChange as BoundaryChange
 from .sampling.sample import Sample as Sample

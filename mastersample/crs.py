@@ -17,6 +17,8 @@ from mastersample.errors import FrameError
 CrsLike = TypeAliasType("CrsLike", CRS | str | int)
 
 LON_LAT = "EPSG:4326"
+#: The map on which a master sample of the whole Earth chooses its sites, and its box.
+WORLD, WORLD_BOX = "EPSG:6933", (-17367531, -7342231, 17367531, 7342231)
 # The null grid of old Web Mercator definitions is built into PROJ.
 _NAMES_A_FILE = re.compile(
     r"(init|grids|file|model)\s*=(?!@null(\s|\"|$))|PARAMETERFILE|PROJ4_GRIDS", re.I

@@ -65,6 +65,12 @@ def park(*, grown: bool = False) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(columns, geometry=shapes, crs=_CRS)
 
 
+def forest() -> gpd.GeoDataFrame:
+    """The park's shapes in lon/lat, in central Africa, where no regional master sample is."""
+    moved = park().translate(500_000 - _X, 100_000 - _Y).set_crs(32633, allow_override=True)
+    return park().set_geometry(moved, crs=32633).to_crs(4326)
+
+
 def lakes() -> gpd.GeoDataFrame:
     """300 points in clusters, with a ``lake`` name, an ``area_ha`` and a ``size``."""
     random = _random(1)
@@ -143,6 +149,7 @@ def write(folder: StrPath = ".") -> list[Path]:
         "islands.geojson": islands,
         "park.gpkg": park,
         "park-2031.gpkg": lambda: park(grown=True),
+        "forest.gpkg": forest,
         "lakes.gpkg": lakes,
         "streams.gpkg": streams,
         "plots.csv": plots,

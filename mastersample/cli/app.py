@@ -18,6 +18,7 @@ from mastersample.version import __version__
 COMMANDS = {
     "draw": "Draw sites from a frame.",
     "regions": "List, show and create master samples.",
+    "rank": "Rank a frame's points or units, to share every site.",
     "replay": "Draw a design file's sites again.",
     "extend": "Add sites to a saved sample, or exclude some.",
     "reframe": "Move a saved sample to a new boundary.",

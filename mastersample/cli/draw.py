@@ -13,7 +13,12 @@ from mastersample.keywords import INPUT_HELP
 
 @click.command("draw")
 @click.argument("frame", required=False)
-@click.option("--region", "-r", metavar="REGION", help="A name, a share code or a region file.")
+@click.option(
+    "--region",
+    "-r",
+    metavar="REGION",
+    help="A name, a share code, or a region or design file. Default: world.",
+)
 @design_options()
 @click.option("--legacy", metavar="FILE", help=INPUT_HELP["legacy"])
 @click.option("--legacy-crs", metavar="CRS", help=INPUT_HELP["legacy_crs"])
@@ -31,6 +36,7 @@ def command(options_file: Path | None, **flags: Any) -> None:
     """Draw sites from FRAME, a file of polygons, lines or points.
 
     \b
+    mastersample draw forest.gpkg -n 50
     mastersample draw park.gpkg --region nz-north -n 65 -o sites.gpkg --map sites.png
     mastersample draw park.gpkg --region nz-north --stratum block -n east=30,west=10
     mastersample draw lakes.gpkg --method grts -n 50 --oversample 10

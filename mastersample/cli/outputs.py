@@ -103,7 +103,7 @@ class Outputs:
             if self.occasion is not None:
                 say(f"Occasion {self.occasion} visits {len(table.rows):,} of them.", note=True)
             say(f"Wrote {', '.join(map(str, written))}", note=True)
-        elif sample.design.seed is not None:
+        elif sample.design.seed is not None or (sample.region and sample.region.is_global):
             say(f"{sample.title()}.", note=True)
 
     def _save(self, sample: Sample) -> list[Path]:

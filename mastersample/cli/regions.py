@@ -81,12 +81,15 @@ def create(
 ) -> None:
     """Define a new master sample called NAME around the polygons in FRAME.
 
-    It is kept in the MASTERSAMPLE_REGIONS folder or, if that is not set, as NAME.json here.
+    Surveys share sites only if they share its code, and its box can never grow: the region world
+    needs neither. It is kept in the MASTERSAMPLE_REGIONS folder or, if that is not set, as NAME.json here.
 
     \b
     mastersample regions create my-county county.gpkg --margin 5000
     """
     shapes = ms.Frame.read(frame, crs=crs, layer=layer, where=where)
+    if not options["margin"]:
+        say("Its box can never grow. If the boundary might, give it a --margin.", note=True)
     if cell_size is None:
         _keep(ms.MasterSample.create(shapes, name, crs=to_crs, **options), output)
     else:

@@ -110,9 +110,15 @@ def overlap(register: Register, design_file: str, ignore: str | None) -> None:
 @frame_options
 @with_server
 def search(register: Register, frame: str | None, **flags: Any) -> None:
-    """List the programmes: all, or those that monitor a site within FRAME."""
+    """List the programmes: all, or those that monitor a site within or around FRAME.
+
+    With FRAME, it also offers the master samples that cover it.
+    """
     reading = {name: flags.pop(name) for name in ("crs", "layer", "where")}
-    say_table(register.search(None if frame is None else ms.Frame.read(frame, **reading), **flags))
+    area = None if frame is None else ms.Frame.read(frame, **reading)
+    say_table(register.search(area, **flags))
+    if area is not None:
+        register_field.say_regions(register, area)
 
 
 @command.command("revisions")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ import click
 
 from mastersample.cli.options import Value, overwrite_option
 from mastersample.cli.terminal import say, say_table
+from mastersample.frames.frame import Frame
 
 if TYPE_CHECKING:
     from mastersample_api.register import Register
@@ -28,6 +30,14 @@ def with_server(function: Callable[..., None]) -> Callable[..., None]:
         function(Register(server, token), **flags)
 
     return connected
+
+
+def say_regions(register: Register, frame: Frame) -> None:
+    """Offer the master samples that cover a frame."""
+    say("To share sites, draw with one of these as --region:", note=True)
+    for name, programmes, code in register.regions(frame).itertuples(index=False):
+        users = textwrap.shorten(programmes, 200) or "no programme yet"
+        say(f"  {name}, used by {users}\n    {code}", note=True)
 
 
 _programme = click.argument("programme")

@@ -38,7 +38,7 @@ class _Trials(Model):
 
     repeats: int = Field(ge=1, le=1_000_000)
     seed: int = Field(ge=0, lt=2**63)
-    methods: list[Literal["bas", "grts", "srs"]] = Field(min_length=1)
+    methods: list[Literal["bas", "halving", "grts", "srs"]] = Field(min_length=1)
     prefixes: bool | list[Annotated[int, Field(ge=1)]]
 
 
@@ -88,10 +88,15 @@ class Comparison:
 
 
 def _trial(frame: Frame, method: str, key: int, options: dict[str, Any]) -> Sample:
-    if method != "bas":
+    if method in ("grts", "srs"):
         return draw(frame, method=method, seed=key % 10**15, **options)
     x0, y0, x1, y1 = frame.bounds
-    box = math.floor(x0), math.floor(y0), math.ceil(x1), math.ceil(y1)
+    box = (
+        math.floor(x0),
+        math.floor(y0),
+        max(math.ceil(x1), math.floor(x0) + 1),
+        max(math.ceil(y1), math.floor(y0) + 1),
+    )
     seed = derive(key, 0) % 10**7, derive(key, 1) % 10**7
     return draw(
         frame, MasterSample(name="trial", crs=frame.crs_text, bbox=box, seed=seed), **options
@@ -110,7 +115,7 @@ def _measured(sample: Sample, prefixes: bool | list[int]) -> list[list[Any]]:
     return rows
 
 
-@takes(*draw_keywords(but=("method", "seed", "order", "added", "clip")), error=DesignError)
+@takes(*draw_keywords(but=("method", "seed", "order", "added", "clip", "key")), error=DesignError)
 def compare(
     frame: FrameSource,
     n: Counts | None = None,
@@ -121,7 +126,7 @@ def compare(
     prefixes: bool | Sequence[int] = True,
     **options: Option,
 ) -> Comparison:
-    """Repeat BAS, GRTS and simple random sampling on a frame, and measure their balance.
+    """Repeat a master sample, GRTS and simple random sampling on a frame, and measure balance.
 
     Parameters
     ----------
@@ -131,8 +136,8 @@ def compare(
         Draws by each method.
     seed : int
         Decides every draw.
-    methods : list of "bas", "grts" and "srs", optional
-        By default, all that can sample the frame.
+    methods : list of "bas", "halving", "grts" and "srs", optional
+        By default all that apply: BAS is for areas, and halving for points, lines and units.
     prefixes : bool or list of int
         Also measure the first so many sites of each draw. True takes up to 20 sizes.
 
@@ -153,11 +158,12 @@ def compare(
         )
     reading = {key: options.pop(key) for key in ("crs", "layer", "where") if key in options}
     projected = Frame.read(frame, **reading).projected()
+    is_areal = projected.kind == "polygon" and not (options.get("units") or options.get("per_unit"))
+    own = "bas" if is_areal else "halving"
     if methods is None:
-        areal = projected.kind == "polygon" and not (
-            options.get("units") or options.get("per_unit")
-        )
-        methods = ["bas"] * areal + ["grts", "srs"]
+        methods = [own, "grts", "srs"]
+    elif {"bas", "halving"} & set(methods) - {own}:
+        raise DesignError(f"A master sample orders this frame by {own}. Use that.", field="methods")
     trials = _Trials(repeats=repeats, seed=seed, methods=methods, prefixes=prefixes)
     rows = []
     with collected_warnings() as messages:

@@ -76,7 +76,7 @@ class SurveyOptions(Model):
     )
     where: str | dict[str, Any] | None = _option('Keep matching rows: "year = 2026".')
     sheet: str | None = _option("The sheet or layer of a file that has several.")
-    drawn_by: Annotated[Literal["bas", "grts", "srs"] | None, AnyCase] = _option(
+    drawn_by: Annotated[Literal["bas", "halving", "grts", "srs"] | None, AnyCase] = _option(
         "How the sites were drawn, for a table from other software. Default: as its columns say."
     )
     visits: Annotated[Literal["average"] | None, AnyCase] = _option(

@@ -54,14 +54,24 @@ class Frame:
         One row a feature.
     crs_text : str
         The CRS as a code, a PROJ string or WKT.
+    on_world : Frame or None
+        For the frame of a sample from ``world``: the same features where their sites are chosen.
     """
 
-    def __init__(self, shapes: NDArray[Any], attributes: pd.DataFrame, crs: str, kind: Kind):
+    def __init__(
+        self,
+        shapes: NDArray[Any],
+        attributes: pd.DataFrame,
+        crs: str,
+        kind: Kind,
+        on_world: Frame | None = None,
+    ):
         # Points are rows of (x, y), so that millions of them need no geometry objects.
         self._shapes = shapes
         self.attributes = attributes
         self.crs_text = crs
         self.kind: Kind = kind
+        self.on_world = on_world
         self._prepared: dict[Hashable, Any] = {}
         self._lock = threading.Lock()
 
@@ -128,7 +138,7 @@ class Frame:
         return display.card(repr(self)[1:-1], sketch_of(self), columns)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Frame, (self._shapes, self.attributes, self.crs_text, self.kind)
+        return Frame, (self._shapes, self.attributes, self.crs_text, self.kind, self.on_world)
 
     @property
     def crs(self) -> CRS:
@@ -199,7 +209,8 @@ class Frame:
     def take(self, rows: NDArray[np.integer[Any]]) -> Frame:
         """A frame of the rows at some positions."""
         attributes = self.attributes.iloc[rows].reset_index(drop=True)
-        return Frame(self._shapes[rows], attributes, self.crs_text, self.kind)
+        world = self.on_world and self.on_world.take(rows)
+        return Frame(self._shapes[rows], attributes, self.crs_text, self.kind, world)
 
     def column(self, name: str, option: str) -> pd.Series:
         """The attribute that an option names: exactly, or else in any letter case."""
@@ -248,6 +259,13 @@ FrameSource = TypeAliasType(
     | shapely.Geometry
     | Mapping[str, Any],
 )
+
+
+def with_world(frame: Frame, world: Frame | None) -> Frame:
+    """A frame with another `Frame.on_world`, or with none."""
+    if world is frame.on_world:
+        return frame
+    return Frame(frame._shapes, frame.attributes, frame.crs_text, frame.kind, world)
 
 
 def sketch_of(frame: Frame, sites: Floats | None = None) -> str:

@@ -4,10 +4,11 @@ import numpy as np
 import shapely
 
 from mastersample.arrays import Floats
-from mastersample.crs import crs_name, transform, unfit_for_sampling
+from mastersample.crs import crs_name, transform, unfit_for_sampling, unit_metres
 from mastersample.errors import FrameError, LimitError
 from mastersample.frames.coordinate_checks import quarter_turn
-from mastersample.frames.repair import repaired
+from mastersample.frames.repair import made_valid, repaired
+from mastersample.frames.seams import cut_at_seam, torn_rows
 from mastersample.frames.validity import invalid_rows, riddled_rows
 from mastersample.kernels.compiling import in_chunks
 from mastersample.limits import current_limits
@@ -69,15 +70,38 @@ def _one_meridian(xy: Floats) -> Floats:
     return xy
 
 
-def project(geometry: Shapes, source: str, target: str) -> Shapes:
-    """Project lines or polygons, first densifying edges in lon/lat or Web Mercator."""
+def _across_the_seam(geometry: Shapes, source: str, target: str) -> Shapes:
+    if not quarter_turn(source):
+        geometry = _densified(geometry, LONGEST_EDGE_METRES / unit_metres(source))
+    parts, degrees = cut_at_seam(geometry, source, target)
+    parts = _densified(parts, LONGEST_EDGE_DEGREES)
+    projected: Shapes = shapely.transform(parts, lambda xy: project_points(xy, degrees, target))
+    if len(torn_rows(parts, projected, degrees, target)):
+        raise FrameError(
+            f"The frame crosses a break in the map of {crs_name(target)}, and would be torn. "
+            "Use a CRS that is centred near it, or the region world.",
+            field="frame",
+        )
+    return made_valid(projected)[0]
+
+
+def project(geometry: Shapes, source: str, target: str, longest: float | None = None) -> Shapes:
+    """Project lines or polygons, and cut those that cross the target's seam.
+
+    Edges in lon/lat or Web Mercator are first densified, and others if the ``longest`` is given,
+    in metres.
+    """
     degrees = quarter_turn(source)
-    if unfit_for_sampling(source):
-        geometry = _densified(geometry, LONGEST_EDGE_DEGREES if degrees else LONGEST_EDGE_METRES)
+    if degrees:
+        geometry = _densified(geometry, LONGEST_EDGE_DEGREES)
+    elif longest or unfit_for_sampling(source):
+        geometry = _densified(geometry, (longest or LONGEST_EDGE_METRES) / unit_metres(source))
     sewn = degrees == 90 and not unfit_for_sampling(target)
     projected: Shapes = shapely.transform(
         geometry, lambda xy: project_points(_one_meridian(xy) if sewn else xy, source, target)
     )
+    if not quarter_turn(target) and len(torn := torn_rows(geometry, projected, source, target)):
+        projected[torn] = _across_the_seam(geometry[torn], source, target)
     if sewn:
         # Pieces that met only at the antimeridian or a pole now share an edge.
         west, south, east, north = shapely.bounds(geometry).T

@@ -92,6 +92,11 @@ class BaseMasterSample(Model):
         """The highest site number."""
         raise NotImplementedError
 
+    @property
+    def is_global(self) -> bool:
+        """Whether it has the box of ``world``, so that its samples are given in a local CRS."""
+        return (self.crs, self.bounds) == (systems.WORLD, systems.WORLD_BOX)
+
     def definition(self) -> dict[str, Any]:
         """The fields that decide the sites and their ids, as JSON values."""
         return self.model_dump(mode="json", exclude={"title", "source"}, exclude_none=True)

@@ -16,19 +16,35 @@ from mastersample.masters import codes
 from mastersample.masters.definitions import BaseMasterSample, Region, from_definition
 
 FOLDER_VARIABLE = "MASTERSAMPLE_REGIONS"
-_FORMAT = 1
+_FORMAT, _DESIGN = 1, "mastersample-design"
 _LARGEST_FILE = 1_000_000
+WORLD = "world"
 
-#: A master sample as itself, its name, its share code, its region file or its definition.
+#: A master sample as itself, its name, share code or definition, or a region or design file.
 RegionSource = TypeAliasType("RegionSource", str | os.PathLike[str] | Region | Mapping[str, Any])
 
 
+def _of_design(document: Mapping[str, Any]) -> Region:
+    if document.get("region") is None:
+        raise RegionError(
+            "That design is not from a master sample, so its sites cannot be shared. To keep them, "
+            "give its site table as `legacy`.",
+            field="region",
+        )
+    return from_definition(document["region"])
+
+
 def read_region_file(path: Path) -> Region:
-    """The master sample in a region file."""
+    """The master sample in a region file or a design file."""
     try:
         with path.open("rb") as file:
-            fields = json.loads(file.read(_LARGEST_FILE))
+            text = file.read(_LARGEST_FILE)
+            fields = json.loads(text + file.read() if _DESIGN.encode() in text else text)
+        if fields.get("format") == _DESIGN:
+            return _of_design(fields)
         version = fields.pop("format", _FORMAT)
+    except RegionError:
+        raise
     except OSError as error:
         raise RegionError(f"{path} cannot be read: {error.strerror}.", field="region") from None
     except (AttributeError, RecursionError, TypeError, ValueError) as error:
@@ -64,6 +80,11 @@ def _published() -> dict[str, Region]:
 def deferrals() -> dict[str, str]:
     """For a published master sample, the one that has the land where their boxes overlap."""
     return dict(tomllib.loads((_published_folder() / "overlaps.toml").read_text("utf-8")))
+
+
+def world() -> Region:
+    """The published master sample of the whole Earth."""
+    return _published()[WORLD]
 
 
 def _user_folder() -> Path | None:
@@ -125,9 +146,13 @@ def region_by_name(text: str) -> Region:
     if codes.looks_like_code(text):
         return _from_code(text)
     name = text.casefold()
-    if name in _published():
+    if name in _published() and name != WORLD:
         return _published()[name]
     known = _known(_user_folder())
+    if name == WORLD and len(known[name]) == 2:
+        # The name was free in the first release, and what drew from it must keep its sites.
+        warn(f"The region {text} is your own, and not the published one. {_clash(text)}")
+        return known[name][1]
     if name not in known:
         close = difflib.get_close_matches(name[:80], known, n=1)
         raise UnknownRegionError(
@@ -142,7 +167,7 @@ def region_by_name(text: str) -> Region:
 
 
 def region(source: RegionSource) -> Region:
-    """Find a master sample by its name, its share code or the path of its region file.
+    """Find a master sample by its name, its share code or a region file or design file.
 
     See Also
     --------
@@ -158,7 +183,7 @@ def region(source: RegionSource) -> Region:
     if isinstance(source, BaseMasterSample):
         return source
     if isinstance(source, Mapping):
-        return from_definition(dict(source))
+        return (_of_design if source.get("format") == _DESIGN else from_definition)(dict(source))
     if isinstance(source, os.PathLike) or str(source).lower().endswith(".json"):
         return read_region_file(Path(source).expanduser())
     try:

@@ -1,16 +1,20 @@
 """The sites of a master sample that lie in a frame, in order: BAS, and the grid ranking."""
 
-import re
+from collections.abc import Callable
 
 import numpy as np
 
 from mastersample.arrays import Floats, Ints
 from mastersample.errors import LimitError
 from mastersample.kernels.cover import FIRST, STEP, STRATUM, TARGET, cover
+from mastersample.kernels.raster import NO_RASTER
+from mastersample.kernels.sequence import third_axis
 from mastersample.kernels.walk import Cover, walk
-from mastersample.limits import MAX_INDEX, MAX_POINT_TESTS
+from mastersample.limits import MAX_INDEX, MAX_POINT_TESTS, MAX_SITES
+from mastersample.methods.frame_population import Population
+from mastersample.methods.ground import Ground
 from mastersample.methods.method import Method, Request
-from mastersample.methods.sites import NO_NUMBER, Sites
+from mastersample.methods.sites import Sites
 from mastersample.progress import report
 
 # Boxes beyond those that the sites themselves need. Only long slivers come near this.
@@ -32,10 +36,53 @@ class Bas(Method):
         self.last = master.last
         if not population.is_even:
             self.last = max(0, min(self.last, MAX_INDEX - master.sequence.u3))
+        #: The population where the sites are chosen.
+        self.walked = population
+        if (ground := population.ground.on_world) is not None:
+            self.walked = ground.frame.prepared(population, lambda: self._on_the_world(ground))
+
+    def _on_the_world(self, ground: Ground) -> Population:
+        population = self.population
+        # A raster is in the local CRS, so it thins the sites once they are there.
+        density = (
+            np.sign(population.density) if population.raster.values.size else population.density
+        )
+        return Population.of(ground, population.strata, density, NO_RASTER)
 
     def first(self, counts: Ints, after: int = 0) -> Sites:
         """The first sites of each stratum that have a number above ``after``."""
-        sequence, population = self.master.sequence, self.population
+        population = self.population
+        if self.walked is population or not population.raster.values.size:
+            return self._walk(counts, after)
+        kept = population.mass / np.bincount(population.strata.codes, population.ground.extent)
+        return self._thinned(
+            lambda asked: self._walk(asked, after), population.density_at, counts, kept
+        )
+
+    def _thinned(
+        self,
+        source: Callable[[Ints], Sites],
+        density_at: Callable[[Sites], Floats],
+        counts: Ints,
+        kept_share: Floats,
+    ) -> Sites:
+        """The first sites from a source whose third coordinate is under a density."""
+        asked = (1.2 * (counts + 8) / kept_share).astype(np.int64)
+        while asked.sum() <= MAX_SITES + 2 * counts.sum():
+            sites = source(asked)
+            z = third_axis(self.master.sequence, sites.master_seq)
+            kept = sites.take(np.flatnonzero(z < density_at(sites)))
+            if not ((kept.counts < counts) & (sites.counts == asked)).any():
+                return kept.take(np.flatnonzero(kept.place <= counts[kept.stratum]))
+            asked *= 2
+        raise LimitError(
+            "Nearly all of the density is in a tiny part of the frame, so finding the sites would "
+            "take too long. Cut the frame to that part, or even out the density.",
+            field="density",
+        )
+
+    def _walk(self, counts: Ints, after: int) -> Sites:
+        sequence, population = self.master.sequence, self.walked
         start = np.full(len(counts), min(after, self.last))
         k, feature = np.empty(counts.sum(), np.int64), np.empty(counts.sum(), np.int32)
         span = np.maximum(counts, 8) * (sequence.width * sequence.height / population.mass)
@@ -57,13 +104,8 @@ class Bas(Method):
             short = (found < counts) & (last < self.last)
             if not short.any():
                 k, feature = k[: found.sum()], feature[: found.sum()]
-                return Sites(found, k, *self.master.fill(k), feature)
+                return self.population.localised(Sites(found, k, *self.master.fill(k), feature))
             span = np.where(short, span * 8, span)
-
-    def legacy_numbers(self) -> Ints:
-        form = re.compile(rf"{re.escape(self.prefix)}-([1-9][0-9]{{0,15}})")
-        matches = map(form.fullmatch, self.request.legacy_ids)
-        return np.array([int(match[1]) if match else NO_NUMBER for match in matches])
 
     def why_no_more(self) -> str:
         return (
@@ -74,12 +116,12 @@ class Bas(Method):
     def _cover(self, span: Floats) -> Cover:
         """The index for walks of about this many numbers. It holds boxes, and no site."""
         powers = np.frexp(span)[1]
-        key = ("cover", self.population, self.master.sequence, powers.tobytes())
-        return self.population.frame.prepared(key, lambda: self._build(np.ldexp(1.0, powers)))
+        key = ("cover", self.walked, self.master.sequence, powers.tobytes())
+        return self.walked.frame.prepared(key, lambda: self._build(np.ldexp(1.0, powers)))
 
     def _build(self, span: Floats) -> Cover:
         report("Indexing the frame")
-        sequence, population = self.master.sequence, self.population
+        sequence, population = self.master.sequence, self.walked
         rings, codes = population.frame.rings, population.strata.codes
         ring_order = np.argsort(population.ground.rank[rings.feature], kind="stable")
         expected = span * population.mass / (sequence.width * sequence.height)

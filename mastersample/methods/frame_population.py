@@ -1,15 +1,16 @@
 """What a method draws from: a projected frame, shared out among strata, with a density."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mastersample.arrays import Floats, Ints
+from mastersample.crs import WORLD
 from mastersample.frames.frame import Frame
 from mastersample.frames.groups import Groups
-from mastersample.kernels.pieces import raster_integrals
+from mastersample.frames.projection import project_points
 from mastersample.kernels.raster import NO_RASTER, Raster, values_at
 from mastersample.methods.ground import Ground
 from mastersample.methods.sites import NO_NUMBER, Sites
@@ -43,7 +44,7 @@ class Population:
         if raster.values.size and frame.kind == "point":
             density, raster = density * values_at(raster, *frame.xy.T.copy()), NO_RASTER
         elif raster.values.size:
-            masses, peaks = raster_integrals(ground.pieces, raster, len(frame))
+            masses, peaks = ground.integrals(raster)
         tops = np.zeros(count)
         np.maximum.at(tops, strata.codes, density * peaks)
         density = density / np.where(tops > 0, tops, 1)[strata.codes]
@@ -72,7 +73,7 @@ class Population:
         extent, raster = self.ground.extent, self.raster
         if raster.values.size:
             marked = raster._replace(values=(raster.values > 0).astype(raster.values.dtype))
-            extent = raster_integrals(self.ground.pieces, marked, len(self.frame))[0]
+            extent = self.ground.integrals(marked)[0]
         return np.asarray(extent * (self.density > 0))
 
     def drawable_points(self, stratum: int) -> Ints:
@@ -90,6 +91,14 @@ class Population:
             np.full(len(rows), NO_NUMBER),
         )
         return Sites(counts, numbers, x[order], y[order], rows[order].astype(np.int32))
+
+    def localised(self, sites: Sites) -> Sites:
+        """Sites from where a master sample chose them, in the frame's CRS."""
+        if self.frame.on_world is None:
+            return sites
+        chosen = np.column_stack([sites.x, sites.y])
+        x, y = project_points(chosen, WORLD, self.frame.crs_text).T.copy()
+        return replace(sites, x=x, y=y, on_world=chosen)
 
     def density_at(self, sites: Sites) -> Floats:
         """The relative density at each site."""

@@ -1,14 +1,17 @@
 """The count, length or area of each feature, where each place belongs to only one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from mastersample.arrays import Floats, Ints
-from mastersample.frames.frame import Frame
+from mastersample.crs import unit_metres
+from mastersample.frames.frame import Frame, with_world
+from mastersample.kernels.earth import true_lengths
 from mastersample.kernels.overlay import Overlay, overlay
-from mastersample.kernels.pieces import Pieces, segments
+from mastersample.kernels.pieces import Pieces, raster_integrals, segments
+from mastersample.kernels.raster import Raster
 from mastersample.kernels.rings import Box
 
 EVERYWHERE: Box = (-np.inf, -np.inf, np.inf, np.inf)
@@ -36,13 +39,19 @@ class Ground:
         rank[self.order] = np.arange(len(rank))
         return rank
 
+    @cached_property
+    def on_world(self) -> "Ground | None":
+        """The same on the world's map, if sites are chosen and extents measured there."""
+        world = self.frame.on_world
+        return None if world is None else Ground(world, self.order, self.group)
+
     def _overlay(self, *, keep: bool) -> Overlay:
         return overlay(self.frame.rings, self.rank, self.group, self.frame.bounds, self.box, keep)
 
     @cached_property
     def shares(self) -> Overlay:
         """The areas that polygons own, and contest with other groups."""
-        return self._overlay(keep=self.cut)
+        return self.on_world.shares if self.on_world else self._overlay(keep=self.cut)
 
     @cached_property
     def _segments(self) -> tuple[Pieces, Floats]:
@@ -53,7 +62,7 @@ class Ground:
         """Lines as segments, or polygons as disjoint trapezoids."""
         if self.frame.kind == "line":
             return self._segments[0]
-        cut = self.shares if self.cut else self._overlay(keep=True)
+        cut = self.shares if self.cut and not self.on_world else self._overlay(keep=True)
         return Pieces(cut.pieces, cut.owner, True)
 
     @cached_property
@@ -61,7 +70,17 @@ class Ground:
         """The count, length or area that each feature owns."""
         if self.frame.kind == "point":
             return np.ones(len(self.frame))
+        metres = unit_metres(self.frame.crs_text) if self.on_world else 1
         if self.frame.kind == "line":
-            pieces, lengths = self._segments
+            pieces, lengths = (self.on_world or self)._segments
+            lengths = true_lengths(pieces) / metres if self.on_world else lengths
             return np.bincount(pieces.owner, lengths, len(self.frame)).astype(float)
-        return np.maximum(self.shares.owned, 0)
+        return np.maximum(self.shares.owned, 0) / metres**2
+
+    def integrals(self, raster: Raster) -> tuple[Floats, Floats]:
+        """A raster's integral over each feature, and its largest value there."""
+        totals, tops = raster_integrals(self.pieces, raster, len(self.frame))
+        if self.on_world:
+            mapped = replace(self, frame=with_world(self.frame, None)).extent
+            totals *= self.extent / np.where(mapped > 0, mapped, 1)
+        return totals, tops

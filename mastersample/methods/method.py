@@ -1,5 +1,6 @@
 """What an order of sites has to implement. Add it to `table.METHODS`, and every design has it."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import ClassVar, Literal, NamedTuple
@@ -9,7 +10,9 @@ import numpy as np
 from mastersample.arrays import Floats, Ints
 from mastersample.masters.definitions import Region
 from mastersample.methods.frame_population import Population
-from mastersample.methods.sites import Sites
+from mastersample.methods.sites import NO_NUMBER, Sites
+
+Source = Literal["region", "seed", "order"]
 
 
 class Request(NamedTuple):
@@ -25,6 +28,8 @@ class Request(NamedTuple):
     #: The feature and the id of each legacy site.
     legacy: Ints = np.empty(0, np.int64)
     legacy_ids: Sequence[str] = ()
+    #: The column of permanent ids.
+    key: str = ""
 
 
 class Method(ABC):
@@ -33,7 +38,7 @@ class Method(ABC):
     #: What a site table's ``drawn_by`` calls it.
     name: ClassVar[str]
     #: The option that fixes the order. Without a seed, sites are numbered, and can be shared.
-    source: ClassVar[Literal["region", "seed", "order"]]
+    source: ClassVar[Source]
     #: Whether it is balanced on the frame itself, and not on wider ground that the frame cuts.
     fits_frame: ClassVar[bool] = True
 
@@ -59,7 +64,11 @@ class Method(ABC):
 
     def legacy_numbers(self) -> Ints | None:
         """The ``master_seq`` of each legacy site, as far as that is known before any is drawn."""
-        return None
+        if self.source != "region":
+            return None
+        form = re.compile(rf"{re.escape(self.prefix)}-([1-9][0-9]{{0,15}})")
+        matches = map(form.fullmatch, self.request.legacy_ids)
+        return np.array([int(match[1]) if match else NO_NUMBER for match in matches])
 
     def pool(self, counts: Ints) -> Sites:
         """The sites that near replacements are picked from: at least so many, if there are."""

@@ -1,18 +1,22 @@
 """A file that is already an ordered master sample, such as a grid with a rank column."""
 
+from typing import ClassVar
+
 import numpy as np
 import pandas as pd
 
 from mastersample.arrays import Ints
 from mastersample.errors import DesignError, listing
-from mastersample.methods.method import Method, Request
+from mastersample.methods.halving.points import PointHalving
+from mastersample.methods.method import Method, Request, Source
 from mastersample.methods.sites import Sites
 
 
 class Ranked(Method):
     """The rows of each stratum by the rank in a column, without the legacy ones."""
 
-    name, source, fits_frame = "rank", "order", False
+    name, fits_frame = "rank", False
+    source: ClassVar[Source] = "order"
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
@@ -49,3 +53,14 @@ class Ranked(Method):
 
     def why_no_more(self) -> str:
         return "the ordered file has no more rows there. Ask for fewer"
+
+
+class RankedMaster(Ranked):
+    """The same order, with the permanent numbers that a master sample gives the rows."""
+
+    source = "region"
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        named = PointHalving(request)
+        self.ranks, self.sites = named.numbers, named.numbered(self.sites)

@@ -1,5 +1,6 @@
 """Sites in order, as a method gives them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +21,25 @@ class Sites:
     x: Floats
     y: Floats
     feature: NDArray[np.int32]
+    #: Rows of (x, y) on the world's map, if the sites were chosen there. NaN for other sites.
+    on_world: Floats | None = None
+
+    @classmethod
+    def none(cls, strata: int) -> "Sites":
+        """No sites, in so many strata."""
+        nothing = np.empty(0, np.int64)
+        counts = np.zeros(strata, np.int64)
+        return cls(counts, nothing, np.empty(0), np.empty(0), nothing.astype(np.int32))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Sites"]) -> "Sites":
+        """The strata of some sites, followed by those of the next."""
+        names = ("counts", "master_seq", "x", "y", "feature")
+        sites = cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+        if all(part.on_world is None for part in parts):
+            return sites
+        places = [np.full((len(p), 2), np.nan) if p.on_world is None else p.on_world for p in parts]
+        return replace(sites, on_world=np.concatenate(places))
 
     def __len__(self) -> int:
         return len(self.x)
@@ -36,14 +56,15 @@ class Sites:
 
     def take(self, rows: Ints) -> "Sites":
         """The sites at some positions, which must keep the strata in order."""
-        counts = np.bincount(self.stratum[rows], minlength=len(self.counts))
-        return Sites(counts, self.master_seq[rows], self.x[rows], self.y[rows], self.feature[rows])
+        return self._at(rows, np.bincount(self.stratum[rows], minlength=len(self.counts)))
+
+    def _at(self, rows: Ints, counts: Ints) -> "Sites":
+        world = None if self.on_world is None else self.on_world[rows]
+        return Sites(
+            counts, self.master_seq[rows], self.x[rows], self.y[rows], self.feature[rows], world
+        )
 
     def then(self, other: "Sites") -> tuple["Sites", Ints]:
         """Each stratum's sites followed by the other's, and their positions in the two joined."""
         rows = np.argsort(np.concatenate([self.stratum, other.stratum]), kind="stable")
-        columns = {
-            name: np.concatenate([getattr(self, name), getattr(other, name)])[rows]
-            for name in ("master_seq", "x", "y", "feature")
-        }
-        return replace(self, counts=self.counts + other.counts, **columns), rows
+        return Sites.joined([self, other])._at(rows, self.counts + other.counts), rows

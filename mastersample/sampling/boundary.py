@@ -5,14 +5,17 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import shapely
 
 from mastersample.arrays import Bools, Ints
+from mastersample.crs import unit_metres
 from mastersample.errors import DesignError, collected_warnings, listing, warn
 from mastersample.frames.frame import Frame
 from mastersample.frames.groups import Groups, group_by
+from mastersample.methods.bas import Bas
 from mastersample.sampling.design import Design
 from mastersample.sampling.extension import extended
-from mastersample.sampling.inputs import Inputs, gather, read_frame
+from mastersample.sampling.inputs import Inputs, gather
 from mastersample.sampling.rules.legacy import features_at, legacy_ids
 from mastersample.sampling.rules.sizes import largest_remainders
 from mastersample.sampling.rules.strata import expected_sizes
@@ -23,6 +26,8 @@ from mastersample.sampling.site_table import site_table
 if TYPE_CHECKING:
     import geopandas as gpd
 
+# Old sites are looked for this many times as far down a new order as the sample goes.
+_FARTHEST = 16
 _BY_STRATUM = ("n", "sd", "oversample", "added", "panels", "expected")
 
 
@@ -45,7 +50,9 @@ def _without_lost_strata(design: Design, old: Groups, new: Groups) -> dict[str, 
 def _new_inputs(old: SiteList, source: Any, options: dict[str, Any]) -> tuple[Inputs, Design]:
     reading = {key: options.pop(key) for key in ("crs", "layer", "where") if key in options}
     density = options.pop("density", None)
-    frame = read_frame(source, old.inputs.region, **reading)
+    if isinstance(source, shapely.Geometry):
+        reading["crs"] = reading.get("crs") or old.inputs.frame.crs_text
+    frame, before = Frame.read(source, **reading), old.inputs
     strata = group_by(frame, options.get("stratum", old.design.stratum), "stratum")
     design = Design(**_without_lost_strata(old.design, old.population.strata, strata) | options)
     if density is None and old.inputs.density is not None:
@@ -53,7 +60,18 @@ def _new_inputs(old: SiteList, source: Any, options: dict[str, Any]) -> tuple[In
             "The sample has its density raster only around the old frame. Give `density` again.",
             field="density",
         )
-    inputs = gather(frame, design, old.inputs.region, legacy=old.inputs.legacy, density=density)
+    inputs = gather(
+        frame,
+        design,
+        before.region,
+        legacy=before.legacy,
+        density=density,
+        local_crs=before.frame.crs_text,
+    )
+    if design.min_distance and unit_metres(inputs.frame.crs_text) != unit_metres(
+        before.frame.crs_text
+    ):
+        warn("The new frame needs another CRS, so `min_distance` is now in metres. Check it.")
     if inputs.legacy is not None:
         inside = np.flatnonzero(features_at(inputs.frame, inputs.legacy) >= 0)
         # Ids that came from row numbers must outlast the rows that are dropped.
@@ -91,10 +109,34 @@ def _resized(design: Design, like: SiteList, sizes: Ints) -> Design:
 
 def _sizes_that_keep(old: SiteList, trial: SiteList, base: Bools) -> Ints:
     """By stratum, how far down the new order the last of some old sites is."""
-    population = trial.population
     if not base.any():
         return trial.sizes.base
+    reach = _reach_by_number if isinstance(trial.method, Bas) else _reach_by_place
+    sizes = reach(old, trial, base)
+    # A stratum with no old site left starts afresh, at its planned size.
+    sizes = np.where(sizes > 0, sizes, trial.sizes.base)
+    return np.maximum(sizes, 1 if trial.panels is None else trial.panels.sizes.shape[1])
+
+
+def _reach_by_place(old: SiteList, trial: SiteList, base: Bools) -> Ints:
+    """For an order that is not that of its numbers. A site that is very far down it is given up."""
+    most = _FARTHEST * np.maximum(trial.sizes.total, base.sum())
+    if trial.population.frame.kind == "point":
+        room = np.bincount(trial.population.strata.codes, trial.population.density > 0)
+        most = np.minimum(most, room.astype(np.int64) - len(trial.design.exclude))
+    if trial.design.min_distance is None:
+        more = np.maximum(most - trial.sizes.total, 0).tolist()
+        trial = SiteList(trial.inputs, extended(trial, 0, _by_stratum(trial, more), ()))
+    sites, reach = trial.selection.sites, 0 * trial.sizes.base
+    found = np.isin(sites.master_seq, old.sites.master_seq[base])
+    np.maximum.at(reach, sites.stratum[found], sites.place[found])
+    return reach
+
+
+def _reach_by_number(old: SiteList, trial: SiteList, base: Bools) -> Ints:
+    population = trial.population
     points = Frame.from_points(old.sites.x[base], old.sites.y[base], old.inputs.frame.crs_text)
+    points = points.projected(trial.inputs.frame.crs_text)
     features = features_at(trial.inputs.frame, points, population.ground.rank)
     highest = np.zeros(len(population.mass), np.int64)
     np.maximum.at(
@@ -114,9 +156,7 @@ def _sizes_that_keep(old: SiteList, trial: SiteList, base: Bools) -> Ints:
         trial = SiteList(trial.inputs, extended(trial, 0, _by_stratum(trial, more.tolist()), ()))
     within = (sites.master_seq <= highest[sites.stratum]) | (trial.roles.use == LEGACY)
     counts = np.bincount(sites.stratum[within], minlength=len(highest))
-    # A stratum with no old site left starts afresh, at its planned size.
-    sizes = np.where(highest > 0, counts, trial.sizes.base)
-    return np.maximum(sizes, 1 if trial.panels is None else trial.panels.sizes.shape[1])
+    return np.where(highest > 0, counts, 0)
 
 
 def _first_sizes(old: SiteList, trial: SiteList, sizes: Ints) -> Ints:
@@ -161,6 +201,12 @@ def reframed(
                 design = design.changed(added=_by_stratum(trial, (sizes - first).tolist()))
             if "oversample" not in options and (old.roles.use == OVER).any():
                 design = _with_old_reserves(design, old, trial, sizes)
+        if not isinstance(trial.method, Bas) and sizes.sum() > 1.5 * trial.sizes.base.sum():
+            warn(
+                f"Keeping the old sites takes {sizes.sum():,} in all, as points and lines are "
+                "ordered afresh in each frame. Samples from a frame that is ranked once with rank "
+                "keep their sites at no such cost."
+            )
         strata = (set(each.population.strata.labels) for each in (trial, old))
         if "n" in options and not set.difference(*strata):
             warn('With keep="sites", the old sites decide the size, and `n` is not used.')
@@ -182,7 +228,10 @@ def differences(old: SiteList, new: SiteList, keep: str) -> tuple[gpd.GeoDataFra
         (was.to_numpy() != kept[was.columns].astype("str").fillna("").to_numpy()).any(axis=1)
     ]
     if keep == "sites" and len(dropped):
-        inside = features_at(new.inputs.frame, Frame.read(dropped)) >= 0
+        inside = (
+            features_at(new.inputs.frame, Frame.read(dropped).projected(new.inputs.frame.crs_text))
+            >= 0
+        )
         if inside.any():
             warn(
                 f"{listing(dropped['site_id'][inside])} still lie in the frame, but its new "

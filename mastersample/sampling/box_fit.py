@@ -1,13 +1,15 @@
 """Whether a frame lies in a master sample's box."""
 
 import numpy as np
+import shapely
 
-from mastersample.errors import FrameError, MasterSampleError, listing, warn
+from mastersample.crs import transform
+from mastersample.errors import DesignError, FrameError, MasterSampleError, listing, warn
 from mastersample.frames.coordinate_checks import swap_hint
 from mastersample.frames.frame import Frame
 from mastersample.kernels.rings import Box
 from mastersample.masters.definitions import Region
-from mastersample.masters.registry import deferrals, region, regions
+from mastersample.masters.registry import deferrals, region, regions, world
 from mastersample.methods.ground import EVERYWHERE, Ground
 
 #: This much of a frame may lie outside the box, as outlines differ between sources.
@@ -22,11 +24,13 @@ def _holds(box: Box, bounds: Box) -> bool:
 
 def clipping_box(frame: Frame, master: Region) -> Box:
     """The master sample's box, if it cuts the projected frame."""
-    return EVERYWHERE if _holds(master.bounds, frame.bounds) else master.bounds
+    return EVERYWHERE if master.is_global or _holds(master.bounds, frame.bounds) else master.bounds
 
 
 def share_outside(frame: Frame, master: Region) -> float:
     """The share of a frame outside a master sample's box: of its area, else its vertices."""
+    if master.is_global:
+        return 0.0
     try:
         projected = frame.projected(master.crs)
         box = clipping_box(projected, master)
@@ -47,16 +51,49 @@ def share_outside(frame: Frame, master: Region) -> float:
     return projected.prepared(("outside", box), build)
 
 
+def covers(master: Region, frame: Frame) -> bool:
+    """Whether a master sample's box holds a frame."""
+    try:
+        # A few vertices rule out most, before the whole frame is projected.
+        x, y = frame.xy[:: 1 + len(frame.xy) // 50].T.copy()
+        xy, box = np.column_stack(transform(x, y, frame.crs_text, master.crs)), master.bounds
+        reach = max(box[2] - box[0], box[3] - box[1])
+        is_near = ((xy >= np.array(box[:2]) - reach) & (xy <= np.array(box[2:]) + reach)).all(
+            axis=1
+        )
+        return bool(is_near.any()) and share_outside(frame, master) <= TOLERATED_OUTSIDE
+    except MasterSampleError:
+        return False
+
+
 def regions_covering(frame: Frame) -> list[Region]:
-    """The registered master samples whose boxes hold a frame."""
-    found = []
-    for master in regions():
-        try:
-            if share_outside(frame, master) <= TOLERATED_OUTSIDE:
-                found.append(master)
-        except MasterSampleError:
-            continue
-    return found
+    """The registered master samples whose boxes hold a frame: regional ones, and then global."""
+    found = [master for master in regions() if covers(master, frame)]
+    return sorted(found, key=lambda master: master.is_global)
+
+
+def default_region(frame: Frame) -> Region:
+    """``world``, unless there is a choice to be made."""
+    names = [each.name for each in regions_covering(frame) if each != world()]
+    if others := [name for name in names if deferrals().get(name) not in names]:
+        raise DesignError(
+            f"The frame lies in {listing(others)}, whose sites other surveys there may share. "
+            f"Choose the `region`: {listing([*others, 'world'])}.",
+            field="region",
+        )
+    return world()
+
+
+def inside_box(frame: Frame, master: Region, points: Frame | None) -> Frame:
+    """The lines in a master sample's box, or the features whose ``points`` are."""
+    box = clipping_box(frame, master)
+    if box == EVERYWHERE:
+        return frame
+    if points is not None:
+        return frame.take(np.flatnonzero(((points.xy >= box[:2]) & (points.xy <= box[2:])).all(1)))
+    shapes = shapely.clip_by_rect(frame.geometry, *box)
+    cut = Frame(shapes, frame.attributes, frame.crs_text, "line")
+    return cut.take(np.flatnonzero(shapely.length(shapes) > 0))
 
 
 def check_fit(frame: Frame, master: Region, *, clip: bool) -> None:
@@ -77,7 +114,7 @@ def check_fit(frame: Frame, master: Region, *, clip: bool) -> None:
         )
         return
     others = [other.name for other in regions_covering(frame)]
-    remedy = f"Use the region {listing(others)}" if others else "Create a master sample around it"
+    remedy = f"Use the region {' or '.join(others)}"
     remedy += ", or check its CRS" if outside == 1 else ", or set `clip` to sample the rest"
     remedy = swap_hint(frame.xy, frame.crs_text, master.crs, master.bounds) or remedy
     raise FrameError(

@@ -120,6 +120,11 @@ class Design(Model):
     order: str | None = Field(
         None, description="The rank column of a frame that is already an ordered master sample."
     )
+    key: str | None = Field(
+        None,
+        description="The column of permanent ids, by which a master sample knows points or units. "
+        "By default it knows them by their places.",
+    )
     clip: bool = Field(False, description="Drop the part of the frame outside the region's box.")
 
     @model_validator(mode="after")

@@ -15,13 +15,18 @@ from mastersample.errors import (
 )
 from mastersample.frames.frame import FrameSource
 from mastersample.keywords import Option, takes
-from mastersample.masters import registry
 from mastersample.masters.registry import RegionSource
 from mastersample.names import respelt
 from mastersample.output.atomic import StrPath
 from mastersample.readers.tables import TableSource
 from mastersample.sampling.design import Design
-from mastersample.sampling.inputs import Counts, RasterSource, draw_keywords, gather, read_frame
+from mastersample.sampling.inputs import (
+    Counts,
+    RasterSource,
+    draw_keywords,
+    frame_and_region,
+    gather,
+)
 from mastersample.sampling.rules.legacy import warn_of_repeats, warn_of_reserves
 from mastersample.sampling.sample import Sample
 from mastersample.sampling.storage import design_file
@@ -48,9 +53,10 @@ def draw(
     Parameters
     ----------
     frame : path, GeoDataFrame, GeoJSON mapping, shapely geometry or Frame
-        A bare geometry is taken to be in the region's CRS, unless ``crs`` says otherwise.
-    region : name, share code, region file or master sample
-        The master sample to draw from. ``method="grts"`` and ``"srs"`` need none.
+        A bare geometry is taken to be in a regional master sample's CRS, unless ``crs`` is given.
+    region : name, share code, region file, design file or master sample
+        The master sample to draw from. By default ``world``; but where a regional one covers the
+        frame, you must choose. ``method="grts"`` and ``"srs"`` need none.
     design : Design, optional
         Options as one object. Keywords replace its values.
 
@@ -74,11 +80,12 @@ def draw(
             field="design",
         )
     design = Design(**options) if design is None else design.changed(**options)
-    master = None if region is None else registry.region(region)
+    reading = {"crs": crs, "layer": layer, "where": where}
+    given, master = frame_and_region(frame, region, design, reading)
     if design.seed is None and master is None and design.method in ("grts", "srs"):
         design = design.changed(seed=secrets.randbelow(10**9))
     inputs = gather(
-        read_frame(frame, master, crs=crs, layer=layer, where=where),
+        given,
         design,
         master,
         legacy=legacy,

@@ -13,17 +13,21 @@ from mastersample.crs import CrsLike
 from mastersample.errors import DesignError, FrameError, MasterSampleError
 from mastersample.frames.cleaning import Kind
 from mastersample.frames.density_rasters import read_density
-from mastersample.frames.frame import READING, Frame, FrameSource
+from mastersample.frames.frame import READING, Frame, FrameSource, with_world
 from mastersample.frames.points import read_points
+from mastersample.frames.projection import project_points
+from mastersample.frames.world import localised, on_the_world
 from mastersample.kernels.anchors import anchors
 from mastersample.kernels.raster import Raster
 from mastersample.keywords import INPUT_HELP, Keyword, keywords_of
+from mastersample.masters import registry
 from mastersample.masters.definitions import Region
+from mastersample.masters.registry import RegionSource
 from mastersample.methods.method import Method
 from mastersample.methods.table import METHODS
 from mastersample.names import free_name
 from mastersample.readers.tables import TableSource
-from mastersample.sampling.box_fit import check_fit
+from mastersample.sampling.box_fit import check_fit, default_region, inside_box
 from mastersample.sampling.design import Design
 
 #: What `method` calls each kind of master sample.
@@ -61,11 +65,14 @@ class Inputs(NamedTuple):
 
 def method_of(design: Design, region: Region | None, kind: Kind) -> type[Method]:
     """The method that a design asks for, on a kind of frame."""
-    name = "rank" if design.order is not None else region.kind if region else design.method or "bas"
-    if (method := METHODS[name].get("point" if design.selects_units else kind)) is None:
+    name: str = region.kind if region else design.method or "bas"
+    if design.order is not None:
+        name = f"ranked {region.kind}" if region else "rank"
+    kind = "point" if design.selects_units else kind
+    if (method := METHODS.get(name, {}).get(kind)) is None:
         raise FrameError(
-            f"A master sample places sites within areas, so it cannot select {kind}s. "
-            'Use method="grts", with no region.',
+            f"A grid master sample places sites within areas, so it cannot select {kind}s. "
+            'Use a BAS master sample, such as world, or method="grts" with no region.',
             field="method",
         )
     return method
@@ -77,10 +84,10 @@ def check_method(
     """Refuse options that the method, the region or the kind of frame cannot take."""
     source, own = method_of(design, region, kind).source, region and _METHOD_OF[region.kind]
     unequal = density or design.category is not None or design.proportional_to is not None
-    if source == "order" and (region or design.method or unequal or design.seed is not None):
+    if design.order is not None and (design.method or unequal or design.seed is not None):
         raise DesignError(
-            "With `order`, the file's own ranks choose the sites. Leave out `region`, "
-            "`method`, `seed` and unequal probabilities.",
+            "With `order`, the file's own ranks choose the sites. Leave out `method`, "
+            "`seed` and unequal probabilities.",
             field="order",
         )
     if source == "region" and region is None:
@@ -95,11 +102,17 @@ def check_method(
             "Leave out `method` and `seed`, or leave out `region`.",
             field="region",
         )
-    if design.legacy_spacing and not (legacy and own == "bas"):
+    if design.legacy_spacing and not (legacy and method_of(design, region, kind).name == "bas"):
         raise DesignError(
-            "`legacy_spacing` keeps BAS sites away from legacy sites. Give `legacy` and a BAS "
-            "region, or use `min_distance`.",
+            "`legacy_spacing` keeps BAS sites away from legacy sites. Give `legacy`, polygons and "
+            "a BAS region, or use `min_distance`.",
             field="legacy_spacing",
+        )
+    if design.key is not None and not (region and (kind == "point" or design.selects_units)):
+        raise DesignError(
+            "`key` names the points or units of a master sample. Give a `region`, and points or "
+            "`units`; or leave it out.",
+            field="key",
         )
     if design.per_unit is not None and kind == "point":
         raise DesignError("`per_unit` needs polygons or lines as units.", field="per_unit")
@@ -109,6 +122,10 @@ def unit_points(frame: Frame) -> Frame:
     """A frame's features as points, each inside its own feature."""
 
     def build() -> Frame:
+        if frame.on_world is not None:
+            world = unit_points(frame.on_world)
+            xy = project_points(world.xy, world.crs_text, frame.crs_text)
+            return Frame(xy, frame.attributes, frame.crs_text, "point", world)
         xy = anchors(frame.rings, len(frame), frame.kind == "polygon")
         return Frame(xy, frame.attributes, frame.crs_text, "point")
 
@@ -146,10 +163,31 @@ def read_frame(
     layer: str | None = None,
     where: str | None = None,
 ) -> Frame:
-    """`Frame.read`, with a bare geometry taken to be in a master sample's CRS."""
-    if crs is None and master is not None and isinstance(source, shapely.Geometry):
+    """`Frame.read`, with a bare geometry taken to be in a regional master sample's CRS."""
+    if (
+        crs is None
+        and master is not None
+        and not master.is_global
+        and isinstance(source, shapely.Geometry)
+    ):
         crs = master.crs
     return Frame.read(source, crs=crs, layer=layer, where=where)
+
+
+def frame_and_region(
+    source: Any, region: RegionSource | None, design: Design, reading: dict[str, Any]
+) -> tuple[Frame, Region | None]:
+    """A draw's frame, and its master sample: the one that is named, or the default, or none."""
+    master = None if region is None else registry.region(region)
+    frame = read_frame(source, master, **reading)
+    if master is None and design.method in (None, "bas") and design.order is None:
+        if design.seed is not None:
+            raise DesignError(
+                'A master sample has its own seed. Leave out `seed`, or use method="grts".',
+                field="seed",
+            )
+        master = default_region(frame)
+    return frame, master
 
 
 def gather(
@@ -161,14 +199,24 @@ def gather(
     legacy_crs: Any = None,
     density: Any = None,
     within: Any = None,
+    local_crs: str | None = None,
 ) -> Inputs:
-    """Check a draw's inputs against each other, and put them in one CRS."""
+    """Check a draw's inputs against each other, and put them in one CRS.
+
+    A global master sample uses ``local_crs`` if that is fit for the frame.
+    """
     check_method(design, region, frame.kind, legacy=legacy is not None, density=density is not None)
     if region is not None:
         check_fit(frame, region, clip=design.clip)
-    projected = frame.projected(region.crs if region else None)
+    if region is not None and region.is_global:
+        projected = localised(frame, local_crs)
+    else:
+        projected = with_world(frame.projected(region.crs if region else None), None)
+    is_finite = frame.kind == "point" or design.selects_units
+    if region is not None and (is_finite or frame.kind == "line"):
+        projected = inside_box(projected, region, unit_points(projected) if is_finite else None)
     if within is not None:
-        if frame.kind != "point" and not design.selects_units:
+        if not is_finite:
             raise DesignError(
                 "`within` picks out points or units. Give the sub-area itself as the frame.",
                 field="within",
@@ -177,7 +225,8 @@ def gather(
     if legacy is not None:
         try:
             legacy = read_points(legacy, crs=legacy_crs, default_crs=projected.crs_text)
-            legacy = legacy.projected(projected.crs_text)
+            world = projected.on_world and on_the_world(legacy)
+            legacy = with_world(legacy.projected(projected.crs_text), world)
         except MasterSampleError as error:
             message = f"Legacy sites: {error}".replace("`crs`", "`legacy_crs`")
             raise type(error)(message, field="legacy") from None

@@ -6,6 +6,7 @@ import pandas as pd
 from mastersample.arrays import Floats, Ints
 from mastersample.errors import DesignError, FrameError, LimitError
 from mastersample.frames.frame import Frame, FrameSource
+from mastersample.frames.world import on_the_world
 from mastersample.keywords import Option, takes
 from mastersample.limits import MAX_SITES
 from mastersample.masters import registry
@@ -29,7 +30,8 @@ def next_sites(
         return k, *master.fill(k)
     if area.kind != "polygon":
         raise FrameError(f"The area must be polygons, not {area.kind}s.", field="frame")
-    frame, design = area.projected(master.crs), Design(n=1)
+    frame = on_the_world(area) if master.is_global else area.projected(master.crs)
+    design = Design(n=1)
     ground = ground_of(frame, design, clipping_box(frame, master))
     if not ground.extent.any():
         return k[:0], *master.fill(k[:0])

@@ -1,6 +1,7 @@
 """The sites that two samples share."""
 
 import pandas as pd
+from pyproj import Geod
 
 from mastersample.errors import DesignError
 from mastersample.sampling.sample import Sample
@@ -12,13 +13,15 @@ def overlap(a: Sample, b: Sample) -> pd.DataFrame:
     """The sites that two samples from one master sample share, in the order of the first.
 
     The master sample's definition counts, not its name. Reserves are included, and a legacy site
-    if it is a master site; `near` replacements are not.
+    if it is a master site; `near` replacements are not. In two stages, a unit has one row.
 
     Returns
     -------
     DataFrame
         ``site_id``, ``master_seq``, ``x``, ``y``, ``lon`` and ``lat``, and then ``draw_order``,
         ``stratum``, ``panel`` and ``site_use`` in each sample, ending in ``_a`` and ``_b``.
+        On lines an id names a place within a 100 m cell, which moves if the frames differ there;
+        ``metres_apart`` says how far.
 
     Examples
     --------
@@ -36,12 +39,17 @@ def overlap(a: Sample, b: Sample) -> pd.DataFrame:
             field="region",
         )
     first, second = (
-        rows[rows["master_seq"].notna() & (rows["site_use"] != "near")].astype(
-            {"master_seq": "int64"}
-        )
+        rows[rows["master_seq"].notna() & (rows["site_use"] != "near")]
+        .astype({"master_seq": "int64"})
+        .drop_duplicates("master_seq")
         for rows in (a.table().rows, b.table().rows)
     )
     place = ["site_id", "master_seq", "x", "y", "lon", "lat"]
-    return first[place + _ROLE].merge(
+    shared = first[place + _ROLE].merge(
         second[["master_seq", *_ROLE]], on="master_seq", suffixes=("_a", "_b")
     )
+    if a.frame.kind == b.frame.kind == "line" and not a.design.selects_units:
+        other = second.set_index("master_seq").loc[shared["master_seq"]]
+        ends = (rows[name].tolist() for rows in (shared, other) for name in ("lon", "lat"))
+        shared["metres_apart"] = Geod(ellps="WGS84").inv(*ends)[2]
+    return shared

@@ -46,7 +46,7 @@ class SiteList:
                 selector, self.sites, self.roles, self.selection.excluded
             )
         if design.per_unit is not None:
-            self.sites, self.roles = second_stage(inputs.frame, design, self.sites, self.roles)
+            self.sites, self.roles = second_stage(inputs, design, self.sites, self.roles)
 
     @property
     def method(self) -> Method:
@@ -73,6 +73,7 @@ class SiteList:
             design.order or "",
             features,
             ids,
+            design.key or "",
         )
         method = kind(request)
         if legacy and design.legacy_spacing:

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mastersample.arrays import Bools, Ints
-from mastersample.crs import LON_LAT, transform
+from mastersample.crs import LON_LAT, WORLD, transform
 from mastersample.frames.frame import Frame
+from mastersample.frames.projection import project_points
 from mastersample.kernels.compiling import in_chunks
 from mastersample.methods.sites import NO_NUMBER, Sites
 from mastersample.names import free_name
@@ -71,6 +72,10 @@ def site_table(drawn: SiteList) -> SiteTable:
         lon[part], lat[part] = transform(sites.x[part], sites.y[part], frame.crs_text, LON_LAT)
 
     in_chunks(to_lon_lat, len(sites))
+    is_own_place = drawn.inputs.frame.kind == "point"
+    if sites.on_world is not None and not is_own_place:
+        chosen = ~np.isnan(sites.on_world[:, 0])
+        lon[chosen], lat[chosen] = project_points(sites.on_world[chosen], WORLD, LON_LAT).T
     columns = {
         "site_id": roles.site_id.array,
         "master_seq": _whole_numbers(sites.master_seq, sites.master_seq == NO_NUMBER),

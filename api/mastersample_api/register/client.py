@@ -15,6 +15,7 @@ from mastersample.output.atomic import StrPath, check_target, whole_file
 from mastersample.output.writers import format_of
 from mastersample.readers.tables import TableSource, read_table
 from mastersample.sampling.draw import replay
+from mastersample.sampling.offers import offers
 from mastersample.sampling.sample import Sample
 from mastersample.sampling.storage.design_file import to_document
 from mastersample_api.register import years as year_sets
@@ -198,7 +199,8 @@ class Register:
 
         Parameters
         ----------
-        area : polygons, as anything that `Frame.read` takes
+        area : anything that `Frame.read` takes
+            Points and lines stand for the least convex area around them.
         bbox : west, south, east, north
             Either keeps those that monitor a site there, and adds ``sites_in_area``.
         words : str
@@ -217,6 +219,17 @@ class Register:
             rows = self._all("/v1/programmes", "programmes", "id", bbox=box, **query)
         rows.sort(key=lambda row: (key_of(row["name"]), row["agency"]))
         return _table(rows, _PROGRAMME + ["sites_in_area"] * (area is not None or bbox is not None))
+
+    def regions(self, frame: FrameSource | None = None) -> pd.DataFrame:
+        """The master samples to choose from: all, or those that cover a frame, which is not sent.
+
+        Those of the programmes that are open to you come first, and ``world`` last. Each has its
+        ``name``, its ``programmes`` and its ``code``, which works as a region.
+        """
+        in_use = self._http.json("/v1/programme-regions", "regions")["regions"]
+        found = offers(None if frame is None else Frame.read(frame), in_use)
+        table = pd.DataFrame(found, columns=["name", "programmes", "code"])
+        return table.assign(programmes=table["programmes"].map("; ".join))
 
     def record(
         self,

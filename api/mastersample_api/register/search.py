@@ -9,7 +9,7 @@ import shapely
 from sqlalchemy import Connection, and_, func, or_, select
 
 from mastersample.crs import LON_LAT, transform
-from mastersample.errors import DesignError, FrameError
+from mastersample.errors import DesignError
 from mastersample.frames.frame import Frame
 from mastersample.kernels.rings import Box
 from mastersample_api.register import years
@@ -40,19 +40,17 @@ class Area(NamedTuple):
 
     @classmethod
     def of_frame(cls, frame: Frame) -> "Area":
-        """The area of some polygons."""
-        if frame.kind != "polygon":
-            raise FrameError(
-                f"An area is made of polygons, and this has {frame.kind}s. Give its outline.",
-                field="frame",
-            )
+        """The area of some polygons, or the least convex one around some points or lines."""
         frame = frame.projected(None)
+        shapes = frame.geometry
+        if frame.kind != "polygon":
+            shapes = np.array([shapely.multipoints(frame.xy).convex_hull.buffer(1)])
         west, south, east, north = lon_lat_bounds(frame.crs_text, frame.bounds)
         if east - west < 360:
             west = (west - _SLACK_DEGREES + 180) % 360 - 180
             east = (east + _SLACK_DEGREES + 180) % 360 - 180
         box = west, south - _SLACK_DEGREES, east, north + _SLACK_DEGREES
-        return cls(box, shapely.STRtree(frame.geometry), frame.crs_text)
+        return cls(box, shapely.STRtree(shapes), frame.crs_text)
 
     def around_sites(self) -> Any:
         """The condition that a site is in the box."""

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from flask import current_app
 from pydantic import BaseModel, Field
 
 from mastersample.diagnostics.inspection import LayerInfo, inspect
 from mastersample.models import Model
+from mastersample.sampling.offers import offers
 from mastersample_api.serving.scratch import without_paths
 from mastersample_api.web.inputs import EXAMPLE_FRAME, FrameOptions, blaming, crs_from, frame_from
 from mastersample_api.web.operations import Routes
@@ -20,6 +22,14 @@ class InspectQuery(Model):
     outline: bool = Field(False, description="Add the frame as simplified GeoJSON, for a map.")
 
 
+class Offer(BaseModel):
+    """A master sample to draw from."""
+
+    name: str
+    code: str = Field(description="Its share code, which works as a region.")
+    programmes: list[str] = Field(description="Those in the register that draw from it.")
+
+
 class FrameInfo(BaseModel):
     """A file's contents."""
 
@@ -28,6 +38,10 @@ class FrameInfo(BaseModel):
         "If it cannot be a frame as it is, problem says why."
     )
     other_layers: list[str] = Field(description="The names of those that are not described.")
+    offers: list[Offer] = Field(
+        description="For one layer with no problem, the master samples that cover it: those of the "
+        "programmes that are open to you, the server's own, and last the world."
+    )
     outline: dict[str, Any] | None = Field(description="Only for one layer with no problem.")
 
 
@@ -52,5 +66,9 @@ def inspect_frame(query: InspectQuery, body: FrameOptions) -> dict[str, Any]:
         layer["problem"] = layer["problem"] and without_paths(layer["problem"])
         layer["warnings"] = [without_paths(text) for text in layer["warnings"]]
     usable = [layer["problem"] for layer in found["layers"]] == [None]
-    shapes = outline(frame_from(body.frame, body)) if query.outline and usable else None
+    if not usable:
+        return found | {"offers": [], "outline": None}
+    frame = frame_from(body.frame, body)
+    shapes = outline(frame) if query.outline else None
+    found["offers"] = offers(frame, current_app.extensions.get("masters in use", list)())
     return found | {"outline": shapes}

@@ -15,11 +15,12 @@ from mastersample.errors import LimitError, MasterSampleError
 from mastersample.frames.frame import Frame
 from mastersample.keywords import INPUT_HELP
 from mastersample.masters.definitions import Region, from_definition
-from mastersample.masters.registry import region_by_name
+from mastersample.masters.registry import region, region_by_name
 from mastersample.models import Model
 from mastersample.sampling.design import Design
 from mastersample.sampling.draw import draw, replay
 from mastersample.sampling.sample import Sample
+from mastersample.sampling.storage.design_file import FORMAT
 from mastersample_api.serving.frame_cache import FrameCache
 from mastersample_api.serving.jobs import bounded
 from mastersample_api.settings import MEGABYTE, current_settings
@@ -49,7 +50,9 @@ class SampleInputs(FrameOptions):
     """What a design is drawn from."""
 
     region: str | dict[str, Any] | None = Field(
-        None, description="The master sample: a name, a share code or a definition."
+        None,
+        description="The master sample: a name, a share code, a definition or a design file's JSON. By "
+        "default the world, unless a regional one covers the frame.",
     )
     legacy: Source | None = Field(None, description=INPUT_HELP["legacy"])
     legacy_crs: Crs = Field(None, description=INPUT_HELP["legacy_crs"])
@@ -95,6 +98,8 @@ def region_from(value: str | dict[str, Any]) -> Region:
     try:
         if isinstance(value, str):
             return region_by_name(value)
+        if value.get("format") == FORMAT:
+            return region(value)
         # So that what a region file or this service gives can be sent as it is.
         extra = ("format", "code", "lon_lat_bbox", "links", "warnings")
         return from_definition({name: item for name, item in value.items() if name not in extra})

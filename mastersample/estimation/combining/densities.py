@@ -14,7 +14,6 @@ from mastersample.frames.groups import Groups
 from mastersample.kernels.raster import NO_RASTER
 from mastersample.methods.frame_population import Population
 from mastersample.methods.grts.continuous import ContinuousGrts
-from mastersample.methods.grts.probabilities import chances_by_round
 from mastersample.methods.method import Request
 from mastersample.methods.sites import Sites
 from mastersample.sampling.design_columns import class_codes
@@ -120,13 +119,13 @@ def new_density(
         counts = (base + reserves) / (population.mass * coverage.scale)
         return np.asarray(located.density * counts[stratum])
     found = np.zeros(len(stratum))
+    free = realised.method.request._replace(legacy=np.empty(0, np.int64))
     for code in np.unique(stratum[located.feature >= 0]):
         rows, own = population.members.within(code), (stratum == code) & (located.feature >= 0)
         rows = rows[population.density[rows] > 0]
         size = realised.sizes.base[code] + realised.selection.passed[code]
-        rounds = chances_by_round(
-            population.density[rows], np.ones(len(rows), bool), realised.sizes.first[code]
-        )
+        # The other surveys' sites may be at this one's legacy points, so those count as free.
+        rounds = type(realised.method)(free).rounds(code) or ()
         places = np.searchsorted(rows, located.feature[own])
         counts, chances = zip(*((count, chance[places]) for count, chance in rounds), strict=True)
         first, last = np.transpose(

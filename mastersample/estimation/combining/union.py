@@ -20,6 +20,7 @@ from mastersample.estimation.combining.densities import (
     part_extents,
 )
 from mastersample.estimation.combining.programmes import Programme, shared_orders
+from mastersample.limits import MAX_INDEX
 from mastersample.sampling.rules.legacy import SAME_PLACE_METRES
 from mastersample.sampling.rules.uses import LEGACY, OVER
 
@@ -79,7 +80,9 @@ class Union:
             )
             # The master sample would have given these by now anyway.
             self.is_legacy[own] &= ~(
-                (self.number[own] > 0) & (self.number[own] < last[self.stratum[own]])
+                (self.number[own] > 0)
+                & (self.number[own] < last[self.stratum[own]])
+                & (last[self.stratum[own]] <= MAX_INDEX)
             )
         extents = np.array([p.coverage.extents.sum() for p in self.programmes])
         first: dict[Any, int] = {}
@@ -110,10 +113,15 @@ class Union:
                     "it on its own. Strata of equal probability can be combined.",
                     field="design",
                 )
+            rows = shared[places.ravel() == place]
+            if (self.number[rows] > MAX_INDEX).any():
+                # Points and lines are ordered afresh in each frame, so they share most, not all.
+                own = rows[np.isin(self.survey[rows], members) & ~self.is_legacy[rows]]
+                most = max(len(set(self.place[own[self.survey[own] == m]])) for m in members)
+                found[rows] *= max(len(set(self.place[own])), 1) / max(most, 1)
+                continue
             spans = [each.spans(code) for each, code in present]
-            found[shared[places.ravel() == place]] *= _covered(np.hstack(spans)) / max(
-                map(_covered, spans)
-            )
+            found[rows] *= _covered(np.hstack(spans)) / max(map(_covered, spans))
         return np.asarray(found)
 
     def design(self) -> dict[str, Any]:

@@ -12,13 +12,14 @@ from mastersample.estimation.fieldwork.records import Records
 from mastersample.estimation.fieldwork.statuses import NOT_EVALUATED
 from mastersample.estimation.fieldwork.table import FieldTable, Labels
 from mastersample.estimation.variance.layout import ratio
+from mastersample.limits import MAX_INDEX
 from mastersample.sampling.design_columns import design_columns
 from mastersample.sampling.rules.uses import BASE, LEGACY, OVER
 from mastersample.sampling.sample import Sample
 
 _OWN_ID = re.compile(r"(grts|srs|rank)\d*-", re.IGNORECASE)
 #: The orders that are balanced on the frame itself, or not at all, and so have no `gap`.
-FITTED_ORDERS = {"grts", "srs"}
+FITTED_ORDERS = {"grts", "srs", "halving"}
 
 _KNOT = re.compile(r"(\d+)=([\d.e+-]+)")
 
@@ -57,7 +58,7 @@ def _guessed_order(records: Records) -> str | None:
             return own[1].lower()
     numbers = results.usual_numbers("master_seq")
     if numbers is not None and (numbers[records.use == BASE] > 0).any():
-        return "bas"
+        return "halving" if (numbers > MAX_INDEX).any() else "bas"
     return "bas" if results.usual("spbalSeqID") else None
 
 
@@ -139,7 +140,9 @@ def _lacks_columns(records: Records, facts: DesignFacts, order: str) -> bool:
     if facts.is_combined or not _is_uneven(records):
         return False
     has_legacy = bool((records.use == LEGACY).any())
-    in_rounds = order == "grts" and facts.draw_prob is not None and facts.classes is None
+    in_rounds = (
+        order in ("grts", "halving") and facts.draw_prob is not None and facts.classes is None
+    )
     return (has_legacy and facts.frame_n is None) or bool(
         in_rounds and facts.over_prob is None and (records.use == OVER).any()
     )

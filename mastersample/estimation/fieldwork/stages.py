@@ -9,6 +9,7 @@ from mastersample.estimation.fieldwork.records import Records
 from mastersample.estimation.fieldwork.table import Labels, Places
 from mastersample.estimation.fieldwork.weights import Weights, sizes_by_label
 from mastersample.estimation.variance.layout import Layout
+from mastersample.limits import MAX_INDEX
 from mastersample.sampling.rules.uses import LEGACY
 
 
@@ -79,7 +80,7 @@ def _is_legacy(records: Records, rows: Ints) -> Bools:
         return np.asarray(legacy)
     stratum, last = records.strata.codes[rows], np.zeros(len(records.strata.names))
     np.fmax.at(last, stratum[~legacy], numbers[rows][~legacy])
-    return np.asarray(legacy & ~(numbers[rows] <= last[stratum]))
+    return np.asarray(legacy & ~((numbers[rows] <= last[stratum]) & (last[stratum] <= MAX_INDEX)))
 
 
 def _chances(

@@ -6,7 +6,12 @@ from matplotlib.ticker import MaxNLocator
 
 from mastersample.output.plots.figures import COLOURS
 
-_STYLES = {"bas": (COLOURS[0], "-"), "grts": (COLOURS[1], "--"), "srs": (COLOURS[2], ":")}
+_STYLES = {
+    "bas": (COLOURS[0], "-"),
+    "halving": (COLOURS[0], "-"),
+    "grts": (COLOURS[1], "--"),
+    "srs": (COLOURS[2], ":"),
+}
 
 
 def draw_comparison(figure: Figure, draws: pd.DataFrame, metric: str) -> None:

@@ -125,7 +125,13 @@ def with_legacy_points(frame: Frame, points: Frame, design: Design) -> tuple[Fra
     extra = pd.DataFrame(shared, index=np.flatnonzero(new))
     attributes = pd.concat([frame.attributes, extra], ignore_index=True)
     found[new] = len(frame) + np.arange(new.sum())
-    return Frame(np.vstack([frame.xy, points.xy[new]]), attributes, frame.crs_text, "point"), found
+    world = None
+    if frame.on_world is not None and points.on_world is not None:
+        places = np.vstack([frame.on_world.xy, points.on_world.xy[new]])
+        world = Frame(places, attributes, frame.on_world.crs_text, "point")
+    return Frame(
+        np.vstack([frame.xy, points.xy[new]]), attributes, frame.crs_text, "point", world
+    ), found
 
 
 @dataclass(frozen=True, eq=False)

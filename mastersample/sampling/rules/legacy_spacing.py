@@ -1,10 +1,11 @@
 """Altered BAS (Foster et al. 2017): a lower density of new sites around legacy sites."""
 
+from functools import partial
+
 import numpy as np
 
 from mastersample.arrays import Floats, Ints
 from mastersample.errors import DesignError
-from mastersample.kernels.sequence import third_axis
 from mastersample.kernels.spacing import legacy_factor
 from mastersample.methods.bas import Bas
 from mastersample.methods.method import Request
@@ -46,15 +47,10 @@ class AlteredBas(Bas):
         return factor
 
     def first(self, counts: Ints, after: int = 0) -> Sites:
-        asked = (1.2 * (counts + 8) / self.mean).astype(np.int64)
-        while True:
-            sites = super().first(asked, after)
-            density = self.population.density_at(sites) * self._factor(sites)
-            z = third_axis(self.master.sequence, sites.master_seq)
-            kept = sites.take(np.flatnonzero(z < density))
-            if not ((kept.counts < counts) & (sites.counts == asked)).any():
-                return kept.take(np.flatnonzero(kept.place <= counts[kept.stratum]))
-            asked *= 2
+        def density_at(sites: Sites) -> Floats:
+            return self.population.density_at(sites) * self._factor(sites)
+
+        return self._thinned(partial(super().first, after=after), density_at, counts, self.mean)
 
     def weights(self, sites: Sites, sizes: Ints) -> Floats:
         # The factor is zero at a legacy site and nowhere else, and those keep their plain weight.

@@ -86,7 +86,7 @@ class Selector:
         if self.legacy is None:
             return drawn, drawn.place
         old, fresh = self.legacy.sites, np.arange(len(drawn))
-        if self.population.frame.kind == "polygon" and self.site_ids.numbered and len(drawn):
+        if self.population.frame.kind != "point" and self.site_ids.numbered and len(drawn):
             spacing = np.sqrt(self.population.extent / self.sizes.first)
             old = replace(old, master_seq=master_numbers(self.legacy, drawn, spacing))
             fresh = np.flatnonzero(~np.isin(drawn.master_seq, old.master_seq))

@@ -25,7 +25,7 @@ from mastersample.sampling.storage.packed_frames import (
 )
 from mastersample.version import __version__
 
-FORMAT, VERSION = "mastersample-design", 1
+FORMAT, VERSION = "mastersample-design", 2
 _DAMAGE = (
     ArithmeticError,
     AttributeError,
@@ -48,7 +48,11 @@ def _proof(drawn: SiteList) -> dict[str, Any]:
         roles.use,
     ):
         digest.update(values.astype("<i8").tobytes())
-    for coordinates in (drawn.sites.x, drawn.sites.y):
+    xy = np.array([drawn.sites.x, drawn.sites.y])
+    if (chosen := drawn.sites.on_world) is not None:
+        # Local coordinates come from PROJ, whose last bits are not the same for ever.
+        xy = np.where(np.isnan(chosen.T), xy, chosen.T)
+    for coordinates in xy:
         digest.update(coordinates.astype("<f8").tobytes())
     digest.update("\n".join([*drawn.population.strata.labels, *roles.site_id.tolist()]).encode())
     return {
@@ -61,9 +65,12 @@ def _proof(drawn: SiteList) -> dict[str, Any]:
 def to_document(drawn: SiteList) -> dict[str, Any]:
     """A sample's design file, as JSON values."""
     frame, region, legacy, density = drawn.inputs
+    # A file has the lowest version that can hold it, so that older releases open what they can.
+    is_areal = frame.kind == "polygon" and not drawn.design.selects_units
+    is_new = region is not None and (frame.on_world is not None or not is_areal)
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 2 if is_new else 1,
         "written_by": f"mastersample {__version__}",
         "region": None if region is None else region.model_dump(mode="json"),
         "design": drawn.design.options(),
@@ -103,10 +110,10 @@ def unpack(document: Any) -> tuple[Inputs, Design]:
     """The inputs and options in a design file's JSON, checked but not yet drawn."""
     if not isinstance(document, Mapping) or document.get("format") != FORMAT:
         raise ReplayError("This is not a design file. Give the .design.json saved with the sample.")
-    if document.get("version") != VERSION:
+    if document.get("version") not in range(1, VERSION + 1):
         raise ReplayError(
             f"The design file has version {document.get('version')!s:.20}, and this release reads "
-            f"version {VERSION}. Upgrade mastersample."
+            f"up to version {VERSION}. Upgrade mastersample."
         )
     try:
         region, legacy, density = (document[key] for key in ("region", "legacy", "density"))
@@ -120,9 +127,13 @@ def unpack(document: Any) -> tuple[Inputs, Design]:
         check_method(
             design, inputs.region, inputs.frame.kind, legacy=bool(legacy), density=bool(density)
         )
-        crs = inputs.frame.crs_text
-        if (inputs.region and region["crs"] != crs) or (
-            legacy and (legacy["crs"], legacy["kind"]) != (crs, "point")
+        crs, world = inputs.frame.crs_text, inputs.frame.on_world
+        is_global = inputs.region is not None and inputs.region.is_global
+        if (
+            (inputs.region and region["crs"] != (world or inputs.frame).crs_text)
+            or (world and not is_global)
+            or (legacy and (legacy["crs"], legacy["kind"]) != (crs, "point"))
+            or (legacy and ("on_world" in legacy) != (world is not None))
         ):
             raise ValueError("its parts are in different coordinate systems")
         if not inputs.frame.crs.is_projected:

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mastersample.crs import portable_crs
+from mastersample.crs import WORLD, portable_crs
 from mastersample.errors import LimitError
 from mastersample.frames.attributes import decode_column, encode_column
+from mastersample.frames.cleaning import Kind
 from mastersample.frames.frame import Frame
 from mastersample.kernels.raster import Raster
 from mastersample.limits import current_limits
@@ -26,39 +27,48 @@ def _bytes(text: str) -> bytes:
     return base64.b64decode(text, validate=True)
 
 
-def pack_frame(frame: Frame) -> dict[str, Any]:
-    """A frame's CRS, kind, geometry and attributes."""
-    geometry: str | list[str]
+def _packed_shapes(frame: Frame) -> str | list[str]:
     if frame.kind == "point":
-        geometry = _text(frame.xy.astype("<f8").tobytes())
-    else:
-        geometry = [
-            _text(wkb) for wkb in shapely.to_wkb(frame.geometry, output_dimension=2, byte_order=1)
-        ]
+        return _text(frame.xy.astype("<f8").tobytes())
+    return [_text(wkb) for wkb in shapely.to_wkb(frame.geometry, output_dimension=2, byte_order=1)]
+
+
+def pack_frame(frame: Frame) -> dict[str, Any]:
+    """A frame's CRS, kind, geometry and attributes, and any geometry on the world's map."""
     columns = [encode_column(values) for _, values in frame.attributes.items()]
-    return {"crs": frame.crs_text, "kind": frame.kind, "geometry": geometry, "columns": columns}
+    packed = {"crs": frame.crs_text, "kind": frame.kind, "geometry": _packed_shapes(frame)}
+    world = {} if frame.on_world is None else {"on_world": _packed_shapes(frame.on_world)}
+    return packed | world | {"columns": columns}
+
+
+def _unpacked(geometry: Any, table: pd.DataFrame, crs: str, kind: Kind) -> Frame:
+    if kind == "point":
+        shapes = np.frombuffer(_bytes(geometry), "<f8").reshape(-1, 2).astype(float)
+    else:
+        shapes = shapely.from_wkb([_bytes(text) for text in geometry])
+        is_right = np.isin(shapely.get_type_id(shapes), _TYPE_IDS[kind]) & ~shapely.is_empty(shapes)
+        if not is_right.all():
+            raise ValueError(f"the frame is not all {kind}s")
+    if not len(shapes) or (len(table.columns) and len(table) != len(shapes)):
+        raise ValueError("the frame's columns and features differ in number")
+    frame = Frame(shapes, table.reindex(range(len(shapes))), crs, kind)
+    current_limits().check_vertices(len(frame.xy))
+    if not np.isfinite(frame.bounds).all():
+        raise ValueError("the frame is too large")
+    return frame
 
 
 def unpack_frame(packed: dict[str, Any]) -> Frame:
     """The reverse of `pack_frame`. Nothing is repaired or projected, as that could move a site."""
-    kind = packed["kind"]
-    if kind == "point":
-        shapes = np.frombuffer(_bytes(packed["geometry"]), "<f8").reshape(-1, 2).astype(float)
-    else:
-        shapes = shapely.from_wkb([_bytes(text) for text in packed["geometry"]])
-        if (
-            not np.isin(shapely.get_type_id(shapes), _TYPE_IDS[kind]).all()
-            or shapely.is_empty(shapes).any()
-        ):
-            raise ValueError(f"the frame is not all {kind}s")
     columns = {column["name"]: decode_column(column) for column in packed["columns"]}
-    if not len(shapes) or any(len(values) != len(shapes) for values in columns.values()):
+    if len({len(values) for values in columns.values()}) > 1:
         raise ValueError("the frame's columns and features differ in number")
     portable_crs(packed["crs"])
-    frame = Frame(shapes, pd.DataFrame(columns, index=range(len(shapes))), packed["crs"], kind)
-    current_limits().check_vertices(len(frame.xy))
-    if not np.isfinite(frame.bounds).all():
-        raise ValueError("the frame is too large")
+    frame = _unpacked(packed["geometry"], pd.DataFrame(columns), packed["crs"], packed["kind"])
+    if "on_world" in packed:
+        frame.on_world = _unpacked(packed["on_world"], frame.attributes, WORLD, frame.kind)
+        if len(frame.on_world) != len(frame):
+            raise ValueError("the frame's two geometries differ in number")
     return frame
 
 

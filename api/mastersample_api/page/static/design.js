@@ -7,7 +7,7 @@ import { chosenRegion, hasOwnCode } from "./regions.js";
 
 const PLAIN = [
   "method", "seed", "n", "stratum", "allocation", "category", "proportional_to", "oversample", "revisit",
-  "legacy_crs", "legacy_spacing", "min_distance", "near", "units", "per_unit", "clip",
+  "legacy_crs", "legacy_spacing", "min_distance", "near", "units", "per_unit", "key", "clip",
 ];
 
 let columns = [];
@@ -16,6 +16,7 @@ export function setColumns(found) {
   columns = found;
   const names = (test) => columns.filter(test).map((column) => column.name);
   for (const id of ["stratum", "category"]) setChoices(byId(id), names((column) => column.values));
+  setChoices(byId("key"), names((column) => !column.missing));
   setChoices(byId("proportional_to"), names((column) => ["integer", "number"].includes(column.type)));
   refresh();
 }

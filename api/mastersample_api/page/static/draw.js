@@ -6,7 +6,7 @@ import { byId, plural, saveFile, setChoices, setFiles, showList, showTable } fro
 import { attempt, valuesOf, worded } from "./forms.js";
 import { showFrame, startMap } from "./map.js";
 import { chooseRegion, createRegion, startRegions, suggestRegion, useCode } from "./regions.js";
-import { clearSample, drawSample, startDownloads } from "./sample.js";
+import { clearSample, drawSample, page, startDownloads } from "./sample.js";
 import { sketch } from "./sketch.js";
 
 const form = byId("draw-form");
@@ -39,7 +39,7 @@ async function readFrame() {
   if (!byId("frame").files.length) return setColumns([]);
   setFiles(byId("design"), []);
   refresh();
-  const { layers, outline } = await (await post("/v1/inspect?outline=true", await frameOptions())).json();
+  const { layers, outline, offers } = await (await post("/v1/inspect?outline=true", await frameOptions(), page.headers)).json();
   if (layers.length > 1) {
     setChoices(byId("layer"), layers.map((layer) => layer.name));
     refresh();
@@ -48,8 +48,7 @@ async function readFrame() {
   const [found] = layers;
   if (found.problem) throw refusal(found.problem, found.problem.includes("`crs`") ? "crs" : "frame");
   describeFrame(found, outline);
-  if (found.kind === "polygon") suggestRegion(found.regions);
-  else byId("method").value ||= "grts";
+  await suggestRegion(offers, found);
   setColumns(found.columns);
 }
 

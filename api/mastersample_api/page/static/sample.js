@@ -50,7 +50,8 @@ function show(sample, options) {
   if (sample) {
     byId("sample-title").textContent = sample.title;
     showList(byId("sample-warnings"), sample.warnings.map((text) => worded(byId("draw-form"), text)));
-    showWhen(byId("sample"), { revisited: sample.design.revisit });
+    showWhen(byId("sample"), { revisited: sample.design.revisit, coded: sample.region });
+    byId("sample-code").value = sample.region ?? "";
     byId("python").textContent = asPython(options);
     byId("command").textContent = asCommand(options);
   }

@@ -15,5 +15,6 @@ def add_to(app: Flask) -> None:
     app.extensions["register"] = Database(app.extensions["settings"].database)
     app.extensions["register directory"] = Directory()
     app.register_blueprint(routes)
+    app.extensions["masters in use"] = sharing.masters_in_use
     set_overlap_hook(app, sharing.add_overlap)
     add_page_script(app, f"{routes.static_url_path}/register.js")

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 from sqlalchemy import select
 
 from mastersample.models import Model
-from mastersample_api.register import programmes, publishing
+from mastersample_api.register import masters, programmes, publishing
 from mastersample_api.register.designs import Prepared, prepare
 from mastersample_api.register.programmes import Programme, described
 from mastersample_api.register.routes.context import (
@@ -125,6 +125,7 @@ def publish_programme(body: NewProgramme) -> Response:
     details = publishing.Details(**{name: getattr(body, name) for name in _DETAILS})
     with writing() as (connection, caller):
         outcome = publishing.publish(connection, caller, details, design, body.note)
+        masters.warn_of_namesakes(connection, caller, outcome[0])
     return _published(*outcome)
 
 
@@ -151,6 +152,8 @@ def revise_programme(programme: str, body: NewRevision) -> Response:
         outcome = publishing.revise(
             connection, caller, old, changes, design, body.note, drop_sites=body.drop_sites
         )
+        if outcome[0].region != old.region:
+            masters.warn_of_namesakes(connection, caller, outcome[0])
     return _published(*outcome)
 
 

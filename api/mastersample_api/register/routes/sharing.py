@@ -6,12 +6,11 @@ from flask import Response, current_app
 from pydantic import BaseModel, Field
 
 from mastersample.errors import MasterSampleError, warn
-from mastersample.limits import MAX_INDEX
 from mastersample.masters.definitions import Region
 from mastersample.models import Model
 from mastersample.output.table import SiteTable
 from mastersample.sampling.sample import Sample
-from mastersample_api.register import overlap, search, years
+from mastersample_api.register import masters, overlap, search, years
 from mastersample_api.register.directory import Directory
 from mastersample_api.register.routes.context import (
     database,
@@ -24,6 +23,7 @@ from mastersample_api.register.routes.context import (
 )
 from mastersample_api.register.routes.programmes import ProgrammeInfo
 from mastersample_api.register.texts import PROGRAMME_ID, Label, Year
+from mastersample_api.routes.frames import Offer
 from mastersample_api.routes.regions import Link
 from mastersample_api.serving.jobs import bounded, current_warnings
 from mastersample_api.web.inputs import FrameOptions, check_sites, frame_from, region_from, replayed
@@ -68,6 +68,12 @@ class ProgrammePage(BaseModel):
     links: list[Link]
 
 
+class RegionsInUse(BaseModel):
+    """Master samples that programmes draw from."""
+
+    regions: list[Offer]
+
+
 class OverlapRequest(Model):
     """Some sites: those of a design file, or a master sample and their numbers in it."""
 
@@ -75,7 +81,7 @@ class OverlapRequest(Model):
     region: str | dict[str, Any] | None = Field(
         None, description="The master sample: a name, a share code or a definition."
     )
-    master_seq: list[Annotated[int, Field(ge=1, le=MAX_INDEX)]] | None = Field(
+    master_seq: list[Annotated[int, Field(ge=1, lt=2**53)]] | None = Field(
         None, description="The sites' numbers."
     )
     ignore: str | None = Field(
@@ -113,6 +119,21 @@ def get_register() -> Response:
         return tagged(json_response({"enabled": False, "agency": None}))
     with reading() as (_, caller):
         return tagged(json_response({"enabled": True, "agency": caller and caller.agency}))
+
+
+def masters_in_use() -> list[dict[str, Any]]:
+    """The hook of /v1/inspect."""
+    with storage_refusals():
+        if not database().exists():
+            return []
+    with reading() as (connection, caller):
+        return masters.in_use(connection, caller)
+
+
+@routes.operation("GET", "/v1/programme-regions", answer=RegionsInUse, token=False)
+def list_programme_regions() -> Response:
+    """List the master samples of the programmes that are open to you, most used first."""
+    return tagged(json_response({"regions": masters_in_use()}))
 
 
 def _matching(query: ProgrammeFilter, area: search.Area | None) -> Response:

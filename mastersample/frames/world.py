@@ -1,0 +1,95 @@
+"""A frame for a master sample of the whole Earth: on its map, and in a CRS with true distances."""
+
+import numpy as np
+import shapely
+from pyproj import Geod
+
+from mastersample import crs as systems
+from mastersample.arrays import Floats
+from mastersample.crs import LON_LAT, WORLD
+from mastersample.errors import warn
+from mastersample.frames.frame import Frame, with_world
+from mastersample.frames.projection import project, project_points
+
+#: Straight edges bend on the world's map. At this length they stray 2 cm, at 85 degrees.
+_LONGEST_EDGE_METRES = 250.0
+# A frame's own CRS is kept if its distances are this near to true.
+_MOST_DISTORTION = 0.05
+# An azimuthal map is of no use far beyond a hemisphere.
+_FARTHEST_METRES = 11e6
+_PROBES = 200
+
+
+def on_the_world(frame: Frame) -> Frame:
+    """A frame in the world's CRS, with its edges where they are on the ground."""
+    if frame.on_world is not None:
+        return frame.on_world
+    if frame.kind == "point" or frame.crs_text == WORLD:
+        return frame.projected(WORLD)
+
+    def build() -> Frame:
+        shapes = project(frame.geometry, frame.crs_text, WORLD, _LONGEST_EDGE_METRES)
+        return Frame(shapes, frame.attributes, WORLD, frame.kind)
+
+    return frame.prepared("on the world", build)
+
+
+def _is_true(crs: str, lon: Floats, lat: Floats) -> bool:
+    """Whether a CRS keeps the distances between some places, and the short ones around each."""
+    if systems.unfit_for_sampling(crs):
+        return False
+    earth, ends = Geod(ellps="WGS84"), [(np.roll(lon, len(lon) // 2), np.roll(lat, len(lat) // 2))]
+    ends += [earth.fwd(lon, lat, 0 * lon + way, 0 * lon + 100)[:2] for way in (0, 45, 90, 135)]
+    x, y = systems.transform(lon, lat, LON_LAT, crs)
+    for end in ends:
+        far_x, far_y = systems.transform(*end, LON_LAT, crs)
+        if not np.isfinite([x, y, far_x, far_y]).all():
+            return False
+        mapped = np.hypot(far_x - x, far_y - y) * systems.unit_metres(crs)
+        if not np.allclose(mapped, earth.inv(lon, lat, *end)[2], _MOST_DISTORTION, 1):
+            return False
+    return True
+
+
+def _local_crs(world: Frame, own: str) -> str:
+    xy = world.xy
+    rows = [*xy.argmin(axis=0), *xy.argmax(axis=0), *range(0, len(xy), 1 + len(xy) // _PROBES)]
+    probes, (x0, y0, x1, y1) = xy[rows], world.bounds
+    if world.kind == "polygon" and x1 - x0 > _FARTHEST_METRES:
+        # An ocean reaches far beyond its coasts.
+        lattice = shapely.points(*np.mgrid[x0:x1:24j, y0:y1:12j].reshape(2, -1))
+        inside = np.unique(shapely.STRtree(lattice).query(world.geometry, "contains")[1])
+        probes = np.vstack([probes, shapely.get_coordinates(lattice[inside])])
+    lon, lat = project_points(probes, WORLD, LON_LAT).T.copy()
+    if _is_true(own, lon, lat):
+        return own
+    x, y = systems.transform(lon, lat, LON_LAT, centred := systems.equal_area_crs(lon, lat))
+    return centred if np.hypot(x, y).max() < _FARTHEST_METRES else WORLD
+
+
+def localised(frame: Frame, crs: str | None = None) -> Frame:
+    """A frame in a local CRS, with its `Frame.on_world`.
+
+    That is ``crs``, or else the frame's own, if distances are true in it; and otherwise an
+    equal-area one that is centred on the frame.
+    """
+
+    def build() -> Frame:
+        world = on_the_world(frame)
+        local = _local_crs(world, crs or frame.crs_text)
+        is_bent = frame.kind != "point" and not systems.unfit_for_sampling(frame.crs_text)
+        if local == WORLD or local == frame.crs_text or not is_bent:
+            return with_world(world if local == WORLD else frame.projected(local), world)
+        shapes = project(frame.geometry, frame.crs_text, local, _LONGEST_EDGE_METRES)
+        return Frame(shapes, frame.attributes, local, frame.kind, world)
+
+    if frame.on_world is not None and crs in (None, frame.crs_text):
+        return frame
+    found = frame.prepared(("localised", crs), build)
+    if found.crs_text == WORLD and np.ptp(found.xy, axis=0).max() > _FARTHEST_METRES:
+        warn(
+            "The frame spans too much of the Earth for one map to keep its distances, so x and y "
+            f"are in {WORLD}. Sites and weights are right; distances and balance are not. Draw "
+            "each continent or ocean on its own for those."
+        )
+    return found

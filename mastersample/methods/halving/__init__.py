@@ -1,0 +1,1 @@
+"""The halving order: a master sample of points, units and lines."""

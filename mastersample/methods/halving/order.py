@@ -1,0 +1,63 @@
+"""Candidates in halving order. Low priorities come early in any frame, so frames share sites."""
+
+import hashlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from mastersample.arrays import Floats, Ints
+from mastersample.kernels.candidates import SLOT, values
+from mastersample.kernels.earth import on_a_globe
+from mastersample.kernels.pairing import mates
+from mastersample.masters.definitions import Region
+
+_FIRST_TIER, _GROWTH = 16_384, 4
+
+
+def key_of(master: Region) -> int:
+    """What all of a master sample's hashes start from: its seed, and not its name."""
+    digest = hashlib.sha256(",".join(map(str, master.sequence[4:7])).encode()).digest()
+    return int.from_bytes(digest[:8], "big", signed=True)
+
+
+def tiers(count: int) -> Iterator[tuple[int, int]]:
+    """The ranks, by priority, at which each tier starts and ends, until there are so many.
+
+    >>> list(tiers(20_000))
+    [(0, 16384), (16384, 81920)]
+    """
+    start, size = 0, _FIRST_TIER
+    while start < count:
+        yield start, start + size
+        start, size = start + size, size * _GROWTH
+
+
+def lowest(priorities: Floats, numbers: Ints, count: int) -> Ints:
+    """The positions of the lowest priorities, lowest first."""
+    rows = np.arange(len(numbers))
+    if count < len(rows):
+        rows = np.flatnonzero(priorities <= np.partition(priorities, count - 1)[count - 1])
+    return np.asarray(rows[np.lexsort((numbers[rows], priorities[rows]))][:count])
+
+
+def halving_order(key: int, xy: Floats, numbers: Ints, *, is_world: bool) -> Ints:
+    """The order of one tier, whose candidates are given from the lowest priority up.
+
+    Each is paired with a near one, and the lower priority wins. The winners are ordered in the same
+    way, and the losers follow in their winners' order. An odd one out goes in at its own slot.
+    """
+    xyz = on_a_globe(xy) if is_world else np.column_stack([xy, np.zeros(len(xy))])
+    slots, partner = values(key, numbers, SLOT), np.empty(len(numbers), np.int64)
+
+    def ordered(members: Ints) -> Ints:
+        if len(members) < 2:
+            return members
+        if len(members) % 2:
+            last = members[-1]
+            return np.insert(ordered(members[:-1]), int(slots[last] * len(members)), last)
+        others = members[mates(xyz[members], numbers[members])]
+        winners = ordered(members[members < others])
+        partner[members] = others
+        return np.concatenate([winners, partner[winners]])
+
+    return ordered(np.arange(len(numbers)))
