@@ -82,7 +82,9 @@ def create(
     """Define a new master sample called NAME around the polygons in FRAME.
 
     Surveys share sites only if they share its code, and its box can never grow: the region world
-    needs neither. It is kept in the MASTERSAMPLE_REGIONS folder or, if that is not set, as NAME.json here.
+    needs neither.
+
+    It is kept in the MASTERSAMPLE_REGIONS folder or, if that is not set, as NAME.json here.
 
     \b
     mastersample regions create my-county county.gpkg --margin 5000

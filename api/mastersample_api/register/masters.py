@@ -14,7 +14,7 @@ from mastersample_api.register.storage.schema import designs, programmes
 
 
 def in_use(connection: Connection, caller: Caller | None) -> list[dict[str, Any]]:
-    """Each share code of the programmes that a caller may see, with their names. Most used first."""
+    """Each share code of the programmes that a caller may see, and their names; most used first."""
     names: dict[str, list[str]] = defaultdict(list)
     query = CURRENT.where(designs.c.region.is_not(None)).order_by(programmes.c.id)
     for programme in connection.execute(query, viewer(caller)):

@@ -51,7 +51,7 @@ class SampleInputs(FrameOptions):
 
     region: str | dict[str, Any] | None = Field(
         None,
-        description="The master sample: a name, a share code, a definition or a design file's JSON. By "
+        description="The master sample: a name, a share code, a definition or a design file. By "
         "default the world, unless a regional one covers the frame.",
     )
     legacy: Source | None = Field(None, description=INPUT_HELP["legacy"])
