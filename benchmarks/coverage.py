@@ -26,6 +26,7 @@ GRID = [
     *((frame, "grts", n) for frame in ("illinois_river.gpkg", "nla12") for n in (20, 200)),
     ("nz_rivers.gpkg", "grts", 20),
     ("ne_lakes.gpkg", "grts", 20),
+    *((frame, "halving", n) for frame in ("illinois_river.gpkg", "nla12") for n in (20, 200)),
 ]
 #: These have no target for their width.
 ANY_WIDTH = "median|rare|area"
@@ -93,10 +94,9 @@ def _ratios(
     cells: pd.DataFrame, case: str, other: pd.DataFrame, most: float, name: str
 ) -> Iterator[Row]:
     for _, cell in cells[cells["case"] == case].iterrows():
-        rmse = other.loc[
-            (other["frame"] == cell["frame"]) & (other["n"] == cell["n"]), "rmse"
-        ].item()
-        ratio, title = cell["rmse"] / rmse, f"Error of {case}: {cell['frame']}, n = {cell['n']}"
+        alike = other[(other["frame"] == cell["frame"]) & (other["n"] == cell["n"])]
+        rmse = alike.loc[(alike["method"] == cell["method"]) | (len(alike) == 1), "rmse"].item()
+        ratio, title = cell["rmse"] / rmse, f"Error of {case}: {cell['frame']}, {cell['method']}"
         beside = f"{name} {rmse:.2%}"
         yield Row(
             title,
@@ -121,8 +121,9 @@ def run() -> Iterator[Row]:
         yield from _ratios(by_area, f"area-weighted mean {surface}", grts, most, "GRTS")
 
     frames = [(frame, "bas") for frame in EDGED] + [
-        ("illinois_river.gpkg", "grts"),
-        ("nla12", "grts"),
+        (frame, method)
+        for frame in ("illinois_river.gpkg", "nla12")
+        for method in ("grts", "halving")
     ]
     both = _simulated([(*each, 60, [trials.combined], TRIALS, {}) for each in frames])
     alone = both["case"] == "the national survey alone"

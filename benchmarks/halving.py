@@ -119,12 +119,17 @@ def _speeds() -> Iterator[Row]:
     grts = seconds(lambda: ms.draw(million, method="grts", seed=1, n=1000).sites)
     setup = """frame <- sf::st_as_sf(
         data.frame(x = runif(1e5, 0, 1e6), y = runif(1e5, 0, 1e6)), coords = 1:2, crs = 5070)"""
-    hip = r_seconds("spbal", setup, "HIP(frame, n = 1000)", 1)
+    # Its manual asks for more boxes than sites, which its default of 7 levels does not give.
+    hip, coarse = (
+        r_seconds("spbal", setup, f"HIP(frame, n = 1000, iterations = {levels})", 1)
+        for levels in (10, 7)
+    )
     for words, region in (("a regional master sample", regional), ("`world`", ms.region("world"))):
         ours = seconds(lambda region=region: ms.draw(million, region, 1000).sites)
         yield costs(f"1,000 of a million points, {words}", ours, "GRTS", grts, 2)
         ours = seconds(lambda region=region: ms.draw(million[:100_000], region, 1000).sites)
-        yield faster(f"1,000 of 100,000 points, {words}", ours, "spbal", hip, 100)
+        yield faster(f"1,000 of 100,000 points, {words}", ours, "spbal, 10 levels", hip, 100)
+        yield faster("The same", ours, "spbal, 7 levels", coarse, 100)._replace(target="", met=None)
     work = 'ms.draw(lines, "world", 1000).sites'
     (short, _), (long, extra) = (
         extra_memory(STREAMS.format(km=km), work) for km in (40_000, 400_000)

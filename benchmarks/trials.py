@@ -120,7 +120,7 @@ class World:
 
     def order(self, method: str, random: np.random.Generator) -> dict[str, Any]:
         """The options of a new master sample, whose box is far larger, or of a new seed."""
-        if method != "bas":
+        if method in ("grts", "srs"):
             return {"method": method, "seed": int(random.integers(10**9))}
         box = np.add(self.box, random.uniform(1, 3, 4) * (-1, -1, 1, 1) * self.side)
         seed = tuple(random.integers(0, 10**7, 2).tolist())

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from pyproj import CRS, Transformer
+from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import CRSError, ProjError
 from typing_extensions import TypeAliasType
 
@@ -190,3 +190,9 @@ def transform(x: Floats, y: Floats, source: str, target: str) -> tuple[Floats, F
         *((x.tolist(), y.tolist()) if len(x) == 1 else (x, y))
     )
     return np.asarray(new_x), np.asarray(new_y)
+
+
+def metres_between(first: Any, second: Any) -> Floats:
+    """The distance on the ground between each row's ``lon`` and ``lat`` in two tables."""
+    ends = (rows[name].tolist() for rows in (first, second) for name in ("lon", "lat"))
+    return np.array(Geod(ellps="WGS84").inv(*ends)[2], float)

@@ -28,6 +28,7 @@ from mastersample.sampling.design import Design
 from mastersample.sampling.inputs import (
     RasterSource,
     draw_keywords,
+    read_frame,
     unit_points,
 )
 from mastersample.sampling.rules.strata import ground_of, population_of
@@ -134,9 +135,7 @@ def place(sites: Any, source: Any, sites_crs: Any, density: Any, options: dict[s
             inherited |= {name: getattr(own, name) for name in _OPTIONS[1:4]}
             density = sample.inputs.density
         options, source = inherited | options, sample.frame if source is None else source
-    if sample is not None and isinstance(source, shapely.Geometry):
-        reading["crs"] = reading.get("crs") or sample.frame.crs_text
-    given = Frame.read(source, **reading)
+    given = read_frame(source, region, **reading)
     frame = given.projected(sample.frame.crs_text if sample else None)
     design = Design(n=1, **options)
     drawn_from = unit_points(frame) if design.units else frame

@@ -237,7 +237,7 @@ def inspect(
     --------
     >>> import mastersample as ms
     >>> inspect(ms.examples.islands(), where="island = 'North'").layers[0].regions
-    ['nz-north']
+    ['nz-north', 'world']
     """
     if isinstance(source, Frame):
         return Inspection([LayerInfo(None, **_facts(Frame.read(source, crs, where=where)))], [])

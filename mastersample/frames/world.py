@@ -13,6 +13,8 @@ from mastersample.frames.projection import project, project_points
 
 #: Straight edges bend on the world's map. At this length they stray 2 cm, at 85 degrees.
 _LONGEST_EDGE_METRES = 250.0
+# Within 20 km of a pole they bend so fast that a small frame needs shorter ones.
+_POLAR_Y, _SHORT_METRES, _POLAR_EDGE_METRES = 7_342_194, 1e6, 5.0
 # A frame's own CRS is kept if its distances are this near to true.
 _MOST_DISTORTION = 0.05
 # An azimuthal map is of no use far beyond a hemisphere.
@@ -29,6 +31,9 @@ def on_the_world(frame: Frame) -> Frame:
 
     def build() -> Frame:
         shapes = project(frame.geometry, frame.crs_text, WORLD, _LONGEST_EDGE_METRES)
+        is_polar = abs(shapely.bounds(shapes)[:, 1::2]).max() > _POLAR_Y
+        if is_polar and shapely.length(frame.geometry).sum() < _SHORT_METRES:
+            shapes = project(frame.geometry, frame.crs_text, WORLD, _POLAR_EDGE_METRES)
         return Frame(shapes, frame.attributes, WORLD, frame.kind)
 
     return frame.prepared("on the world", build)

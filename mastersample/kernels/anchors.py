@@ -1,4 +1,4 @@
-"""One point inside each polygon, to stand for it as a unit."""
+"""One point for each polygon or line, to stand for it as a unit."""
 
 import numpy as np
 
@@ -58,3 +58,27 @@ def _centre_on_chords(rings: Rings, points: Floats) -> None:
                     widest = ordered[i + 1] - ordered[i]
                     points[feature, 0] = (ordered[i] + ordered[i + 1]) / 2
             count = 0
+
+
+@kernel
+def centroids(rings: Rings, features: int, areal: bool) -> Floats:
+    """The centre of each feature's area or length, which hardly moves however it is stored."""
+    xy, starts, sums = rings.xy, rings.starts, np.zeros((features, 3))
+    for ring, feature in enumerate(rings.feature):
+        size = x = y = 0.0
+        first = starts[ring]
+        for i in range(first, starts[ring + 1] - 1):
+            x0, y0 = xy[i, 0] - xy[first, 0], xy[i, 1] - xy[first, 1]
+            x1, y1 = xy[i + 1, 0] - xy[first, 0], xy[i + 1, 1] - xy[first, 1]
+            part = x0 * y1 - x1 * y0 if areal else np.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
+            size, x, y = size + part, x + part * (x0 + x1), y + part * (y0 + y1)
+        if size != 0:
+            weight, corners = -abs(size) if rings.hole[ring] else abs(size), 3 if areal else 2
+            sums[feature, 0] += weight * (xy[first, 0] + x / size / corners)
+            sums[feature, 1] += weight * (xy[first, 1] + y / size / corners)
+            sums[feature, 2] += weight
+    found = np.zeros((features, 2))
+    for i in range(features):
+        if sums[i, 2] > 0:
+            found[i, 0], found[i, 1] = sums[i, 0] / sums[i, 2], sums[i, 1] / sums[i, 2]
+    return found

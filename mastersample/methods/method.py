@@ -8,6 +8,7 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 
 from mastersample.arrays import Floats, Ints
+from mastersample.frames.frame import Frame
 from mastersample.masters.definitions import Region
 from mastersample.methods.frame_population import Population
 from mastersample.methods.sites import NO_NUMBER, Sites
@@ -30,6 +31,8 @@ class Request(NamedTuple):
     legacy_ids: Sequence[str] = ()
     #: The column of permanent ids.
     key: str = ""
+    #: The polygons or lines that the points stand for, if they do.
+    units: Frame | None = None
 
 
 class Method(ABC):
@@ -73,6 +76,12 @@ class Method(ABC):
     def pool(self, counts: Ints) -> Sites:
         """The sites that near replacements are picked from: at least so many, if there are."""
         return self.first(counts)
+
+    def pool_shares(self, sizes: Ints) -> Floats | None:
+        """For an order that balances a random pool of candidates, and not the frame itself: the
+        share of each stratum's pool that a sample takes. That much of it is as if random.
+        """
+        return None
 
     def rounds(self, stratum: int) -> Iterator[tuple[int, Floats]] | None:
         """Numbers of new sites, with the chance of each point of `Population.drawable_points`.

@@ -1,5 +1,6 @@
 """A file that is already an ordered master sample, such as a grid with a rank column."""
 
+import re
 from typing import ClassVar
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 
 from mastersample.arrays import Ints
 from mastersample.errors import DesignError, listing
+from mastersample.frames.frame import Frame
+from mastersample.masters.definitions import Region
 from mastersample.methods.halving.points import PointHalving
 from mastersample.methods.method import Method, Request, Source
 from mastersample.methods.sites import Sites
@@ -55,6 +58,27 @@ class Ranked(Method):
         return "the ordered file has no more rows there. Ask for fewer"
 
 
+def ranked_numbers(frame: Frame, master: Region) -> Ints | None:
+    """The numbers in the ``master_id`` of a frame that was ranked here."""
+    if "master_id" not in frame.attributes:
+        return None
+    ids = frame.attributes["master_id"].astype("str").fillna("")
+    numbers = ids.str.extract(rf"^{re.escape(master.name)}-([2-8][0-9]{{15}})$")[0]
+    if (bad := numbers.isna() | numbers.duplicated()).any():
+        raise DesignError(
+            f"master_id has {listing(map(repr, ids[bad]), 3)}, and not one id from {master.name} "
+            "for each row. Give the `region` that the frame was ranked with, or none.",
+            field="region",
+        )
+    return np.array(numbers.tolist(), np.int64)
+
+
+class _Named(PointHalving):
+    def _numbers(self, master: Region) -> Ints:
+        numbers = ranked_numbers(self.frame, master)
+        return super()._numbers(master) if numbers is None else numbers
+
+
 class RankedMaster(Ranked):
     """The same order, with the permanent numbers that a master sample gives the rows."""
 
@@ -62,5 +86,5 @@ class RankedMaster(Ranked):
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
-        named = PointHalving(request)
+        named = _Named(request)
         self.ranks, self.sites = named.numbers, named.numbered(self.sites)

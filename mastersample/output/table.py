@@ -43,6 +43,7 @@ DESIGN_COLUMNS = (
     "over_prob",
     "kept_share",
     "skip_share",
+    "pool_share",
     # Last, so that a table that has lost its last columns is seen to have.
     "drawn_by",
 )

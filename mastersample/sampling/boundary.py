@@ -5,18 +5,18 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import shapely
 
 from mastersample.arrays import Bools, Ints
-from mastersample.crs import unit_metres
+from mastersample.crs import metres_between, unit_metres
 from mastersample.errors import DesignError, collected_warnings, listing, warn
 from mastersample.frames.frame import Frame
 from mastersample.frames.groups import Groups, group_by
 from mastersample.methods.bas import Bas
 from mastersample.sampling.design import Design
 from mastersample.sampling.extension import extended
-from mastersample.sampling.inputs import Inputs, gather
-from mastersample.sampling.rules.legacy import features_at, legacy_ids
+from mastersample.sampling.inputs import Inputs, gather, read_frame, rows_within
+from mastersample.sampling.rules.legacy import features_at, is_beyond, legacy_ids
+from mastersample.sampling.rules.legacy_ids import named_features
 from mastersample.sampling.rules.sizes import largest_remainders
 from mastersample.sampling.rules.strata import expected_sizes
 from mastersample.sampling.rules.uses import BASE, LEGACY, OVER
@@ -49,11 +49,10 @@ def _without_lost_strata(design: Design, old: Groups, new: Groups) -> dict[str, 
 
 def _new_inputs(old: SiteList, source: Any, options: dict[str, Any]) -> tuple[Inputs, Design]:
     reading = {key: options.pop(key) for key in ("crs", "layer", "where") if key in options}
-    density = options.pop("density", None)
-    if isinstance(source, shapely.Geometry):
-        reading["crs"] = reading.get("crs") or old.inputs.frame.crs_text
-    frame, before = Frame.read(source, **reading), old.inputs
-    strata = group_by(frame, options.get("stratum", old.design.stratum), "stratum")
+    density, within = options.pop("density", None), options.pop("within", None)
+    frame, before = read_frame(source, old.inputs.region, **reading), old.inputs
+    named = frame if within is None else rows_within(frame.projected(), within, frame.crs_text)
+    strata = group_by(named, options.get("stratum", old.design.stratum), "stratum")
     design = Design(**_without_lost_strata(old.design, old.population.strata, strata) | options)
     if density is None and old.inputs.density is not None:
         raise DesignError(
@@ -66,6 +65,7 @@ def _new_inputs(old: SiteList, source: Any, options: dict[str, Any]) -> tuple[In
         before.region,
         legacy=before.legacy,
         density=density,
+        within=within,
         local_crs=before.frame.crs_text,
     )
     if design.min_distance and unit_metres(inputs.frame.crs_text) != unit_metres(
@@ -73,7 +73,14 @@ def _new_inputs(old: SiteList, source: Any, options: dict[str, Any]) -> tuple[In
     ):
         warn("The new frame needs another CRS, so `min_distance` is now in metres. Check it.")
     if inputs.legacy is not None:
-        inside = np.flatnonzero(features_at(inputs.frame, inputs.legacy) >= 0)
+        stays = (features_at(inputs.frame, inputs.legacy) >= 0) | (
+            named_features(inputs, design) >= 0
+        )
+        if before.frame.kind == frame.kind == "point":
+            # One that joined the old frame joins the new one, if that is still around it.
+            joined = old.method.request.legacy >= len(before.frame)
+            stays |= joined & ~is_beyond(inputs.frame, inputs.legacy)
+        inside = np.flatnonzero(stays)
         # Ids that came from row numbers must outlast the rows that are dropped.
         left = inputs.legacy.take(inside)
         left.attributes["site_id"] = np.array(legacy_ids(inputs.legacy))[inside]
@@ -227,6 +234,13 @@ def differences(old: SiteList, new: SiteList, keep: str) -> tuple[gpd.GeoDataFra
     moved = kept[
         (was.to_numpy() != kept[was.columns].astype("str").fillna("").to_numpy()).any(axis=1)
     ]
+    gaps = metres_between(kept, before.set_index("site_id").loc[kept["site_id"]])
+    if (gaps > 1).any():
+        warn(
+            f"{listing(kept['site_id'][gaps > 1])} keep their ids, but move by up to "
+            f"{gaps.max():,.0f} m, as the frame has changed around them. Crews may keep to the "
+            "plots that they have marked."
+        )
     if keep == "sites" and len(dropped):
         inside = (
             features_at(new.inputs.frame, Frame.read(dropped).projected(new.inputs.frame.crs_text))

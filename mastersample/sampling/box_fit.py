@@ -114,7 +114,7 @@ def check_fit(frame: Frame, master: Region, *, clip: bool) -> None:
         )
         return
     others = [other.name for other in regions_covering(frame)]
-    remedy = f"Use the region {' or '.join(others)}"
+    remedy = f"Use the region {listing(others)}"
     remedy += ", or check its CRS" if outside == 1 else ", or set `clip` to sample the rest"
     remedy = swap_hint(frame.xy, frame.crs_text, master.crs, master.bounds) or remedy
     raise FrameError(

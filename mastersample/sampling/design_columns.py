@@ -43,6 +43,8 @@ def design_columns(drawn: SiteList) -> dict[str, Any]:
         columns["kept_share"] = (sizes.base / reached)[stratum]
     if design.min_distance is not None:
         columns["skip_share"] = _skipped(drawn)[stratum]
+    if (shares := method.pool_shares(reached)) is not None:
+        columns["pool_share"] = shares[stratum]
     if not population.is_even:
         has_classes = design.category is not None and inputs.density is None
         if has_classes or inputs.legacy is not None:
@@ -50,7 +52,7 @@ def design_columns(drawn: SiteList) -> dict[str, Any]:
             columns["frame_n"] = extents[stratum] / weight
         if has_classes:
             columns |= _classes(design, drawn, sites, weight)
-        elif (sizes.reserves.any() or inputs.legacy is not None) and method.rounds(0) is not None:
+        elif (sizes.reserves.any() or inputs.legacy or shares is not None) and method.rounds(0):
             columns["over_prob"] = _later_chances(drawn, sites)
     return {name: columns[name] for name in DESIGN_COLUMNS if name in columns}
 

@@ -72,6 +72,10 @@ def draw(
     >>> draw(block, region="nz-north", n=3).master_seq.tolist()
     [156, 684, 1116]
     """
+    if isinstance(region, int):
+        raise DesignError(
+            f"The second argument is the region. For a size, give n={region}.", field="region"
+        )
     if n is not None:
         options["n"] = n
     if not isinstance(design, Design | None):

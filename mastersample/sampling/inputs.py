@@ -10,7 +10,8 @@ import shapely
 from typing_extensions import TypeAliasType
 
 from mastersample.crs import CrsLike
-from mastersample.errors import DesignError, FrameError, MasterSampleError
+from mastersample.errors import DesignError, FrameError, MasterSampleError, warn
+from mastersample.frames.attributes import row_texts
 from mastersample.frames.cleaning import Kind
 from mastersample.frames.density_rasters import read_density
 from mastersample.frames.frame import READING, Frame, FrameSource, with_world
@@ -132,9 +133,12 @@ def unit_points(frame: Frame) -> Frame:
     return frame if frame.kind == "point" else frame.prepared("units", build)
 
 
-def rows_within(frame: Frame, area: Any) -> Frame:
-    """The points or units that lie in an area, with the attributes of the polygon they lie in."""
-    polygons = Frame.read(area, crs=frame.crs_text if isinstance(area, shapely.Geometry) else None)
+def rows_within(frame: Frame, area: Any, crs: str) -> Frame:
+    """The points or units that lie in an area, with the attributes of the polygon they lie in.
+
+    A bare geometry is taken to be in ``crs``.
+    """
+    polygons = Frame.read(area, crs=crs if isinstance(area, shapely.Geometry) else None)
     if polygons.kind != "polygon":
         raise FrameError(f"`within` takes polygons, not {polygons.kind}s.", field="within")
     polygons = polygons.projected(frame.crs_text)
@@ -143,6 +147,12 @@ def rows_within(frame: Frame, area: Any) -> Frame:
     polygon, point = shapely.STRtree(shapely.points(xy[near])).query(
         polygons.geometry, "intersects"
     )
+    pairs = pd.DataFrame({"point": point, "kind": row_texts(polygons.attributes)[polygon]})
+    if twice := pairs.drop_duplicates()["point"].duplicated().sum():
+        warn(
+            f"{twice:,} points or units lie `within` more than one polygon, and get the attributes "
+            "of the first. Remove the overlaps if those matter."
+        )
     point, first = np.unique(point, return_index=True)
     if not len(point):
         raise FrameError(
@@ -221,7 +231,9 @@ def gather(
                 "`within` picks out points or units. Give the sub-area itself as the frame.",
                 field="within",
             )
-        projected = rows_within(projected, within)
+        projected = rows_within(
+            projected, within, (frame if projected.on_world else projected).crs_text
+        )
     if legacy is not None:
         try:
             legacy = read_points(legacy, crs=legacy_crs, default_crs=projected.crs_text)

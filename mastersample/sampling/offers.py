@@ -16,6 +16,7 @@ def offers(frame: Frame | None, in_use: Iterable[Mapping[str, Any]]) -> list[dic
     found = {each["code"]: dict(each) for each in in_use}
     if frame is not None:
         found = {code: each for code, each in found.items() if covers(region_by_name(code), frame)}
+    unused: dict[str, Any] = {"programmes": [], "programme_ids": []}
     for master in regions() if frame is None else regions_covering(frame):
-        found.setdefault(master.code, {"name": master.name, "code": master.code, "programmes": []})
+        found.setdefault(master.code, {"name": master.name, "code": master.code} | unused)
     return sorted(found.values(), key=lambda each: each["code"] == world().code)

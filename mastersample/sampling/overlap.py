@@ -1,10 +1,14 @@
 """The sites that two samples share."""
 
 import pandas as pd
-from pyproj import Geod
 
-from mastersample.errors import DesignError
+from mastersample.crs import metres_between
+from mastersample.errors import DesignError, listing, warn
+from mastersample.limits import MAX_INDEX
 from mastersample.sampling.sample import Sample
+
+# No two drawings of a lake lie farther apart than the first, and few lakes nearer than the second.
+_FARTHEST_METRES, _SAME_METRES = 100_000, 5
 
 _ROLE = ["draw_order", "stratum", "panel", "site_use"]
 
@@ -20,8 +24,8 @@ def overlap(a: Sample, b: Sample) -> pd.DataFrame:
     DataFrame
         ``site_id``, ``master_seq``, ``x``, ``y``, ``lon`` and ``lat``, and then ``draw_order``,
         ``stratum``, ``panel`` and ``site_use`` in each sample, ending in ``_a`` and ``_b``.
-        On lines an id names a place within a 100 m cell, which moves if the frames differ there;
-        ``metres_apart`` says how far.
+        Points, units and lines also have ``metres_apart``, as frames may put one id at slightly
+        different places.
 
     Examples
     --------
@@ -48,8 +52,32 @@ def overlap(a: Sample, b: Sample) -> pd.DataFrame:
     shared = first[place + _ROLE].merge(
         second[["master_seq", *_ROLE]], on="master_seq", suffixes=("_a", "_b")
     )
-    if a.frame.kind == b.frame.kind == "line" and not a.design.selects_units:
-        other = second.set_index("master_seq").loc[shared["master_seq"]]
-        ends = (rows[name].tolist() for rows in (shared, other) for name in ("lon", "lat"))
-        shared["metres_apart"] = Geod(ellps="WGS84").inv(*ends)[2]
+    if min(first["master_seq"].max(), second["master_seq"].max()) > MAX_INDEX:
+        gaps = metres_between(shared, second.set_index("master_seq").loc[shared["master_seq"]])
+        _check_ids(first, second, shared["site_id"][gaps > _FARTHEST_METRES])
+        shared = shared.assign(metres_apart=gaps)[gaps <= _FARTHEST_METRES].reset_index(drop=True)
     return shared
+
+
+def _check_ids(first: pd.DataFrame, second: pd.DataFrame, far: pd.Series) -> None:
+    """Warn of one id at two places, and of two ids at one."""
+    from scipy.spatial import KDTree
+
+    if len(far):
+        warn(
+            f"{listing(far, 3)} name places far apart in the two samples, and are left out. The "
+            "frames use the values of `key` for different things."
+        )
+    own, other = (
+        rows[~rows["master_seq"].isin(rest["master_seq"])]
+        for rows, rest in ((first, second), (second, first))
+    )
+    if len(own) and len(other):
+        nearest = KDTree(other[["lon", "lat"]]).query(own[["lon", "lat"]])[1]
+        if (close := metres_between(own, other.iloc[nearest]) < _SAME_METRES).sum() > 0.1 * len(
+            own
+        ):
+            warn(
+                f"{listing(own['site_id'][close], 3)} lie at sites of the other sample that have "
+                "other ids. If the frames' coordinates differ a little, draw both with one `key`."
+            )

@@ -26,7 +26,7 @@ def rank(
     """Rank every point of a frame, or every polygon or line as a unit, in a master sample's order.
 
     A draw from the result with ``order="rank"`` gives the sites of a draw from the frame itself,
-    and a draw from any part of it shares every site. Name the region too, for the same ids.
+    and one from any part of it shares every site. Name the region too, and they keep their ids.
 
     Parameters
     ----------

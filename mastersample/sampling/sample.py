@@ -211,7 +211,7 @@ class Sample:
         warn_of_moves(self.realised, sample.realised)
         return sample
 
-    @takes(*draw_keywords(but=("within", "legacy", "legacy_crs")), error=DesignError)
+    @takes(*draw_keywords(but=("legacy", "legacy_crs")), error=DesignError)
     def change_boundary(
         self, frame: FrameSource, keep: Literal["size", "sites"] = "size", **options: Option
     ) -> BoundaryChange:

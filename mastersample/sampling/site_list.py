@@ -14,6 +14,7 @@ from mastersample.sampling.box_fit import clipping_box
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs import Inputs, method_of, unit_points
 from mastersample.sampling.rules.legacy import Legacy, features_at, with_legacy_points
+from mastersample.sampling.rules.legacy_ids import named_features
 from mastersample.sampling.rules.legacy_spacing import AlteredBas
 from mastersample.sampling.rules.near_sites import with_near
 from mastersample.sampling.rules.panels import panels_of
@@ -74,6 +75,7 @@ class SiteList:
             features,
             ids,
             design.key or "",
+            inputs.frame if design.selects_units and inputs.frame.kind != "point" else None,
         )
         method = kind(request)
         if legacy and design.legacy_spacing:
@@ -91,9 +93,11 @@ def _population(inputs: Inputs, design: Design) -> tuple[Population, Ints]:
     frame, legacy = inputs.frame, inputs.legacy
     features = np.empty(0, np.int64)
     if legacy is not None and frame.kind == "point":
-        frame, features = with_legacy_points(frame, legacy, design)
+        frame, features = with_legacy_points(frame, legacy, design, named_features(inputs, design))
     elif design.selects_units:
-        features = features if legacy is None else features_at(frame, legacy)
+        if legacy is not None:
+            named = named_features(inputs, design)
+            features = np.where(named >= 0, named, features_at(frame, legacy))
         frame = unit_points(frame)
     box = clipping_box(frame, inputs.region) if inputs.region else EVERYWHERE
     ground = ground_of(frame, design, box, cut=inputs.region is None or inputs.density is not None)

@@ -21,7 +21,7 @@ def test_inspect_gives_columns_regions_and_an_outline(client, upload, example_fi
     (found,) = whole["layers"]
     assert (found["kind"], found["features"], found["crs"]) == ("polygon", 12, "EPSG:2193")
     assert found["bounds"] == park.total_bounds.tolist()
-    assert found["regions"] == ["nz-north", "nz-south"]
+    assert found["regions"] == ["nz-north", "nz-south", "world"]
     assert [column["name"] for column in found["columns"]] == ["block", "habitat", "priority"]
     outline = shapely.from_geojson(json.dumps(whole["outline"]))
     assert outline.bounds == pytest.approx(park.to_crs(4326).total_bounds, abs=1e-3)

@@ -82,8 +82,7 @@ def test_the_example_in_one_click(page, park):
 
 
 def test_every_download_has_the_sites_on_show(page, example_files):
-    page.fill(frame=example_files / "lakes.gpkg", n=12)
-    assert page["#method"].get_attribute("value") == "grts"
+    page.fill(frame=example_files / "lakes.gpkg", n=12, region="world", key="lake")
     page.click("#draw-sites")
     design = page.download("#download-design")
     sample = ms.replay(design)
@@ -104,6 +103,7 @@ def test_a_saved_design_is_opened_and_extended(page, example_files):
     page.fill(design=design)
     assert page.site_ids() == sample.sites["site_id"].tolist()
     assert not page["#n"].is_displayed()
+    assert page["#sample-code"].get_attribute("value") == sample.region.code
     page.fill(**{"more-n": 3, "more-exclude": "4040"})
     page.click("#draw-sites")
     longer = sample.extend(3, exclude=[4040])
@@ -219,7 +219,7 @@ def test_a_file_of_several_layers(page, example_files):
     page.fill(frame=path)
     assert page["#layer-error"].text == "The file has 2 layers. Choose one."
     page.screenshot("layers")
-    page.fill(layer="lakes", crs="2193", seed=1)
+    page.fill(layer="lakes", crs="2193", method="grts", seed=1)
     page.click("#draw-sites")
     expected = ms.draw(path, layer="lakes", method="grts", seed=1, n=50)
     assert page.site_ids() == expected.sites["site_id"].tolist()

@@ -36,7 +36,7 @@ def test_regions_page_by_name(client):
         response = client.get(url)
         names += [region["name"] for region in response.json["regions"]]
         url = next_link(response)
-    assert names == ["bc-marine", "nz-auckland-islands", "nz-north", "nz-south"]
+    assert names == ["bc-marine", "nz-auckland-islands", "nz-north", "nz-south", "world"]
 
 
 def test_a_code_works_as_a_name_does(client):

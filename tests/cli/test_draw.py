@@ -146,7 +146,7 @@ def test_bad_options_files(run, text, message):
         ("park.gpkg -r bc-marine -n 3", "nz-south"),
         ("park.gpkg -n 3", "--region"),
         ("nowhere.gpkg -r nz-south -n 3", "nowhere.gpkg"),
-        ("lakes.gpkg -r nz-south -n 3", "--method grts"),
+        ("lakes.gpkg -n 3", "Choose the --region: nz-south, world"),
         ("park.gpkg -r nz-south -n 9 --stratum block", "east, north, west"),
         ("park.gpkg -r nz-south -n 9 --stratum block", "--allocation"),
         ("park.gpkg -r nz-south -n 3 -o sites.doc", "csv"),
@@ -201,3 +201,17 @@ with showing_progress():
             shown += os.read(screen, 1000)
     os.close(screen)
     assert process.returncode == 0
+
+
+def test_a_draw_with_no_region_says_that_it_is_from_the_world(run, example_files):
+    result = run("draw", "forest.gpkg", "-n", 3)
+    assert "3 sites from world" in result.stderr and result.stdout.count("world-") == 3
+
+
+@pytest.mark.parametrize("name", ["ranked.gpkg", "ranked.geojson", "ranked.parquet"])
+def test_ranks_give_the_sites_of_a_draw(run, example_files, name):
+    run("rank", "lakes.gpkg", "-r", "world", "--key", "lake", "-o", name)
+    run("draw", "lakes.gpkg", "-r", "world", "--key", "lake", "-n", 9, "-o", "a.csv")
+    run("draw", name, "-r", "a.design.json", "--order", "rank", "-n", 9, "-o", "b.csv")
+    a, b = (pd.read_csv(each)[["site_id", "lake", "weight"]] for each in ("a.csv", "b.csv"))
+    assert a.equals(b)

@@ -115,7 +115,7 @@ def test_compare_ranks_the_methods_for_whole_samples_and_prefixes():
 
 
 def test_compare_leaves_bas_out_for_points():
-    assert ms.compare(LAKES, 9, repeats=2).table["method"].tolist() == ["grts", "srs"]
+    assert ms.compare(LAKES, 9, repeats=2).table["method"].tolist() == ["halving", "grts", "srs"]
 
 
 def test_a_summary_counts_overlaps_once_and_keeps_missing_values():

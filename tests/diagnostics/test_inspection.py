@@ -32,7 +32,7 @@ def test_every_layer_is_shown(run, two_layers):
 def test_json(run, two_layers):
     text = run("inspect", two_layers, "--json", "--where", "area > 1.5").stdout
     blocks, huts = json.loads(text, parse_constant=pytest.fail)["layers"]
-    assert (blocks["features"], blocks["regions"]) == (2, ["nz-south"])
+    assert (blocks["features"], blocks["regions"]) == (2, ["nz-south", "world"])
     assert blocks["lon_lat_bounds"] == pytest.approx(BLOCKS[1:].to_crs(4326).total_bounds)
     assert blocks["columns"][0]["values"] == {"Ōtaki": 1}
     assert "No row matches" in huts["problem"]
@@ -55,7 +55,7 @@ def test_a_plain_table_shows_its_columns_and_no_control_characters(run, tmp_path
 
 def test_an_extent_across_the_antimeridian():
     (layer,) = inspect(shapely.box(179, -17, 181, -16), crs=4326).layers
-    assert (layer.lon_lat_bounds, layer.regions) == ((179, -17, -179, -16), [])
+    assert (layer.lon_lat_bounds, layer.regions) == ((179, -17, -179, -16), ["world"])
 
 
 def test_a_bad_file_is_an_error(run, tmp_path):

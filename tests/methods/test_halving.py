@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mastersample as ms
+from mastersample.errors import collected_warnings
 from mastersample.kernels.pairing import mates
 from mastersample.methods.halving import order
 from mastersample.sampling.storage.design_file import to_document
@@ -165,7 +166,8 @@ def test_round_coordinates_keep_their_ids_through_another_crs():
 
 def test_points_at_one_place_are_told_apart_by_what_they_are():
     twins = LAKES[:20].set_geometry([LAKES.geometry[0]] * 20, crs=2193)
-    a, b = (ms.draw(frame, "world", 20).sites for frame in (twins, twins[::-1]))
+    with pytest.warns(ms.MasterSampleWarning, match="share their places"):
+        a, b = (ms.draw(frame, "world", 20).sites for frame in (twins, twins[::-1]))
     assert a["site_id"].is_unique and a[["site_id", "lake"]].equals(b[["site_id", "lake"]])
 
 
@@ -176,6 +178,8 @@ def test_ranks(frame, options, region):
     assert sorted(ranked["rank"]) == list(range(1, len(frame) + 1)) and ranked.crs == frame.crs
     assert ms.draw(ranked, n=8, order="rank").sites["master_id"].tolist() == ids(sample)
     assert ids(ms.draw(ranked, region, 8, order="rank")) == ids(sample)
+    with pytest.raises(ms.DesignError, match="that the frame was ranked with"):
+        ms.draw(ranked, {"world": "nz-south"}.get(region, "world"), 8, order="rank")
     part = ranked[::2]
     there = [each for each in ids(sample) if each in set(part["master_id"])]
     local = ms.draw(part, region, len(there), order="rank")
@@ -204,7 +208,7 @@ def test_a_second_stage_takes_the_master_samples_sites(frame, region):
     assert ids(ms.replay(to_document(sample.realised))) == ids(sample)
 
 
-@pytest.mark.filterwarnings("ignore:Keeping the old sites")
+@pytest.mark.filterwarnings("ignore:Keeping the old sites", "ignore:.*keep their ids")
 @pytest.mark.parametrize("frame", [LAKES, STREAMS], ids=["points", "lines"])
 def test_a_boundary_change_can_keep_the_sites(frame):
     old = ms.draw(frame[: len(frame) * 2 // 3], "world", 15)
@@ -237,9 +241,7 @@ def test_two_surveys_combine_without_bias(frame, small_tiers):
         parts = [ms.Survey(s.sites.assign(v=value(s.sites.geometry)), design=s) for s in samples]
         both = ms.combine(*parts)
         shared = ms.overlap(*samples)
-        assert len(both) == 60 - len(
-            shared.query("metres_apart < 1") if frame is STREAMS else shared
-        )
+        assert len(both) == 60 - len(shared.query("metres_apart < 1"))
         found.append(both.mean("v"))
     truth = np.average(value(frame.centroid), weights=frame.length + 1e-9)
     found = pd.concat(found)
@@ -250,3 +252,69 @@ def test_two_surveys_combine_without_bias(frame, small_tiers):
 def test_compare_has_the_order():
     table = ms.compare(LAKES, 30, repeats=10, prefixes=False).table.set_index("method")["pielou"]
     assert list(table.index) == ["halving", "grts", "srs"] and table["halving"] < table["srs"]
+
+
+def test_a_frame_that_was_ranked_by_key_needs_no_key():
+    ranked = ms.rank(LAKES, "world", key="lake")
+    assert ids(ms.draw(ranked, "world", 5, order="rank")) == ids(
+        ms.draw(LAKES, "world", 5, key="lake")
+    )
+
+
+def test_row_numbers_as_keys_share_nothing():
+    with pytest.warns(ms.MasterSampleWarning, match="only small numbers"):
+        a, b = (
+            ms.draw(frame.assign(fid=range(300)), "world", 50, key="fid")
+            for frame in (LAKES, LAKES.set_crs(32633, allow_override=True))
+        )
+    with pytest.warns(ms.MasterSampleWarning, match="far apart"):
+        assert ms.overlap(a, b).empty
+
+
+def test_one_lake_with_two_ids_is_noticed():
+    a, b = (ms.draw(LAKES, "world", 200, key=key) for key in (None, "lake"))
+    with pytest.warns(ms.MasterSampleWarning, match="draw both with one `key`"):
+        assert ms.overlap(a, b).empty
+
+
+@pytest.mark.parametrize("column", ["site_id", "lake"])
+def test_legacy_lakes_are_known_by_id_wherever_the_gps_put_them(column):
+    first = ms.draw(LAKES, "world", 40, key="lake")
+    old = first.sites[:10].pipe(lambda sites: sites.set_geometry(sites.translate(15, 0)))
+    again = ms.draw(LAKES, "world", 40, key="lake", legacy=old[[column, "geometry"]])
+    assert again.master_seq.tolist() == first.master_seq.tolist()
+    assert again.weight.sum() == pytest.approx(300)
+    assert len(again.change_boundary(LAKES).kept) == 40
+
+
+def test_the_same_boundary_changes_nothing():
+    west = shapely.box(1.5e6, 5.3e6, 1.58e6, 5.5e6)
+    sample = ms.draw(LAKES, "world", 30, legacy=ms.examples.plots(), within=west)
+    assert ids(sample.change_boundary(LAKES, within=west).sample) == ids(sample)
+    with pytest.raises(ms.FrameError, match="crs"):
+        ms.draw(PARK, "world", 5).change_boundary(west)
+
+
+def test_a_units_id_does_not_depend_on_how_it_is_stored():
+    corners = [(0, 0), (90, 0), (90, 20), (40, 20), (40, 40), (0, 40)]
+    ring = np.add(corners, (1_570_000, 5_440_000))
+    turned, halves = np.roll(ring, 2, axis=0)[::-1], [ring[3:], ring[:4]]
+    for shapes in (
+        map(shapely.Polygon, (ring, turned)),
+        (shapely.LineString(ring), shapely.MultiLineString(halves)),
+    ):
+        frames = [gpd.GeoSeries([shape], crs=2193) for shape in shapes]
+        frames.append(frames[0].to_crs(32759))
+        assert len({ids(ms.draw(frame, "world", 1, units=True))[0] for frame in frames}) == 1
+
+
+def test_estimates_allow_for_the_luck_of_thinning():
+    frame, found = ms.Frame.read(LAKES), []
+    for seed in range(100):
+        sites = ms.draw(frame, master(seed), 40, proportional_to="area_ha").table().rows
+        with collected_warnings():
+            found.append(ms.Survey(sites.assign(v=sites["area_ha"] + 2)).total("v"))
+    found, truth = pd.concat(found), (LAKES["area_ha"] + 2).sum()
+    assert found["estimate"].mean() == pytest.approx(truth, rel=0.01)
+    assert found["estimate"].std() < 0.04 * truth
+    assert found.eval("lower < @truth < upper").mean() >= 0.9

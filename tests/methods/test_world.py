@@ -214,3 +214,8 @@ def test_a_density_raster(tmp_path):
         sample = ms.draw(given, n=500, density=tmp_path / "w.tif")
         assert (sample.x > 0).mean() == pytest.approx(0.8, abs=0.02)
         assert sample.weight.sum() == pytest.approx(extent, rel=0.04)
+
+
+def test_a_small_frame_on_a_pole():
+    square = gpd.GeoSeries([shapely.box(-500, -500, 500, 500)], crs=centred(0, 90))
+    assert_allclose(ms.draw(square, n=5).weight.sum(), 1e6, rtol=1e-3)

@@ -21,6 +21,7 @@ def routes(sample, ids, park_json, details):
     failure = {"status": "No access", "year": 2026}
     draw = {"region": "nz-south", "frame": park_json, "n": 20}
     return {
+        ("GET", "/v1/programme-regions"): ("anyone", None),
         ("GET", "/v1/register"): ("anyone", None),
         ("GET", "/v1/programmes"): ("anyone", None),
         ("GET", "/v1/programmes?bbox=172,-42,173,-41"): ("anyone", None),

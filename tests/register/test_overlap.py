@@ -230,8 +230,6 @@ def test_search_by_words_year_and_owner(service, publish, council, sample):
 def test_a_bad_area_is_refused(council):
     with pytest.raises(RegisterError, match="not in degrees"):
         council.search(bbox=(1.5e6, 5.4e6, 1.6e6, 5.5e6))
-    with pytest.raises(RegisterError, match="made of polygons"):
-        council.search(ms.examples.lakes())
 
 
 def test_an_attribute_makes_way_for_the_columns(service, publish):

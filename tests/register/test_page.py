@@ -133,3 +133,25 @@ def test_a_server_with_no_register_shows_none(serve, new_location, open_example)
     page = open_example(serve(new_location()))
     assert len(page.site_ids()) == 54
     assert page.texts("#register") == []
+
+
+def test_a_second_agency_is_offered_the_first_ones_master_sample(
+    service, publish, open_example, example_files
+):
+    forest = example_files / "forest.gpkg"
+    page = open_example(service)
+    page.fill(frame=forest)
+    assert page["#region"].get_attribute("value") == "world"
+    master = ms.MasterSample.create(forest, "basin", margin=5000)
+    publish(first := ms.draw(forest, master, 8), name="Apes", visibility="public")
+    page.fill(where="priority > 0", stratum="", n=20)
+    assert "basin, used by Apes (Park Trust)" in page["#region-hint"].text
+    assert page.texts("#region option")[-4:-2] == [
+        "basin: used by 1 programme",
+        "world: The whole Earth",
+    ]
+    page.click("#draw-sites")
+    assert page.site_ids()[:8] == first.sites["site_id"].tolist()
+    page.screenshot("offers")
+    page.fill(region="+new")
+    assert page["#margin"].get_attribute("value") == "2000"

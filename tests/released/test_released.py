@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import mastersample as ms
-from mastersample.sampling.storage.design_file import VERSION, to_document
+from mastersample.sampling.storage.design_file import to_document
 
 HERE = Path(__file__).parent
 DESIGNS = sorted(HERE.glob("*/designs/*.design.json"))
@@ -21,21 +21,27 @@ def read(path):
     return pd.read_csv(path, encoding="utf-8")
 
 
-@pytest.mark.filterwarnings("ignore:A minimum distance")
+@pytest.mark.filterwarnings("ignore:A minimum distance", "ignore:.*share their places")
 @pytest.mark.parametrize("path", DESIGNS, ids=lambda path: f"{path.parts[-3]}-{path.name}")
 def test_a_design_file_gives_its_sites(path):
     expected = read(path.parents[1] / "sites.csv")
     expected = expected[expected["design"] + ".design.json" == path.name].reset_index(drop=True)
     sample = ms.replay(path)
-    for column in ("site_id", "stratum", "panel", "site_use", "replaces", "x", "y"):
+    # On the world, x and y come from PROJ, and the digest holds the sites to the bit.
+    places = ["x", "y"] if sample.frame.on_world is None else []
+    assert sample.sites[["x", "y"]].to_numpy() == pytest.approx(
+        expected[["x", "y"]].to_numpy(), abs=0.01
+    )
+    for column in ("site_id", "stratum", "panel", "site_use", "replaces", *places):
         assert sample.sites[column].dropna().to_dict() == expected[column].dropna().to_dict()
-    assert sample.weight == pytest.approx(expected["weight"].to_numpy(), rel=1e-12)
+    assert sample.weight == pytest.approx(
+        expected["weight"].to_numpy(), rel=1e-12 if places else 1e-9
+    )
 
     saved = json.loads(path.read_text(encoding="utf-8"))
-    if saved["version"] == VERSION:
-        again = to_document(sample.realised)
-        for member in ("region", "design", "frame", "legacy"):
-            assert again[member] == saved[member]
+    again = to_document(sample.realised)
+    for member in ("version", "region", "design", "frame", "legacy"):
+        assert again[member] == saved[member]
 
 
 def test_every_option_is_guarded():

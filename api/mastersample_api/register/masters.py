@@ -15,14 +15,16 @@ from mastersample_api.register.storage.schema import designs, programmes
 
 def in_use(connection: Connection, caller: Caller | None) -> list[dict[str, Any]]:
     """Each share code of the programmes that a caller may see, and their names; most used first."""
-    names: dict[str, list[str]] = defaultdict(list)
+    users: dict[str, list[tuple[str, str]]] = defaultdict(list)
     query = CURRENT.where(designs.c.region.is_not(None)).order_by(programmes.c.id)
     for programme in connection.execute(query, viewer(caller)):
-        names[programme.region].append(f"{programme.name} ({programme.agency})")
-    return [
-        {"name": region_by_name(code).name, "code": code, "programmes": sorted(names[code])}
-        for code in sorted(names, key=lambda code: (-len(names[code]), code))
-    ]
+        users[programme.region].append((f"{programme.name} ({programme.agency})", programme.id))
+    found = []
+    for code in sorted(users, key=lambda code: (-len(users[code]), code)):
+        names, ids = map(list, zip(*sorted(users[code]), strict=True))
+        name = region_by_name(code).name
+        found.append({"name": name, "code": code, "programmes": names, "programme_ids": ids})
+    return found
 
 
 def warn_of_namesakes(connection: Connection, caller: Caller, programme: Programme) -> None:

@@ -28,6 +28,7 @@ class Offer(BaseModel):
     name: str
     code: str = Field(description="Its share code, which works as a region.")
     programmes: list[str] = Field(description="Those in the register that draw from it.")
+    programme_ids: list[str]
 
 
 class FrameInfo(BaseModel):

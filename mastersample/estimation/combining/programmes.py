@@ -63,6 +63,8 @@ class Programme:
         self.elements = "whole " * (sample.frame.kind != self.coverage.frame.kind)
         self.elements += f"{sample.frame.kind}s"
         self.order = sample.realised.method.name
+        pool = work.facts.pool_share
+        self.pool_share = 0.0 if pool is None else float(pool[self.rows].max())
         #: The squared gap between sites for each unit of weight: 0 if balanced on the frame.
         self.spread = float(np.median(work.facts.gap[self.rows] ** 2 / sample.weight[places]))
         self.spread *= (unit_metres(sample.frame.crs_text) / unit_metres(self.coverage.crs)) ** 2

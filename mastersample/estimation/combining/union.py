@@ -169,6 +169,8 @@ class Union:
             "wgt_class": [self._part_name(key) for key in keys],
             "class_n": np.array([extents.get(key, 0) for key in keys]) * total,
         }
+        if any(p.pool_share for p in programmes):
+            columns["pool_share"] = np.array([p.pool_share for p in programmes])[densest]
         return columns | (
             {"draw_prob": own} if programmes[0].coverage.frame.kind == "point" else {}
         )

@@ -42,6 +42,7 @@ class DesignFacts(NamedTuple):
     over_prob: pd.Series | None = None
     kept_share: Floats | None = None
     skip_share: Floats | None = None
+    pool_share: Floats | None = None
 
     @property
     def is_combined(self) -> bool:
@@ -144,7 +145,9 @@ def _lacks_columns(records: Records, facts: DesignFacts, order: str) -> bool:
         order in ("grts", "halving") and facts.draw_prob is not None and facts.classes is None
     )
     return (has_legacy and facts.frame_n is None) or bool(
-        in_rounds and facts.over_prob is None and (records.use == OVER).any()
+        in_rounds
+        and facts.over_prob is None
+        and (order == "halving" or (records.use == OVER).any())
     )
 
 
@@ -199,7 +202,8 @@ def design_facts(records: Records, sample: Sample | None, places: Ints | None) -
     gap = _numbers(columns, "site_gap", counted)
     if gap is None and set(orders.names) - FITTED_ORDERS:
         return _from_order(records, orders.names[0], is_bare=True)
-    plain = DesignFacts(random, np.zeros(len(random)) if gap is None else gap)
+    pool = _numbers(columns, "pool_share", counted)
+    plain = DesignFacts(random, np.zeros(len(random)) if gap is None else gap, pool_share=pool)
     if not options.adjust:
         return plain
     names = ("base_n", "class_n", "frame_n", "draw_prob", "kept_share", "skip_share")

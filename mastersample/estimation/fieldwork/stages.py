@@ -8,7 +8,7 @@ from mastersample.estimation.fieldwork.design_facts import DesignFacts
 from mastersample.estimation.fieldwork.records import Records
 from mastersample.estimation.fieldwork.table import Labels, Places
 from mastersample.estimation.fieldwork.weights import Weights, sizes_by_label
-from mastersample.estimation.variance.layout import Layout
+from mastersample.estimation.variance.layout import Layout, ratio
 from mastersample.limits import MAX_INDEX
 from mastersample.sampling.rules.uses import LEGACY
 
@@ -112,6 +112,14 @@ def _chances(
     return np.asarray(np.minimum(fraction, 1) * response)
 
 
+def _loose(records: Records, facts: DesignFacts, weights: Weights, rows: Ints) -> Floats:
+    """`Layout.loose`: a sample of a random pool has the pool's error, unless that is the frame."""
+    if facts.pool_share is None or records.options.compat or not records.options.has_domains:
+        return np.zeros(len(rows))
+    share = facts.pool_share - (0 if facts.draw_prob is None else facts.draw_prob)
+    return np.clip(ratio(share, weights.growth)[rows], 0, 1)
+
+
 def layout_of(
     records: Records,
     facts: DesignFacts,
@@ -151,6 +159,7 @@ def layout_of(
         random=facts.random[rows] & options.is_by_design,
         ground=facts.gap[rows] ** 2 * weights.planned[rows] * options.is_by_design,
         fraction=_chances(records, facts, weights, rows, first_weight, first),
+        loose=_loose(records, facts, weights, rows),
         unit=unit,
         unit_weight=unit_weight,
         unit_fraction=unit_fraction,

@@ -77,6 +77,8 @@ class _Cells:
         if how.rounding:
             doublings = np.log2(np.maximum(self.size / _SEEN_WHOLE, 1))
             exposed = np.maximum(exposed, (_ROUNDING * doublings / self.size.clip(1))[own])
+        if sites.loose is not None:
+            exposed += (1 - exposed) * sites.loose[rows] * edged[own]
         self.inland = 1 - exposed
         # A site's variance is its neighbourhood's, sum(g z^2) - m^2, and where exposed its own z^2.
         self.of_means = self.inland / self._share_seen(sites)[own] if how.debias else self.inland

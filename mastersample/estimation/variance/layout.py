@@ -25,6 +25,8 @@ class Layout:
     ground: Floats
     #: The finite population correction of the site or its unit: 0 for none, 1 if certain.
     fraction: Floats
+    #: The share of its variance that the design left to chance, whatever its neighbours show.
+    loose: Floats | None = None
     unit: Ints | None = None
     unit_weight: Floats | None = None
     #: The sampling fraction within the site's unit.

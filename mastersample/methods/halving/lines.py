@@ -15,7 +15,7 @@ from mastersample.kernels.candidates import SHIFT, THINNING, values
 from mastersample.kernels.pieces import Pieces
 from mastersample.kernels.stretches import CELL_METRES, MICROMETRE, Grid
 from mastersample.limits import current_limits
-from mastersample.methods.halving.order import halving_order, key_of, lowest, tiers
+from mastersample.methods.halving.order import halving_order, key_of, lowest, pool_share, tiers
 from mastersample.methods.method import Method, Request
 from mastersample.methods.sites import Sites
 from mastersample.progress import report, tracked
@@ -144,6 +144,9 @@ class LineHalving(Method):
         strata = tracked("Drawing strata", range(len(counts)))
         parts = [self._order(stratum, int(counts[stratum])) for stratum in strata]
         return self.population.localised(Sites.joined(parts))
+
+    def pool_shares(self, sizes: Ints) -> Floats:
+        return np.array([pool_share((end - start for start, end in tiers(n)), n) for n in sizes])
 
     def why_no_more(self) -> str:
         return "its lines have no length. Check the frame"

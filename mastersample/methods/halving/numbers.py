@@ -1,34 +1,72 @@
 """The permanent number of each point or unit of a frame."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Ints
+from mastersample.arrays import Floats, Ints
 from mastersample.crs import unit_metres
-from mastersample.errors import DesignError, listing
+from mastersample.errors import DesignError, listing, warn
 from mastersample.frames.attributes import row_texts
 from mastersample.frames.frame import Frame
+from mastersample.kernels.anchors import centroids
 from mastersample.kernels.candidates import numbers_of_names, numbers_of_places, renumbered
+from mastersample.masters.definitions import Region
+from mastersample.methods.halving.order import key_of
 from mastersample.names import label
 
+_WHOLE = re.compile(r"0*([0-9]+?)(\.0*)?")
+# Ids that are all below this, or ten times their count, are likely to be row numbers.
+_SMALL = 100_000
 
-def _names(frame: Frame, column: str, may_be_blank: Ints) -> pd.Series:
+
+def places_of(frame: Frame) -> Floats:
+    """Each point, or each unit's centroid, in the CRS where sites are chosen."""
+    own = frame.on_world or frame
+    if own.kind == "point":
+        return own.xy
+    return own.prepared("centroids", lambda: centroids(own.rings, len(own), own.kind == "polygon"))
+
+
+def plain_keys(values: pd.Series) -> pd.Series:
+    """Ids as text that is the same however a file stored them. A missing one is empty.
+
+    >>> plain_keys(pd.Series(["0043", 43.0, "43.0", " Ab ", None])).tolist()
+    ['43', '43', '43', 'ab', '']
+    """
+
+    def plain(value: object) -> str:
+        text = label(value).casefold()
+        return whole[1] if (whole := _WHOLE.fullmatch(text)) else text
+
+    return values.astype(object).map(plain, na_action="ignore").astype(object).fillna("")
+
+
+def _keys(frame: Frame, column: str, may_be_blank: Ints) -> pd.Series:
     values = frame.column(column, "key")
-    names = values.astype(object).map(label, na_action="ignore").fillna("")
-    blank = np.setdiff1d(np.flatnonzero(names == ""), may_be_blank)
-    if len(blank):
+    keys = plain_keys(values)
+    if len(blank := np.setdiff1d(np.flatnonzero(keys == ""), may_be_blank)):
         raise DesignError(
             f"{values.name} is blank in row {listing(blank + 1)}. Give every row its permanent id, "
             "or leave out `key`.",
             field="key",
         )
-    if (twice := names.duplicated() & (names != "")).any():
+    keys = keys[keys != ""]
+    if (twice := keys.duplicated()).any():
         raise DesignError(
-            f"{values.name} repeats {listing(names[twice].unique())}. Give each row its own "
-            "permanent id, or leave out `key`.",
+            f"{values.name} repeats {listing(values[keys.index[twice]].unique())}. Give each row "
+            "its own permanent id, or leave out `key`.",
             field="key",
         )
-    return names[names != ""]
+    most = max(_SMALL, 10 * len(keys))
+    if all(key.isascii() and key.isdigit() and len(key) < 10 and int(key) < most for key in keys):
+        warn(
+            f"{values.name} has only small numbers, which other frames may use for other places. "
+            "Those would get the same ids, and seem to be shared. Put the name of the data set "
+            "before each, as in nhd-123."
+        )
+    return keys
 
 
 def _tied(numbers: Ints) -> Ints:
@@ -37,22 +75,29 @@ def _tied(numbers: Ints) -> Ints:
     return np.flatnonzero(np.isin(numbers, repeats)) if len(repeats) else repeats
 
 
-def numbers_of(frame: Frame, key: int, column: str, legacy: Ints) -> Ints:
-    """From each point's square metre, or from its value in an id column.
+def numbers_of(frame: Frame, master: Region, column: str, legacy: Ints) -> Ints:
+    """From each place's square metre, or from its value in an id column.
 
     A ``legacy`` row that joined the frame may have no such value.
     """
-    chosen_in = frame.on_world or frame
-    numbers = numbers_of_places(key, chosen_in.xy, unit_metres(chosen_in.crs_text))
+    key, xy = key_of(master), places_of(frame)
+    numbers = numbers_of_places(key, xy, unit_metres(master.crs))
     if column:
-        names = _names(frame, column, legacy)
-        parts = [name.encode("utf-8", "surrogatepass") for name in names]
+        keys = _keys(frame, column, legacy)
+        parts = [each.encode("utf-8", "surrogatepass") for each in keys]
         text, ends = np.frombuffer(b"".join(parts), np.uint8), np.cumsum(list(map(len, parts)))
-        numbers[names.index] = numbers_of_names(key, text, ends.astype(np.int64))
-    while len(rows := _tied(numbers)):
-        # Points with one number are told apart by what they are, never by their row numbers.
+        numbers[keys.index] = numbers_of_names(key, text, ends.astype(np.int64))
+    rows = _tied(numbers)
+    if len(rows) and not column:
+        warn(
+            f"Rows {listing(rows + 1)} share their places with one another, so their ids can "
+            "change with the frame's other rows and columns. Name a column of ids with `key`."
+        )
+    while len(rows):
+        # They are told apart by what they are, never by their row numbers.
         texts = np.unique(row_texts(frame.attributes.iloc[rows]), return_inverse=True)[1]
-        rows = rows[np.lexsort((texts, *chosen_in.xy[rows].round(2).T, numbers[rows]))]
+        rows = rows[np.lexsort((texts, *xy[rows].round(2).T, numbers[rows]))]
         first = np.searchsorted(numbers[rows], numbers[rows])
         numbers[rows] = renumbered(numbers[rows], np.arange(len(rows)) - first)
+        rows = _tied(numbers)
     return numbers

@@ -1,7 +1,7 @@
 """Candidates in halving order. Low priorities come early in any frame, so frames share sites."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -30,6 +30,19 @@ def tiers(count: int) -> Iterator[tuple[int, int]]:
     while start < count:
         yield start, start + size
         start, size = start + size, size * _GROWTH
+
+
+def pool_share(pools: Iterable[int], size: int) -> float:
+    """`Method.pool_shares`, for a sample that uses up some pools in turn.
+
+    >>> pool_share([100], 10), pool_share([10, 40], 20)
+    (0.1, 0.625)
+    """
+    left, loose = size, 0.0
+    for pool in pools:
+        taken = min(left, pool)
+        left, loose = left - taken, loose + taken**2 / max(pool, 1)
+    return loose / size
 
 
 def lowest(priorities: Floats, numbers: Ints, count: int) -> Ints:

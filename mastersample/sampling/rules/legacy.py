@@ -103,15 +103,25 @@ def features_at(frame: Frame, points: Frame, rank: Ints | None = None) -> Ints:
     return found
 
 
-def with_legacy_points(frame: Frame, points: Frame, design: Design) -> tuple[Frame, Ints]:
-    """A point frame with the legacy sites that it lacks added, as in spsurvey, and their rows."""
-    found = features_at(frame, points)
+def is_beyond(frame: Frame, points: Frame) -> Bools:
+    """Which sites are too far from a frame of points to join it."""
+    low, high = np.array(frame.bounds[:2]), np.array(frame.bounds[2:])
+    margin = _AROUND_POINTS * (high - low).max()
+    return np.asarray(((points.xy < low - margin) | (points.xy > high + margin)).any(axis=1))
+
+
+def with_legacy_points(
+    frame: Frame, points: Frame, design: Design, named: Ints
+) -> tuple[Frame, Ints]:
+    """A point frame with the legacy sites that it lacks added, as in spsurvey, and their rows.
+
+    A site that has ``named`` its row needs no place there.
+    """
+    found = np.where(named >= 0, named, features_at(frame, points))
     new = found < 0
     if not new.any():
         return frame, found
-    low, high = np.array(frame.bounds[:2]), np.array(frame.bounds[2:])
-    margin = _AROUND_POINTS * (high - low).max()
-    beyond = ((points.xy < low - margin) | (points.xy > high + margin)).any(axis=1)
+    beyond = is_beyond(frame, points)
     _refuse(points, new & (beyond | (design.order is not None)), "lie outside the frame")
     own = {str(name).casefold(): values for name, values in points.attributes[new].items()}
     shared = {c: own[str(c).casefold()] for c in frame.attributes if str(c).casefold() in own}
