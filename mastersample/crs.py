@@ -192,6 +192,35 @@ def transform(x: Floats, y: Floats, source: str, target: str) -> tuple[Floats, F
     return np.asarray(new_x), np.asarray(new_y)
 
 
+@lru_cache(maxsize=128)
+def _old_datum(text: str) -> str | None:
+    """The name of a CRS's datum, unless that is a sphere or within metres of WGS 84."""
+    crs = parse_crs(text)
+    if (shape := crs.ellipsoid) is None or not shape.inverse_flattening:
+        return None
+    is_modern = (
+        abs(shape.semi_major_metre - 6378137) + abs(shape.inverse_flattening - 298.257) < 0.01
+    )
+    return None if is_modern or crs.datum is None else crs.datum.name
+
+
+def unshifted_datum(x: Floats, y: Floats, source: str, target: str) -> str | None:
+    """The datum that PROJ has no shift for at some of these places, and so takes as the other."""
+    ours, theirs = _old_datum(source), _old_datum(target)
+    if ours == theirs:
+        return None
+    transformer = _transformer(source, target)
+    for place in zip(x.tolist(), y.tolist(), strict=True):
+        transformer.transform(*place)
+        try:
+            used = transformer.get_last_used_operation().description
+        except ProjError:
+            used = transformer.description
+        if "ballpark" in used.lower():
+            return ours or theirs
+    return None
+
+
 def metres_between(first: Any, second: Any) -> Floats:
     """The distance on the ground between each row's ``lon`` and ``lat`` in two tables."""
     ends = (rows[name].tolist() for rows in (first, second) for name in ("lon", "lat"))

@@ -1,6 +1,7 @@
 """Flags that several commands share, and options read from a file."""
 
 import json
+import re
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
@@ -16,6 +17,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 PATHS = ("frame", "legacy", "density", "within")
 _SLASHES = "Write paths with /, as in C:/data/park.shp."
+# A key may hold commas, brackets and signs such as <=. A value holds none.
+_PAIR = re.compile(r"(.*?)(?<![<>!])=([^=,]*)(?:,|$)")
 _FORMS = {
     "n": "N|KEY=N,...",
     "oversample": "N|KEY=N,...",
@@ -44,12 +47,14 @@ class Value(click.ParamType):  # type: ignore[type-arg]
             try:
                 return json.loads(value)
             except (RecursionError, ValueError):
-                self.fail(f"{value!r} is not JSON. Write pairs as low=10,high=5.", param, ctx)
-        parts = [part.strip() for part in value.split(",")]
+                if "=" not in value:
+                    self.fail(f"{value!r} is not JSON. Write pairs as low=10,high=5.", param, ctx)
         if "=" not in value:
+            parts = [part.strip() for part in value.split(",")]
             return parts if len(parts) > 1 else parts[0]
-        pairs = {key.strip(): item.strip() for key, _, item in (p.rpartition("=") for p in parts)}
-        if "" in pairs or len(pairs) < len(parts):
+        found = _PAIR.findall(value)
+        pairs = {key.strip(): item.strip() for key, item in found}
+        if "" in pairs or len(pairs) < len(found) or _PAIR.sub("", value).strip():
             self.fail(f"write {value!r} as pairs that name each key once: low=10,high=5.")
         return pairs
 

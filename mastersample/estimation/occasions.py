@@ -66,7 +66,7 @@ def year_filter(table: Any, year: str, wanted: str, options: dict[str, Any]) -> 
     """The `where` of some options, narrowed to a value of a column, or else to dates in a year."""
     where = options.get("where")
     with collected_warnings():
-        results = FieldTable.read(table, options.get("sheet"), where)
+        results = FieldTable.read(table, SurveyOptions(sheet=options.get("sheet"), where=where))
     labels = results.labels(year, "year")
     if (code := labels.code(wanted)) is not None:
         names = [labels.names[code]]
@@ -229,7 +229,7 @@ def trend(
             f"`method` cannot be {method!r}. Use one of: {listing(TREND_METHODS)}.", field="method"
         )
     settings = SurveyOptions(**options)
-    results = FieldTable.read(table, settings.sheet, settings.where)
+    results = FieldTable.read(table, settings)
     works = yearly_surveys(results, year, variable, settings, design)
     if len(works) < FEWEST_YEARS:
         raise EstimateError(

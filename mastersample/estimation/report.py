@@ -8,7 +8,6 @@ import pandas as pd
 
 from mastersample.errors import collected_warnings, listing
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork
-from mastersample.estimation.fieldwork.statuses import STATUSES
 from mastersample.estimation.fieldwork.table import as_list
 from mastersample.estimation.fieldwork.weights import account
 from mastersample.estimation.statistics import linear, measures
@@ -16,6 +15,7 @@ from mastersample.estimation.statistics.status import estimates
 from mastersample.estimation.variance.estimators import Variance, unheard
 from mastersample.output import plots
 from mastersample.output.html_page import Page, rounded
+from mastersample.readers.statuses import STATUSES
 from mastersample.sampling.rules.uses import USES
 
 # Area weights raise the variance of noise by about this factor, and must gain more than that.

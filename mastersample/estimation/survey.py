@@ -14,7 +14,6 @@ from mastersample import display
 from mastersample.arrays import Floats
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork
-from mastersample.estimation.fieldwork.statuses import STATUSES, SURVEYED
 from mastersample.estimation.fieldwork.table import FieldTable
 from mastersample.estimation.fieldwork.weights import account
 from mastersample.estimation.options import STATISTICS, SurveyOptions, confidence_level
@@ -29,6 +28,7 @@ from mastersample.keywords import Keyword, Option, described, keywords_of, takes
 from mastersample.output import plots
 from mastersample.output.atomic import StrPath, check_target, whole_file
 from mastersample.output.estimate_tables import write_tables
+from mastersample.readers.statuses import STATUSES, SURVEYED
 from mastersample.readers.tables import TableSource
 from mastersample.sampling.draw import replay
 from mastersample.sampling.sample import Sample
@@ -112,7 +112,7 @@ class Survey:
     ) -> None:
         self.options = SurveyOptions(**options)
         self.design = as_sample(design)
-        results = FieldTable.read(table, self.options.sheet, self.options.where)
+        results = FieldTable.read(table, self.options)
         self.fieldwork = Fieldwork(results, self.options, self.design)
 
     def __len__(self) -> int:

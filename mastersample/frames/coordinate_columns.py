@@ -13,7 +13,12 @@ from mastersample.frames.coordinate_checks import check_coordinates, quarter_tur
 from mastersample.limits import current_limits
 from mastersample.readers.formats.wkb import WKT_START, from_wkt
 from mastersample.readers.layers import Layer
-from mastersample.readers.tables import Coordinates, coordinate_pair, numbers_in
+from mastersample.readers.tables import (
+    Coordinates,
+    coordinate_pair,
+    numbers_in,
+    with_plain_coordinates,
+)
 
 #: x and y agree with longitude and latitude within this, plus the rounding of the degrees.
 AGREEMENT_METRES = 0.5
@@ -75,6 +80,11 @@ def reconciled(xy: Floats, other: Floats, other_crs: str, crs: str) -> Floats | 
         _rounding_metres(other[has_other]) if quarter_turn(other_crs) else 0
     )
     agree = np.hypot(*(moved - xy).T) * unit_metres(crs) <= reach
+    if quarter_turn(other_crs) == 90:
+        # Where a datum has several shifts, the way back may not be the way that was taken.
+        lon, lat = transform(xy[:, 0], xy[:, 1], crs, other_crs)
+        with np.errstate(invalid="ignore"):
+            agree |= np.hypot(lon - other[:, 0], lat - other[:, 1]) * _DEGREE_METRES <= reach
     if not agree.any():
         return None
     if (differ := ~agree & has_other & ~np.isnan(xy[:, 0])).any():
@@ -91,8 +101,11 @@ def _choose(
     has_xy, has_degrees = (not np.isnan(each).all() for each in (xy, degrees))
     if crs is not None and quarter_turn(crs):
         return (degrees if has_degrees else xy), crs
-    if not has_xy:
+    if not has_xy and not has_degrees:
         return degrees, LON_LAT
+    if not has_xy:
+        # Metres are sometimes headed longitude and latitude.
+        return degrees, crs if crs and np.nanmax(np.abs(degrees)) > 360 else LON_LAT
     if has_degrees and crs is None:
         check_coordinates(degrees[~np.isnan(degrees[:, 0])], LON_LAT)
         both = reconciled(xy, degrees, LON_LAT, default) if default else None
@@ -121,6 +134,7 @@ def locate(table: pd.DataFrame, crs: Any = None, default_crs: str | None = None)
     ``crs`` says what x and y are in or, if it is geographic, longitude and latitude. Without it,
     longitude and latitude decide, and x and y are kept where they agree in ``default_crs``.
     """
+    table = with_plain_coordinates(table)
     pairs = [coordinate_pair(table, geographic=geographic) for geographic in (False, True)]
     if not any(pairs):
         raise TableError(

@@ -25,7 +25,12 @@ def _without_our_coordinates(points: Frame, default_crs: str | None) -> Frame:
 
 
 def read_points(
-    source: Any, *, crs: Any = None, default_crs: str | None = None, layer: str | None = None
+    source: Any,
+    *,
+    crs: Any = None,
+    default_crs: str | None = None,
+    layer: str | None = None,
+    shapes: bool = False,
 ) -> Frame:
     """Read points with their attributes.
 
@@ -39,6 +44,8 @@ def read_points(
         they decide, and x and y are kept exactly where they agree.
     layer : str, optional
         The layer or the sheet of a file that has several.
+    shapes : bool
+        Take polygons or lines too.
 
     Examples
     --------
@@ -59,5 +66,7 @@ def read_points(
             raise TableError(f"{message} Save the points in a file of their own.") from None
         points = Frame(*frame_parts(found, crs, default_crs))
     if points.kind != "point":
+        if shapes:
+            return points
         raise FrameError(f"Sites are points, and these are {points.kind}s. Give a layer of points.")
     return _without_our_coordinates(points, default_crs)

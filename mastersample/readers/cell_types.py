@@ -2,13 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from mastersample.errors import TableError
+from mastersample.names import plain_name
 
 #: A reader puts this before a cell that its file marks as text, whatever it looks like.
 LITERAL = "\x01"
@@ -32,6 +35,9 @@ _ID_NAME = re.compile(
 )
 
 
+_WHOLE_NAME = re.compile(r"(?i)^(master_seq|draw_order|base_n|panel_n|rank|count|year)$")
+
+
 def _number_pattern(mark: str, group: str) -> str:
     whole = rf"(\d+|[1-9]\d{{0,2}}(({group}\d{{3}})+|({_GAP}\d{{3}})+))"
     return rf"^[+\-\x{{2212}}]?(({whole}({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?|[Ii]nf)$"
@@ -39,6 +45,20 @@ def _number_pattern(mark: str, group: str) -> str:
 
 _PLAIN = r"^-?(0|[1-9]\d{0,17})(\.\d+)?$"
 _NUMBERS = {".": _number_pattern(r"\.", ","), ",": _number_pattern(",", r"\.")}
+
+
+_status_codes: ContextVar[tuple[set[str], set[str]]] = ContextVar("status codes")
+
+
+@contextmanager
+def status_codes(column: object, codes: Iterable[str] | None) -> Iterator[None]:
+    """Within this, some codes are never read as missing in the named or the usual status column."""
+    names = {plain_name(column)} if isinstance(column, str) else {"status", "evalstatus"}
+    token = _status_codes.set((names, {str(code).casefold() for code in codes or ()} - {""}))
+    try:
+        yield
+    finally:
+        _status_codes.reset(token)
 
 
 class _Column(NamedTuple):
@@ -86,9 +106,12 @@ def tidy(text: str) -> str:
 
 
 def _examine(name: str, cells: Any) -> _Column:
-    text = _blanked(cells, pc.is_in(cells, pa.array(MISSING, cells.type)))
+    names, codes = _status_codes.get((set(), set()))
+    is_coded = bool(codes) and plain_name(name) in names
+    missing = [word for word in MISSING if not (is_coded and word.casefold() in codes)]
+    text = _blanked(cells, pc.is_in(cells, pa.array(missing, cells.type)))
     either = "|".join([*_NUMBERS.values(), _MISSING_NUMBER])
-    if not _all(text[:100], either):
+    if is_coded or not _all(text[:100], either):
         return _Column(name, text, None, "")
     if _ID_NAME.search(name):  # 1.10 and 1.1 are two plots, and 12E3 is not 12000.
         return _Column(name, text, text, ".," * _all(text, r"^(0|-?[1-9]\d{0,17})$"))
@@ -101,8 +124,11 @@ def _examine(name: str, cells: Any) -> _Column:
     return _Column(name, text, numbers, marks)
 
 
-def _decimal_mark(column: _Column, shown: set[str], usual: str | None) -> str:
-    """The mark of a column that either would fit, from those that the other columns show."""
+def _decimal_mark(column: _Column, shown: set[str], usual: str | None, *, grouped: bool) -> str:
+    """The mark of a column that either would fit, from those that the other columns show.
+
+    ``grouped`` is whether any of those has thousands separators.
+    """
     row = _first(column.numbers, "[.,]")
     if row < 0:
         return "."
@@ -110,6 +136,8 @@ def _decimal_mark(column: _Column, shown: set[str], usual: str | None) -> str:
     own = "." if "." in value else ","
     if shown == {own} or (not shown and own in (".", usual)) or (own == "." and "." in shown):
         return own
+    if len(shown) == 1 and (grouped or _WHOLE_NAME.search(column.name)):
+        return min(shown)
     if shown == {"."} and usual != ",":
         return "."
     raise TableError(
@@ -145,9 +173,16 @@ def typed(names: Sequence[str], columns: Sequence[Any], usual: str | None = ".")
     """
     examined = [_examine(name, cells) for name, cells in zip(names, columns, strict=True)]
     shown = {column.marks for column in examined if len(column.marks) == 1}
+    grouped = any(
+        len(each.marks) == 2 and _first(each.numbers, "[.,]") >= 0 for each in examined
+    ) and any(
+        len(each.marks) == 1 and _first(each.numbers, r"[.,]\d{3}[.,]") >= 0 for each in examined
+    )
     result = []
     for column in examined:
-        mark = _decimal_mark(column, shown, usual) if len(column.marks) == 2 else column.marks
+        mark = column.marks
+        if len(mark) == 2:
+            mark = _decimal_mark(column, shown, usual, grouped=grouped)
         # Beside decimal points, "1,2" is more likely a list than a number.
         if not mark or (mark == "," and "." in shown and usual != ","):
             result.append(_text(column.text))

@@ -27,6 +27,7 @@ from mastersample.readers.formats.parquet import read_parquet
 from mastersample.readers.formats.wkb import WKT_START, read_wkt
 from mastersample.readers.layers import Entry, Layer, Layers, choose
 from mastersample.readers.text_encodings import encoding_of, to_utf8
+from mastersample.readers.unread import refuse_by_start, refuse_by_suffix
 
 _FORMATS = (
     "a GeoPackage, shapefile, GeoJSON, KML, KMZ, GPX, File Geodatabase, FlatGeobuf, Parquet, "
@@ -97,8 +98,11 @@ def _open_group(files: Mapping[Any, gdal.Copier], stack: ExitStack) -> Layers:
         wanted = suffixes is _GIS_SUFFIXES or not layers
         for name in sorted(name for name in files if wanted and name.suffix.lower() in suffixes):
             files[name](copy := _scratch(stack) / f"member{name.suffix.lower()}")
+            if (log := name.with_name(f"{name.name}-wal")) in files:
+                files[log](Path(f"{copy}-wal"))
             add(name, _open_file(copy, name, stack, nested=True))
     if not layers:
+        refuse_by_suffix(files)
         names = listing((name.name for name in files), 5)
         raise FrameError(f"None of these files holds a layer: {names}. Give {_FORMATS}.")
     return layers
@@ -129,6 +133,7 @@ def _read_text(path: Path, start: str, suffix: str) -> Layer:
 def _open_file(path: Path, name: PurePath, stack: ExitStack, *, nested: bool = False) -> Layers:
     with path.open("rb") as file:
         start = file.read(4096)
+    refuse_by_start(name, start)
     if start.startswith(b"SQLite format 3\0"):
         return open_geopackage(path, stack)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -146,9 +151,12 @@ def _open_file(path: Path, name: PurePath, stack: ExitStack, *, nested: bool = F
     if not text:
         raise FrameError(f"{name.name} is empty. Save, copy or download it again.")
     if suffix in _NEVER_TEXT or re.search(r"[\x00-\x08]", text.rstrip("\0")):
+        refuse_by_suffix([name])
         raise FrameError(
             f"{name.name} is damaged, or is not a format that is read. Give {_FORMATS}."
         )
+    if suffix in (".mid", ".dxf"):
+        refuse_by_suffix([name])
     if re.match(r"<[?!]|<[\w:]+( [^,;\t>]*=|>\s*<)", text) or (text[0], suffix) == ("<", ".kml"):
         return open_xml(path.read_bytes(), name.stem)
     return {name.stem: Entry(partial(_read_text, path, text, suffix))}

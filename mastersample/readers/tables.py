@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from mastersample.errors import FrameError, TableError, listing
 from mastersample.names import plain_name
 from mastersample.readers.files import read_layer
 from mastersample.readers.layers import Layer
+from mastersample.readers.notations import in_degrees, with_split_coordinates
 from mastersample.readers.sources import from_memory
 
 #: A table as the path of a file, a DataFrame, a mapping of columns or a list of rows.
@@ -112,9 +114,24 @@ def numbers_in(table: pd.DataFrame, name: str) -> Floats:
     return np.asarray(texts.astype(float))
 
 
+def with_plain_coordinates(table: pd.DataFrame) -> pd.DataFrame:
+    """A table whose coordinates are two columns of numbers, however they were written."""
+    if coordinate_columns(table) is None:
+        return with_split_coordinates(table)
+    if (pair := coordinate_pair(table, geographic=True)) is None:
+        return table
+    return table.assign(
+        **{pair.x: in_degrees(table[pair.x], "EW"), pair.y: in_degrees(table[pair.y], "NS")}
+    )
+
+
 def _with_coordinates(layer: Layer) -> pd.DataFrame:
     """A layer's attributes, with its points as columns if they are not there already."""
     table, shapes = layer.attributes, layer.geometry
+    if shapes is None:
+        # A table of results may not need its coordinates, so they are no reason to refuse it.
+        with suppress(TableError):
+            return with_plain_coordinates(table)
     if shapes is None or coordinate_columns(table) or (shapely.get_dimensions(shapes) > 0).any():
         return table
     if (shapely.get_num_geometries(shapes) > 1).any():

@@ -9,11 +9,12 @@ import pandas as pd
 import shapely
 from typing_extensions import TypeAliasType
 
-from mastersample.crs import CrsLike
+from mastersample.crs import LON_LAT, CrsLike
 from mastersample.errors import DesignError, FrameError, MasterSampleError, warn
 from mastersample.frames.attributes import row_texts
 from mastersample.frames.cleaning import Kind
 from mastersample.frames.density_rasters import read_density
+from mastersample.frames.fidelity import warn_of_datum, warn_of_distortion
 from mastersample.frames.frame import READING, Frame, FrameSource, with_world
 from mastersample.frames.points import read_points
 from mastersample.frames.projection import project_points
@@ -30,6 +31,7 @@ from mastersample.names import free_name
 from mastersample.readers.tables import TableSource
 from mastersample.sampling.box_fit import check_fit, default_region, inside_box
 from mastersample.sampling.design import Design
+from mastersample.sampling.rules.legacy_units import on_their_units
 
 #: What `method` calls each kind of master sample.
 _METHOD_OF = {"bas": "bas", "grid": "grts"}
@@ -200,6 +202,17 @@ def frame_and_region(
     return frame, master
 
 
+def _read_legacy(source: Any, crs: Any, frame: Frame, *, as_units: bool) -> Frame:
+    """Legacy sites as points in the frame's CRS."""
+    as_units &= frame.kind != "point"
+    given = read_points(source, crs=crs, default_crs=frame.crs_text, shapes=as_units)
+    warn_of_datum(given, frame.crs_text)
+    legacy = with_world(given.projected(frame.crs_text), None)
+    if as_units:
+        legacy = on_their_units(legacy, frame, unit_points(frame), unit_points(legacy))
+    return with_world(legacy, frame.on_world and on_the_world(legacy if as_units else given))
+
+
 def gather(
     frame: Frame,
     design: Design,
@@ -222,6 +235,10 @@ def gather(
         projected = localised(frame, local_crs)
     else:
         projected = with_world(frame.projected(region.crs if region else None), None)
+    warn_of_datum(frame, projected.crs_text)
+    warn_of_datum(projected, LON_LAT)
+    if not design.selects_units or design.per_unit:
+        warn_of_distortion(projected)
     is_finite = frame.kind == "point" or design.selects_units
     if region is not None and (is_finite or frame.kind == "line"):
         projected = inside_box(projected, region, unit_points(projected) if is_finite else None)
@@ -236,9 +253,7 @@ def gather(
         )
     if legacy is not None:
         try:
-            legacy = read_points(legacy, crs=legacy_crs, default_crs=projected.crs_text)
-            world = projected.on_world and on_the_world(legacy)
-            legacy = with_world(legacy.projected(projected.crs_text), world)
+            legacy = _read_legacy(legacy, legacy_crs, projected, as_units=design.selects_units)
         except MasterSampleError as error:
             message = f"Legacy sites: {error}".replace("`crs`", "`legacy_crs`")
             raise type(error)(message, field="legacy") from None

@@ -215,3 +215,12 @@ def test_ranks_give_the_sites_of_a_draw(run, example_files, name):
     run("draw", name, "-r", "a.design.json", "--order", "rank", "-n", 9, "-o", "b.csv")
     a, b = (pd.read_csv(each)[["site_id", "lake", "weight"]] for each in ("a.csv", "b.csv"))
     assert a.equals(b)
+
+
+def test_labels_with_commas_brackets_and_signs(run):
+    labels = ["[0,2.5]", "steep, rocky", ">=15"]
+    ms.examples.lakes().assign(slope=labels * 100).to_file("slopes.gpkg")
+    sizes = "[0,2.5]=1,steep, rocky=2, >=15=3"
+    result = run("draw", "slopes.gpkg", "-r", "world", "--stratum", "slope", "-n", sizes)
+    counts = pd.read_csv(io.StringIO(result.stdout))["stratum"].value_counts()
+    assert counts[labels].tolist() == [1, 2, 3]

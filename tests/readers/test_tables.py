@@ -147,7 +147,7 @@ def test_the_usual_names_for_degrees(names, saved):
         ("lon,lat\n-43.5,172.2\n", "swapped"),
         ("lon,lat\n1500000,5200000\n", "not in degrees"),
         ("id,lon,lat\na,172,-43\nb,,-43\n", "no coordinates in row 2"),
-        ("id,lon,lat\na,172,43°30'S\n", "not a plain number"),
+        ("id,lon,lat\na,172,43°30'X\n", "not a plain number"),
         ("id,cover\na,1\n", "no coordinates among its columns: id, cover"),
         ("id,lon,lat\n", "no rows"),
     ],

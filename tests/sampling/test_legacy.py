@@ -93,7 +93,7 @@ def test_spsurveys_legacy_sites(reference, name):
 @pytest.mark.parametrize("column", ["site_use", "siteuse"])
 def test_unused_reserves_among_legacy_sites_are_named(column):
     old = PLOTS.assign(**{column: ["Base", "Over"]})
-    with pytest.warns(ms.MasterSampleWarning, match=r"reserves with no status: B\."):
+    with pytest.warns(ms.MasterSampleWarning, match=r"reserves that were not evaluated: B\."):
         ms.draw(SQUARE, MASTER, 5, legacy=old)
     assert len(ms.draw(SQUARE, MASTER, 5, legacy=old.assign(status="Sampled"))) == 5
 
@@ -102,3 +102,18 @@ def test_a_table_of_visits_as_legacy_sites():
     visits = pd.concat([PLOTS, PLOTS[:1]]).drop(columns="Plot ID")
     with pytest.warns(ms.MasterSampleWarning, match=r"same place as others: legacy-3\."):
         ms.draw(SQUARE, MASTER, 5, legacy=visits)
+
+
+@pytest.mark.parametrize("order", [{"method": "grts", "seed": 1}, {"region": "world"}])
+@pytest.mark.parametrize("form", ["centroids", "shapes", "redrawn"])
+@pytest.mark.parametrize("kind", ["polygons", "lines"])
+def test_old_units_are_matched_to_their_units(order, form, kind):
+    horseshoe = shapely.box(0, 0, 900, 900) - shapely.box(100, 100, 800, 1000)
+    shapes = [horseshoe, shapely.box(350, 250, 550, 500), shapely.box(2000, 0, 2100, 100)]
+    units = plain.table(shapes, lake=[1, 2, 3])
+    units = units if kind == "polygons" else units.set_geometry(units.boundary)
+    old = units.geometry[[0]]
+    old = {"centroids": old.centroid, "shapes": old, "redrawn": old.translate(8, 5)}[form]
+    sample = ms.draw(units, n=3, units=True, legacy=old, **order)
+    assert sample.sites.query("site_use == 'legacy'")["lake"].tolist() == [1]
+    assert sorted(sample.sites["lake"]) == [1, 2, 3]

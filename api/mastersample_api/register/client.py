@@ -13,6 +13,7 @@ from mastersample.frames.frame import Frame, FrameSource
 from mastersample.keywords import Option
 from mastersample.output.atomic import StrPath, check_target, whole_file
 from mastersample.output.writers import format_of
+from mastersample.readers.cell_types import status_codes
 from mastersample.readers.tables import TableSource, read_table
 from mastersample.sampling.draw import replay
 from mastersample.sampling.offers import offers
@@ -261,7 +262,8 @@ class Register:
 
         Its measurements are not sent. ``statuses`` says what your own spellings mean.
         """
-        rows = field_columns(read_table(table, sheet=sheet), status_column).to_dict("records")
+        with status_codes(status_column, statuses):
+            rows = field_columns(read_table(table, sheet=sheet), status_column).to_dict("records")
         fields = {"table": rows, "year": year, "statuses": statuses}
         return self._http.json(self._path(programme, "status"), "recorded", fields)
 

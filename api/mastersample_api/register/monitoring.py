@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from mastersample.estimation.fieldwork import statuses
+from mastersample.readers import statuses
 from mastersample.sampling.rules.revisits import RevisitPlan
 from mastersample_api.register import years
 

@@ -133,7 +133,8 @@ class Source:
         suffixes = [file.suffix for file in parts]
         if suffixes[:1] != [".shp"] or len(set(suffixes)) < len(suffixes):
             raise self._refusal(
-                f"takes one file, or the parts of one shapefile: {listing(_SHAPEFILE)}."
+                f"takes one file, or the parts of one shapefile: {listing(_SHAPEFILE)}. Zip "
+                "other files that belong together, such as a GeoPackage and its -wal file."
             )
         return parts
 

@@ -2,10 +2,10 @@
 
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.combining.table import combined_table
-from mastersample.estimation.fieldwork.statuses import SURVEYED
 from mastersample.estimation.options import SurveyOptions
 from mastersample.estimation.survey import Survey
 from mastersample.keywords import Option, keywords_of, takes
+from mastersample.readers.statuses import SURVEYED
 from mastersample.sampling.rules.uses import NEAR
 
 #: The options that the combined survey takes from its parts, which must agree on them.

@@ -13,9 +13,9 @@ from mastersample.estimation.combining.densities import (
     Coverage,
 )
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork
-from mastersample.estimation.fieldwork.statuses import NON_TARGET, NOT_EVALUATED
 from mastersample.names import plain_name
 from mastersample.output.table import DESIGN_COLUMNS, SITE_COLUMNS
+from mastersample.readers.statuses import NON_TARGET, NOT_EVALUATED
 from mastersample.sampling.rules.uses import BASE, LEGACY, NEAR, OVER
 
 _OURS = {plain_name(name) for name in (*SITE_COLUMNS, *DESIGN_COLUMNS, "geometry", "survey")}

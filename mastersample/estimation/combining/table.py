@@ -12,13 +12,13 @@ from mastersample.errors import EstimateError, listing
 from mastersample.estimation.combining.programmes import Programme
 from mastersample.estimation.combining.union import Union
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork
-from mastersample.estimation.fieldwork.statuses import (
+from mastersample.estimation.fieldwork.table import FieldTable
+from mastersample.names import plain_name
+from mastersample.readers.statuses import (
     NON_TARGET,
     STATUSES,
     SURVEYED,
 )
-from mastersample.estimation.fieldwork.table import FieldTable
-from mastersample.names import plain_name
 
 #: Columns that tell of a visit, and so may differ. They are refused only if they are used.
 _OF_THE_VISIT = re.compile("crew|team|observer|year|date|day|time|visit|occasion", re.IGNORECASE)

@@ -8,9 +8,9 @@ from mastersample.errors import listing
 from mastersample.estimation.fieldwork.design_facts import DesignFacts
 from mastersample.estimation.fieldwork.design_match import places_in
 from mastersample.estimation.fieldwork.records import Records
-from mastersample.estimation.fieldwork.statuses import NOT_EVALUATED, NOT_SURVEYED, SURVEYED
 from mastersample.estimation.fieldwork.table import Labels
 from mastersample.estimation.fieldwork.weights import Weights
+from mastersample.readers.statuses import NOT_EVALUATED, NOT_SURVEYED, SURVEYED
 from mastersample.sampling.rules.uses import BASE, NEAR, OVER
 from mastersample.sampling.sample import Sample
 

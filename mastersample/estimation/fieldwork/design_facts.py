@@ -9,10 +9,10 @@ import pandas as pd
 from mastersample.arrays import Bools, Floats, Ints
 from mastersample.errors import TableError
 from mastersample.estimation.fieldwork.records import Records
-from mastersample.estimation.fieldwork.statuses import NOT_EVALUATED
 from mastersample.estimation.fieldwork.table import FieldTable, Labels
 from mastersample.estimation.variance.layout import ratio
 from mastersample.limits import MAX_INDEX
+from mastersample.readers.statuses import NOT_EVALUATED
 from mastersample.sampling.design_columns import design_columns
 from mastersample.sampling.rules.uses import BASE, LEGACY, OVER
 from mastersample.sampling.sample import Sample

@@ -19,12 +19,12 @@ from mastersample.estimation.fieldwork.fallbacks import ALL, Fallbacks, named_gr
 from mastersample.estimation.fieldwork.records import Records
 from mastersample.estimation.fieldwork.revisits import check_visits
 from mastersample.estimation.fieldwork.stages import layout_of, places
-from mastersample.estimation.fieldwork.statuses import NOT_EVALUATED, NOT_SURVEYED, SURVEYED
 from mastersample.estimation.fieldwork.table import FieldTable
 from mastersample.estimation.fieldwork.weights import Weights, adjusted
 from mastersample.estimation.options import SurveyOptions
 from mastersample.estimation.variance.estimators import Estimator, Variances
 from mastersample.estimation.variance.layout import ratio
+from mastersample.readers.statuses import NOT_EVALUATED, NOT_SURVEYED, SURVEYED
 from mastersample.sampling.rules.uses import NEAR
 from mastersample.sampling.sample import Sample
 

@@ -7,17 +7,18 @@ import numpy as np
 
 from mastersample.arrays import Bools, Floats, Ints
 from mastersample.errors import EstimateError, TableError, listing
-from mastersample.estimation.fieldwork.statuses import (
+from mastersample.estimation.fieldwork.table import FROM_FILE, FieldTable, Labels
+from mastersample.estimation.options import Column, SurveyOptions
+from mastersample.estimation.variance.layout import ratio
+from mastersample.names import plain_name, respelt
+from mastersample.readers.cell_types import MISSING
+from mastersample.readers.statuses import (
     NON_TARGET,
     NOT_EVALUATED,
     SURVEYED,
     read_statuses,
 )
-from mastersample.estimation.fieldwork.table import FieldTable, Labels
-from mastersample.estimation.options import Column, SurveyOptions
-from mastersample.estimation.variance.layout import ratio
-from mastersample.names import respelt
-from mastersample.sampling.rules.uses import BASE, NEAR, names_reserves, read_uses
+from mastersample.sampling.rules.uses import BASE, NEAR, read_uses, reserve_column
 
 Note = Callable[[str], None]
 
@@ -60,26 +61,33 @@ class Records:
 
     def _uses(self) -> tuple[Any, Ints]:
         results = self.results
-        name, panel = self._named(self.options.site_use, "site_use", "site_use"), None
-        if self.options.site_use is not False:
-            panel = results.usual("panel")
-        if name is None and panel is not None and names_reserves(results.column(panel, "site_use")):
-            name = panel
+        name = self._named(self.options.site_use, "site_use", "site_use")
+        if name is None and self.options.site_use is not False:
+            name = reserve_column(results.table, self.note)
         if name is None:
             return None, np.full(len(results), BASE)
-        if name != panel and (blank := results.labels(name, "site_use").codes < 0).any():
+        if (
+            plain_name(name) == "siteuse"
+            and (blank := results.labels(name, "site_use").codes < 0).any()
+        ):
             raise TableError(
                 f"{name} is blank in {results.named(blank)}. Write base, legacy, over or near, or "
                 "delete any row that is not a site.",
                 field="site_use",
             )
-        return name, read_uses(results.column(name, "site_use"), panels=name == panel)
+        return name, read_uses(results.column(name, "site_use"))
 
     def _statuses(self) -> tuple[Any, Ints]:
         name = self._named(self.options.status, "status", "status", "EvalStatus")
         if name is not None:
             values = self.results.column(name, "status")
             status = read_statuses(values, self.options.statuses)
+            lost = set(self.options.statuses or ()) & set(MISSING) - {"", *values.dropna().unique()}
+            if lost and values.isna().any() and not self.results.table.attrs.get(FROM_FILE):
+                self.note(
+                    f"`statuses` has {listing(lost)}, but {name} has only blanks, which count as "
+                    "not evaluated. Give the file itself, or read it with keep_default_na=False."
+                )
             if (status == SURVEYED).any():
                 return name, status
             if found := self.results.labels(name, "status").names:

@@ -26,6 +26,11 @@ def places(records: Records, rows: Ints) -> Places:
             "columns with `x` and `y`, or choose srs as the `variance`.",
             field="x",
         )
+    if options.variance == "local" and given.look_like_degrees():
+        records.note(
+            "The coordinates look like degrees, but are taken as distances, which distorts the "
+            "neighbourhoods. If they are longitude and latitude, name their columns lon and lat."
+        )
     return given
 
 

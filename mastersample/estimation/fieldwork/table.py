@@ -1,8 +1,8 @@
 """A table of field results: its columns as numbers, as labels and as coordinates."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,14 @@ import pandas as pd
 from mastersample.arrays import Bools, Floats, Ints
 from mastersample.crs import LON_LAT, equal_area_crs, transform
 from mastersample.errors import FrameError, TableError, listing
+from mastersample.estimation.options import SurveyOptions
 from mastersample.names import label, natural_order, plain_name
+from mastersample.readers.cell_types import status_codes
 from mastersample.readers.filters import matching_rows
 from mastersample.readers.tables import coordinate_columns, find_column, read_table
 
+#: The key, among a table's ``attrs``, of whether it was read from a file.
+FROM_FILE = "from a file"
 #: What people and programs write for "no value".
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "<na>", "none", "-", "."}
 # "None" and "-" can be real categories, as in a class of damage.
@@ -93,12 +97,20 @@ class FieldTable:
         self._labels: dict[Any, Labels] = {}
 
     @classmethod
-    def read(cls, source: Any, sheet: str | None = None, where: Any = None) -> "FieldTable":
-        """The matching rows of a file or a DataFrame."""
-        results = source if isinstance(source, cls) else cls(read_table(source, sheet=sheet))
+    def read(cls, source: Any, options: SurveyOptions) -> "FieldTable":
+        """The rows of a file or a DataFrame that match the options' `where`."""
+        results, where = source, options.where
+        if not isinstance(source, cls):
+            with status_codes(options.status, options.statuses):
+                table = read_table(source, sheet=options.sheet)
+            table.attrs = {FROM_FILE: not isinstance(source, pd.DataFrame)}
+            for name in table if options.statuses else ():
+                if plain_name(name) in (plain_name(options.status or "status"), "evalstatus"):
+                    table.attrs[name, "codes"] = set(options.statuses or ())
+            results = cls(table)
         if not len(results):
             raise TableError("The table has no rows. Give the site table, filled in.")
-        return results.matching(where) if where else results
+        return cast("FieldTable", results.matching(where) if where else results)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -180,7 +192,9 @@ class FieldTable:
         """A column as text, in which 1, 1.0 and " 1" are alike."""
         values = self.column(name, option)
         if values.name not in self._labels:
-            self._labels[values.name] = _labelled(values)
+            self._labels[values.name] = _labelled(
+                values, self.table.attrs.get((values.name, "codes"), ())
+            )
         return self._labels[values.name]
 
     def crossed(self, names: Any, option: str) -> Labels:
@@ -210,6 +224,21 @@ class Places(NamedTuple):
     x: Floats
     y: Floats
     degrees: bool = False
+
+    def look_like_degrees(self) -> bool:
+        """Whether plain x and y seem to be degrees, and far enough from the equator to matter."""
+        known = ~np.isnan(self.x + self.y)
+        if self.degrees or known.sum() < 2:
+            return False
+        x, y = abs(self.x[known]), abs(self.y[known])
+        return any(
+            lon.max() <= 360
+            and lat.min() > 20
+            and lat.max() <= 90
+            and np.ptp(lat) < 35
+            and (lat % 1).any()
+            for lon, lat in ((x, y), (y, x))
+        )
 
     def on_a_plane(self) -> tuple[Floats, Floats]:
         """The same, projected if they are longitudes and latitudes."""
@@ -243,7 +272,7 @@ def _parsed(values: pd.Series, *, answers: bool = True) -> tuple[Floats, Any]:
     return np.where(faulty, np.nan, numbers), faulty
 
 
-def _labelled(values: pd.Series) -> Labels:
+def _labelled(values: pd.Series, codes_in_use: Collection[str]) -> Labels:
     ordered = isinstance(values.dtype, pd.CategoricalDtype)
     try:
         codes, distinct = values.array.factorize()
@@ -254,6 +283,6 @@ def _labelled(values: pd.Series) -> Labels:
         names = list(dict.fromkeys(t for t in map(label, values.cat.categories) if t in texts))
     else:
         names = sorted(set(texts), key=natural_order)
-    names = [name for name in names if name not in _NO_LABEL]
+    names = [name for name in names if name not in _NO_LABEL or (name and name in codes_in_use)]
     places = {name: place for place, name in enumerate(names)}
     return Labels(names, np.array([*(places.get(t, -1) for t in texts), -1], np.int64)[codes])

@@ -11,10 +11,10 @@ from mastersample.arrays import Floats, Ints
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.fieldwork.fallbacks import gathering
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork, Group
-from mastersample.estimation.fieldwork.statuses import SURVEYED
 from mastersample.estimation.statistics.linear import Linear, summed
 from mastersample.estimation.statistics.measures import Measure
 from mastersample.estimation.variance.estimators import Notice
+from mastersample.readers.statuses import SURVEYED
 
 _MOST_GROUPS, _MOST_CLASSES = 50, 20
 # With fewer sites than this for each class, the test rejects too often.

@@ -1,5 +1,6 @@
 """A variable as columns of numbers: itself, or an indicator for each category or value."""
 
+import re
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -9,6 +10,11 @@ from mastersample.arrays import Bools, Floats, Ints
 from mastersample.errors import EstimateError
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork
 from mastersample.estimation.fieldwork.table import as_list
+
+_CODE = re.compile(
+    r"-?(9{2,}(\.9+)?|8{3,}|7{3,}|3276[78]|214748364[78]|[\d.]+e\+3\d)|-9|-9{2,}[78]|65535"
+)
+_OTHER_CODES = (-9999, -999, -888, -99, 999, 9999)
 
 #: A CDF is given at every distinct value, or at this many of them if there are more.
 MOST_CDF_VALUES = 1000
@@ -44,11 +50,32 @@ class Measure(NamedTuple):
         return self.columns(rows, slice(None))[:, 0]
 
 
+def _codes_for_missing(values: Floats) -> list[float]:
+    """The least and the greatest value, if they are the usual codes and stand well apart."""
+    found = []
+    for end in np.unique([values.min(), values.max()]).tolist():
+        if not _CODE.fullmatch(f"{end:.12g}"):
+            continue
+        rest = values[(values != end) & ~np.isin(values, _OTHER_CODES)]
+        gap = abs(rest - end).min(initial=np.inf)
+        if len(rest) and (
+            end <= -9 < 0 <= rest.min() or (len(rest) > 2 and gap > 2 * np.ptp(rest) and gap > 5)
+        ):
+            found.append(end)
+    return found
+
+
 def numeric(work: Fieldwork, variable: Any) -> Measure:
     """A measurement."""
     values = work.results.numbers(variable, "variable", work.surveyed)
     work.check_values(variable, known := ~np.isnan(values))
     measured = values[work.surveyed[known[work.surveyed]]]
+    for code in _codes_for_missing(measured):
+        rows = work.results.named(work.records.visited & (values == code))
+        work.note(
+            f"{variable} is {code:.12g} in {rows}, which looks like a code for missing, but counts "
+            "as a measurement. If it is one, leave those cells blank."
+        )
     return Measure(
         work.knowing(known),
         str(variable),

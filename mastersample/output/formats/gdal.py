@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mastersample.crs import parse_crs
+from mastersample.crs import LON_LAT, metres_between, parse_crs, transform
 from mastersample.errors import OutputError, listing, warn
 from mastersample.names import free_name
 from mastersample.output.formats.values import (
@@ -133,9 +133,22 @@ def _dbf_table(rows: pa.Table) -> pa.Table:
     return pa.table(columns, schema=pa.schema(fields))
 
 
+def _check_datum(table: SiteTable) -> None:
+    """A .prj file has no place for a datum's own shift."""
+    rows, declared = table.rows[:1], parse_crs(table.crs).to_wkt("WKT1_ESRI") or table.crs
+    lon, lat = transform(rows["x"].to_numpy(), rows["y"].to_numpy(), declared, LON_LAT)
+    if (off := metres_between(rows, {"lon": lon, "lat": lat}).max(initial=0)) > 0.5:
+        warn(
+            "A shapefile cannot hold this CRS's datum shift, so a GIS will put the sites "
+            f"{off:.0f} m from their lon and lat. A GeoPackage keeps it."
+        )
+
+
 def write_shapefile(table: SiteTable, path: Path) -> None:
     """A zip of the parts, in the sample's CRS. They are named as the zip is."""
     rows = _dbf_table(plain_table(table))
+    if parse_crs(table.crs).is_bound:
+        _check_datum(table)
     stem = re.sub(r"(?i)(\.shp)?\.zip$", "", path.name).lstrip(".") or "sites"
     geometry = free_name("geometry", {name.casefold() for name in rows.column_names})
     with tempfile.TemporaryDirectory() as folder:

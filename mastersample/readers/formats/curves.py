@@ -1,5 +1,6 @@
 """Geometries with arcs, which GEOS cannot hold."""
 
+import re
 import tempfile
 from pathlib import Path
 
@@ -20,4 +21,16 @@ def straightened(blobs: Shapes) -> Shapes:
         raw.write_arrow(table, path, geometry_name="shape", geometry_type="Unknown")
         straight: Shapes = raw.read(path, force_2d=True)[2]
     current_limits().check_vertices(sum(len(blob or b"") for blob in straight) // 16)
+    return straight
+
+
+def straightened_texts(texts: list[str]) -> Shapes:
+    """The same from WKT, of which only letters, digits and punctuation reach GDAL."""
+    from pyogrio import raw
+
+    with tempfile.TemporaryDirectory() as folder, quietly("pyogrio", __name__):
+        plain = (re.sub(r"[^\w(),.+-]+", " ", text, flags=re.ASCII) for text in texts)
+        path = Path(folder, "curves.csv")
+        path.write_text("WKT,row\n" + "".join(f'"{text}",1\n' for text in plain), "ascii")
+        straight: Shapes = raw.read(path, force_2d=True)[2]
     return straight

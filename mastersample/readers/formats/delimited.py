@@ -21,6 +21,10 @@ _SEPARATORS = "\t;|,"
 _HINT = re.compile(rb'"?sep=(.)"?[,;\t]*(\r\n?|\n)')
 _OUR_HEADER = b"site_id,master_seq,"
 _QUOTED = re.compile(rb'((?:^|,)")(?=[\w.+#<\\-][\w./+>-]*"(?:,|\r?$))', re.M)
+# R writes an sf object's geometry as c(x, y) or list(c(...)), with no quotes.
+_R_VECTOR = re.compile(
+    rb'"[^"]*"|(?<![^,\n])((?:list\(|c\()[\d\s.,()+\-eclistNA]*\))(?=,|\r?$)', re.M
+)
 _ARROW_FROM_BYTES = 1 << 18
 
 # A cell may hold a polygon as WKT. The setting is the whole process's, and is only ever raised.
@@ -88,9 +92,11 @@ def _even_columns(data: bytes, separator: str, width: int) -> list[Any] | None:
     if data.count(b'"') % 2 or f'{separator} "'.encode() in data:
         return None
     names = [str(place) for place in range(width)]
+    # Arrow's threads must hold no Python object: letting one go as Python exits aborts it.
+    (sink := pa.BufferOutputStream()).write(data)
     try:
         table = arrow_csv.read_csv(
-            pa.BufferReader(data),
+            pa.BufferReader(sink.getvalue()),
             arrow_csv.ReadOptions(column_names=names),
             arrow_csv.ParseOptions(
                 delimiter=separator, newlines_in_values=True, ignore_empty_lines=False
@@ -110,6 +116,8 @@ def read_delimited(data: bytes) -> pd.DataFrame:
     data = data.rstrip(b"\x1a\0")
     if b"\0" in data:
         raise TableError("The file is not text throughout. Save it again as CSV.")
+    if b"c(" in data:
+        data = _R_VECTOR.sub(lambda found: b'"%s"' % found[1] if found[1] else found[0], data)
     if hint := _HINT.match(data):
         data, separator = b"\n" + data[hint.end() :], hint[1].decode()
     else:

@@ -44,7 +44,13 @@ def _text(column: Any) -> Any:
         column.validate(full=True)
     except pa.ArrowInvalid:
         cells = column.cast(pa.binary()).to_pylist()
-        return pa.array([c if c is None else c.decode(errors="replace") for c in cells], "string")
+        texts = [cell if cell is None else cell.decode(errors="replace") for cell in cells]
+        if garbled := next((text for text in texts if text and "\ufffd" in text[:-1]), None):
+            warn(
+                f"Text such as {garbled[:40]!r} is not in the encoding that the file declares, so "
+                "names may merge. For a shapefile, write the right code page in its .cpg file."
+            )
+        return pa.array(texts, "string")
     return column
 
 
@@ -104,6 +110,24 @@ def _count_shapes(shp: Path) -> int:
     return count
 
 
+def _code_page(text: bytes) -> bytes:
+    """What a .cpg file says, as GDAL names it. Empty if it is not an encoding that is known.
+
+    >>> [_code_page(text) for text in (b"ANSI 1253", b"88592", b"utf8", b"SJIS", b"OEM")]
+    [b'CP1253', b'ISO-8859-2', b'UTF-8', b'CP932', b'']
+    """
+    name = text.decode(errors="replace").upper()
+    name = re.sub(r"^(ANSI|OEM|WINDOWS|WIN|IBM|DOS|MS|CP)?[ _-]*(?=\d{3,5}$)(?!8859)", "CP", name)
+    name = re.sub(r"^(ISO)?[ _-]*8859[ _-]*|^CP2859", "ISO8859-", name)
+    try:
+        name = codecs.lookup(name).name
+        b"".decode(name)
+    except (LookupError, ValueError):
+        return b""
+    name = {"shift_jis": "cp932", "ascii": "", "mac-roman": "macintosh"}.get(name, name)
+    return name.upper().replace("ISO8859", "ISO-8859").replace("_", "-").encode()
+
+
 def _check_table(dbf: Path, shapes: int | None) -> None:
     """Check a .dbf's size, and give it an encoding if it declares none."""
     data, cpg = dbf.read_bytes(), dbf.with_suffix(".cpg")
@@ -117,13 +141,19 @@ def _check_table(dbf: Path, shapes: int | None) -> None:
         )
     current_limits().check_table(rows, start // 32)
     declared = cpg.read_bytes()[:40].removeprefix(codecs.BOM_UTF8).strip() if cpg.exists() else b""
-    if not re.fullmatch(rb"[\w -]{1,20}", declared):
+    named, declared = declared.decode(errors="replace"), _code_page(declared)
+    if not declared:
         declared, language = b"UTF-8", data[29]
         try:
             data[start:].decode()
         except UnicodeDecodeError:
             declared = b"1252" if language in (0, 0x57) else b""
-            if language == 0:
+            if named and language in (0, 0x57):
+                warn(
+                    f"The .cpg file says {named!r}, which is no code page, so it was read as "
+                    "Windows-1252. If its accents are wrong, write the code page's number there."
+                )
+            elif language == 0:
                 warn(
                     "The shapefile does not declare its encoding, and was read as Windows-1252. "
                     "If its accents are wrong, put the code page in a .cpg file beside it."

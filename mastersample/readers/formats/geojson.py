@@ -8,12 +8,14 @@ from typing import Any
 import pydantic_core
 
 from mastersample.crs import LON_LAT
-from mastersample.errors import FrameError, MasterSampleError
+from mastersample.errors import FrameError, MasterSampleError, warn
 from mastersample.readers.column_types import from_records, from_values, to_table
 from mastersample.readers.formats import wkb
+from mastersample.readers.formats.esri_json import as_geojson, is_esri
 from mastersample.readers.layers import Layer
 
 _KINDS = {"point": wkb.POINT, "linestring": wkb.LINE, "polygon": wkb.POLYGON}
+_TOTALS = ("numberMatched", "totalFeatures", "totalResults", "matched", "total_count")
 _REMEDY = "Give a FeatureCollection, a Feature or a geometry."
 
 
@@ -39,8 +41,10 @@ def _crs(member: Any) -> Any:
     if "code" in properties:
         return f"EPSG:{properties['code']}"
     name = str(properties.get("name") or properties.get("urn") or properties.get("href"))
-    if code := re.search(r"(?i)^https?://.*/epsg/(?:0/)?(\d+)\b", name):
-        return f"EPSG:{code[1]}"
+    if code := re.search(
+        r"(?i)^https?://.*/(epsg|esri|ogc)(?:/[\d.]+(?=/))?(?:/|\.xml#)(\w+)\b", name
+    ):
+        return f"{code[1].upper()}:{code[2]}"
     return None if "href" in properties else name
 
 
@@ -55,8 +59,32 @@ def _features(document: Any) -> list[Any]:
     raise FrameError(f"The frame is not valid GeoJSON. {_REMEDY}", field="frame")
 
 
+def _warn_if_partial(document: Mapping[str, Any], count: int) -> None:
+    """Servers send a page at a time, and mark that in many ways."""
+    holders = [document, *(document.get(name) for name in ("properties", "metadata", "context"))]
+    marks = {
+        name: value for each in holders if isinstance(each, Mapping) for name, value in each.items()
+    }
+    totals = [int(str(marks[name])) for name in _TOTALS if str(marks.get(name)).isdecimal()]
+    links = document.get("links") if isinstance(document.get("links"), list) else []
+    has_next = not totals and any(
+        isinstance(each, Mapping) and each.get("rel") == "next" for each in links or ()
+    )
+    if marks.get("exceededTransferLimit") is True or max(totals, default=0) > count or has_next:
+        whole = f"of {max(totals):,} " if max(totals, default=0) > count else "of its "
+        warn(
+            f"The download is incomplete: the server sent only {count:,} {whole}features. Fetch "
+            "the other pages too, or export the whole layer."
+        )
+
+
 def from_mapping(document: Any) -> Layer:
-    """The features of a FeatureCollection, a Feature or a geometry."""
+    """The features of a FeatureCollection, a Feature or a geometry, or of ArcGIS's JSON."""
+    if is_esri(document):
+        collection, crs = as_geojson(document)
+        layer = from_mapping(collection)._replace(crs=crs, crs_place="The spatialReference")
+        has_shapes = any(each["geometry"] for each in collection["features"])
+        return layer if has_shapes else layer._replace(geometry=None)
     blobs, records = [], []
     for number, feature in enumerate(_features(document), start=1):
         try:
@@ -75,6 +103,8 @@ def from_mapping(document: Any) -> Layer:
         if feature.get("id") is not None and "site_id" not in record:
             record.setdefault("id", feature["id"])
         records.append(record)
+    if "features" in document:
+        _warn_if_partial(document, len(records))
     columns = from_records(records)
     if [str(value) for value in columns.get("id", ())] == list(map(str, range(len(records)))):
         own = any("id" in (feature.get("properties") or ()) for feature in _features(document))

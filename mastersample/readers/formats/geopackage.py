@@ -3,6 +3,7 @@
 GDAL would run the file's views and virtual tables, and takes longer to load than a draw does.
 """
 
+import re
 import sqlite3
 from contextlib import ExitStack, closing
 from functools import partial
@@ -19,6 +20,7 @@ from mastersample.readers.layers import Entry, Layer, Layers
 
 # The bytes before the WKB, by the kind of envelope (OGC 12-128, table 6).
 _HEADER_BYTES = (8, 40, 56, 56, 72)
+_ROW_NUMBER = re.compile(r"(?i)(ogc_)?fid(_\d+)?|objectid")
 _ROWS_AT_ONCE = 500
 _LONGEST_DEFAULT = 1000
 
@@ -37,7 +39,7 @@ class _Package:
 
     def __init__(self, path: Path, stack: ExitStack) -> None:
         # A GIS that has the file open keeps its latest edits in a log beside it.
-        mode = "ro" if Path(f"{path}-wal").exists() else "ro&immutable=1"
+        mode = "ro" if Path(f"{path.resolve()}-wal").exists() else "ro&immutable=1"
         connection = sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", uri=True)
         self.database = stack.enter_context(closing(connection))
         connection.text_factory = lambda data: data.decode(errors="replace")
@@ -88,12 +90,13 @@ class _Package:
         return None
 
     def layer(self, table: str, geometry: str | None, srs_id: int) -> Layer:
-        """A table's rows, without the key that numbers them."""
+        """A table's rows, without a key that only numbers them."""
         columns = self.columns(table)
         kinds = {
             name: kind.upper()
             for _, name, kind, _, _, key in columns
-            if name.lower() != (geometry or "").lower() and not (key and kind.upper() == "INTEGER")
+            if name.lower() != (geometry or "").lower()
+            and not (key and _ROW_NUMBER.fullmatch(name))
         }
         rows = self.rows(table, [*kinds, geometry or columns[0][1]])
         *values, blobs = zip(*rows, strict=True) if rows else [()] * (len(kinds) + 1)
@@ -109,6 +112,10 @@ def _typed(values: Any, declared: str) -> pa.Array:
     column = from_values(values)
     if column.null_count == len(column) and declared.startswith(("REAL", "DOUBLE", "FLOAT", "INT")):
         return pa.nulls(len(column), pa.int64() if declared.startswith("INT") else pa.float64())
+    if declared == "FLOAT" and column.type == pa.float64():
+        # 32 bits, by the standard; but some writers keep 64 there.
+        short = column.cast(pa.float32(), safe=False)
+        return short if short.cast(pa.float64()).equals(column) else column
     if declared == "BOOLEAN" and pa.types.is_integer(column.type):
         return column.cast(pa.bool_())
     if declared in ("DATE", "DATETIME") and pa.types.is_large_string(column.type):

@@ -17,13 +17,22 @@ from mastersample.names import free_name
 from mastersample.readers.cell_types import literal, trimmed, typed
 from mastersample.readers.column_types import from_records, to_table
 from mastersample.readers.formats import wkb
+from mastersample.readers.formats.pop_ups import pop_up_fields
 from mastersample.readers.layers import Entry, Layer, Layers
 from mastersample.readers.text_encodings import encoding_of, to_utf8
 
 Record = dict[str, str | None]
 Feature = tuple[bytes | None, Record]
 
-_KML_GEOMETRIES = ("Point", "LineString", "LinearRing", "Polygon", "MultiGeometry", "Track")
+_KML_GEOMETRIES = (
+    "Point",
+    "LineString",
+    "LinearRing",
+    "Polygon",
+    "MultiGeometry",
+    "Track",
+    "MultiTrack",
+)
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]*?(?:encoding=["']([\w-]+)["'][^>]*)?\?>""")
 
 
@@ -77,7 +86,7 @@ def _positions(element: Element) -> list[list[float]]:
 
 def _kml_geometry(element: Element, depth: int = 0) -> bytes:
     wkb.check_depth(depth)
-    if element.tag == "MultiGeometry":
+    if element.tag in ("MultiGeometry", "MultiTrack"):
         parts = [_kml_geometry(part, depth + 1) for part in element if part.tag in _KML_GEOMETRIES]
         return wkb.multiple(wkb.COLLECTION, parts)
     if element.tag == "Polygon":
@@ -97,6 +106,7 @@ def _placemark(element: Element) -> Feature:
     for data in element.iterfind("ExtendedData//*[@name]"):
         record[data.attrib["name"]] = data.findtext("value") if data.tag == "Data" else data.text
     if "site_id" not in record:
+        record = pop_up_fields(element.findtext("description") or "") | record
         known = {name.casefold() for name in record}
         labels = {"Name": element.findtext("name"), "Description": element.findtext("description")}
         record = {k: v for k, v in labels.items() if v and k.casefold() not in known} | record
@@ -112,11 +122,18 @@ def _extension(element: Element) -> str | None:
     return text.removesuffix(".0") if text and kind == "integer" else text
 
 
+def _gpx_fields(element: Element) -> Record:
+    leaves = (each for each in element.iterfind("extensions//*") if not len(each))
+    record: Record = {each.tag: _extension(each) for each in leaves}
+    if "site_id" in record:
+        return record
+    own = {each.tag: each.text for each in element if not len(each) and (each.text or "").strip()}
+    link = element.find("link")
+    return own | ({} if link is None else {"link": link.get("href")}) | record
+
+
 def _waypoint(element: Element) -> Feature:
-    record: Record = {child.tag: _extension(child) for child in element.iterfind("extensions/*")}
-    if "site_id" not in record:
-        record = {c.tag: c.text for c in element if not len(c) and c.text} | record
-    return wkb.single(wkb.POINT, _lon_lat(element)), record
+    return wkb.single(wkb.POINT, _lon_lat(element)), _gpx_fields(element)
 
 
 def _lon_lat(element: Element) -> tuple[float, float]:
@@ -127,7 +144,7 @@ def _track(element: Element) -> Feature:
     runs = element.findall("trkseg") or [element]
     points = ([_lon_lat(p) for p in run if p.tag in ("trkpt", "rtept")] for run in runs)
     lines = [wkb.single(wkb.LINE, each) for each in points]
-    return wkb.multiple(wkb.MULTILINE, lines), {"name": element.findtext("name")}
+    return wkb.multiple(wkb.MULTILINE, lines), {"name": None} | _gpx_fields(element)
 
 
 def _layer(elements: list[Element], read: Any, schema: dict[str, bool]) -> Layer:

@@ -28,7 +28,8 @@ def _expanded_bytes(column: Any) -> int:
 
 def _read(path: Path) -> pa.Table:
     limits = current_limits()
-    with path.open("rb") as file:
+    # Arrow's threads must hold no Python file: letting one go as Python exits aborts it.
+    with pa.OSFile(str(path)) as file:
         metadata = pq.read_metadata(file)
         groups = [metadata.row_group(place) for place in range(metadata.num_row_groups)]
         chunks = [group.column(place) for group in groups for place in range(group.num_columns)]

@@ -12,16 +12,20 @@ import shapely
 
 from mastersample.errors import FrameError, LimitError
 from mastersample.limits import MAX_NESTING, current_limits
-from mastersample.readers.formats.curves import straightened
+from mastersample.readers.formats.curves import straightened, straightened_texts
 from mastersample.readers.layers import Shapes
 
 POINT, LINE, POLYGON, MULTIPOINT, MULTILINE, MULTIPOLYGON, COLLECTION = range(1, 8)
 _CIRCULAR_STRING, _TRIANGLE = 8, 17
+# Surfaces in 3-D, such as a multipatch, are laid out as the flat kinds that are their footprints.
+_FLAT_KIND = {15: MULTIPOLYGON, 16: MULTIPOLYGON, _TRIANGLE: POLYGON}
 _HEADER = struct.Struct("<BII")
 _PLAIN = {b"\x01" + struct.pack("<I", kind) for kind in (POINT, LINE, POLYGON)}
 
+_CURVES = "CIRCULARSTRING|COMPOUNDCURVE|CURVEPOLYGON|MULTICURVE|MULTISURFACE"
 WKT_START = re.compile(
-    r"\s*(SRID=\d+;\s*)?((MULTI)?(POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION|LINEARRING)"
+    r"\s*(SRID=\d+;\s*)?((MULTI)?(POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION|LINEARRING"
+    rf"|{_CURVES})"
     r"\s*(ZM?|M)?\s*(\(|EMPTY)",
     re.I,
 )
@@ -62,6 +66,8 @@ class _Walk:
 
     def __init__(self) -> None:
         self.vertices, self.curved = 0, False
+        #: Where the type of a surface is, and the bytes of its flat kind.
+        self.surfaces: list[tuple[int, bytes]] = []
 
     def over(self, data: bytes, at: int = 0, depth: int = 0) -> int:
         check_depth(depth)
@@ -71,8 +77,10 @@ class _Walk:
         thousands, kind = divmod(code & 0xFFFF, 1000)
         has_z, has_m = code >> 31 or thousands in (1, 3), code >> 30 & 1 or thousands in (2, 3)
         size = 8 * (2 + has_z + has_m)
+        if kind in _FLAT_KIND:
+            self.surfaces.append((at + 1, struct.pack(number, code - kind + _FLAT_KIND[kind])))
         at += 9 if code >> 29 & 1 else 5
-        self.curved |= kind > COLLECTION
+        self.curved |= kind > COLLECTION and kind not in _FLAT_KIND
         if kind == POINT:
             self.vertices += 1
             return int(at + size)
@@ -100,17 +108,23 @@ def _damaged(row: int) -> FrameError:
 def from_wkb(blobs: Sequence[bytes | None]) -> Shapes:
     """Geometries, with rings closed and curves made of short straight edges."""
     walk, curved, limits = _Walk(), [], current_limits()
+    blobs = list(blobs)
     for row, blob in enumerate(blobs):
         if blob and blob[:5] in _PLAIN and len(blob) < 200:
             walk.vertices += len(blob) // 16
         elif blob:
             try:
-                walk.curved = False
+                walk.curved, walk.surfaces = False, []
                 walk.over(blob)
             except (LookupError, struct.error):
                 raise _damaged(row) from None
             if walk.curved:
                 curved.append(row)
+            if walk.surfaces:
+                flat = bytearray(blob)
+                for at, code in walk.surfaces:
+                    flat[at : at + 4] = code
+                blobs[row] = bytes(flat)
     limits.check_vertices(walk.vertices)
     data = np.empty(len(blobs), dtype=object)
     data[:] = [blob or None for blob in blobs]
@@ -185,8 +199,12 @@ def from_wkt(texts: Sequence[str | None]) -> tuple[Shapes, str | None]:
             brackets = characters[(characters == ord("(")) | (characters == ord(")"))]
             check_depth(int(np.where(brackets == ord("("), 1, -1).cumsum().max()))
         plain[row] = text
+    curved = np.array([bool(text and re.search(_CURVES, text, re.I)) for text in plain], bool)
     with np.errstate(invalid="ignore", over="ignore"):
-        shapes = shapely.from_wkt(plain, on_invalid="fix")
+        shapes = np.empty(len(plain), object)
+        shapes[~curved] = shapely.from_wkt(plain[~curved], on_invalid="fix")
+    if curved.any():
+        shapes[curved] = from_wkb(straightened_texts(plain[curved].tolist()).tolist())
     for row in np.flatnonzero(shapely.is_missing(shapes) & plain.astype(bool))[:1].tolist():
         raise _damaged(row)
     if len(codes) > 1:

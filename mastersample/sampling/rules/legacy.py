@@ -13,6 +13,7 @@ from mastersample.frames.frame import Frame
 from mastersample.methods.frame_population import Population
 from mastersample.methods.sites import NO_NUMBER, Sites
 from mastersample.names import label, plain_name
+from mastersample.readers.statuses import is_unevaluated
 from mastersample.sampling.design import Design
 from mastersample.sampling.rules.uses import spare_rows
 
@@ -54,14 +55,14 @@ def warn_of_repeats(points: Frame) -> None:
 
 
 def warn_of_reserves(points: Frame) -> None:
-    """Name the rows of an old site table that are reserves with no status: never visited."""
+    """Name the rows of an old site table that are reserves and were never evaluated."""
     spare = spare_rows(points.attributes)
     for name, status in points.attributes.items():
         if plain_name(name) in ("status", "evalstatus"):
-            spare &= (status.isna() | (status == "")).to_numpy()
+            spare &= is_unevaluated(status)
     if spare.any():
         warn(
-            f"The legacy sites include reserves with no status: "
+            f"The legacy sites include reserves that were not evaluated: "
             f"{listing(np.array(legacy_ids(points))[spare])}. They count towards n as sites that "
             "are monitored. Remove any that are not."
         )

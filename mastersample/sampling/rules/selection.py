@@ -138,8 +138,8 @@ class Selector:
         wanted, distance = self.sizes.total, self.design.min_distance
         for code in np.flatnonzero(counts < wanted)[:1]:
             where = self.population.strata.named(code)
-            asked = f"{wanted[code]:,}" + (
-                " with the reserves" if self.sizes.reserves[code] else ""
+            asked = f"{wanted[code]:,} sites" + ", reserves included" * bool(
+                self.sizes.reserves[code]
             )
             if distance is not None:
                 raise DesignError(
@@ -148,7 +148,7 @@ class Selector:
                     field="min_distance",
                 )
             raise DesignError(
-                f"The design needs {asked} sites, and {where} has only {counts[code]:,}: "
+                f"The design needs {asked}, and {where} has only {counts[code]:,}: "
                 f"{self.method.why_no_more()}.",
                 field="n",
             )

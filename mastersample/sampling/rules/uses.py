@@ -1,12 +1,14 @@
 """What a site was drawn for, in our tables and in the spellings of other programs'."""
 
 import re
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mastersample.arrays import Bools, Ints
-from mastersample.errors import EstimateError, listing
+from mastersample.errors import EstimateError, listing, warn
 from mastersample.names import plain_name
 from mastersample.readers.spellings import distinct_texts, letters, spelling_table
 
@@ -21,24 +23,76 @@ _USE_SPELLINGS = {
 }
 _USE_CODES = spelling_table(_USE_SPELLINGS)
 
+# The names of columns that flag reserves or base sites, or that say what a site is for.
+_FLAG = re.compile(
+    r"(is)?(over(samp(led?)?|draw)?|reserve|backup|spare|alternate)(site|sample)?(flag|yn)?"
+)
+_BASE_FLAG = re.compile(r"(is(base|primary|main)(site|sample)?|base(site|sample))(flag|yn)?")
+_ROLE = re.compile(
+    r"panel|^(site|sample|samp|point|plot|design|draw)?(type|use|role|class|set|group|list)$|^(sample|design|draw)$"
+)
+_SURE = re.compile(r"oversamp|overdraw")
+_LIKELY = re.compile(
+    r"(?i)(?<![a-z])(over|os|reserves?|back-?ups?|spares?|alternates?|replacements?|extra)(?![a-z])"
+)
+_ANSWERS = spelling_table({1: "y, yes, t, true, 1, x", 0: ", n, no, f, false, 0"})
+
 
 def _use(text: str) -> int | None:
     return _USE_CODES.get(re.sub(r"\d", "", letters(text)))
 
 
-def names_reserves(values: pd.Series) -> bool:
-    """Whether a ``panel`` column marks the reserves, as older GRTS files do with "OverSamp"."""
-    return values.dtype.kind not in "iuf" and OVER in map(_use, distinct_texts(values)[1])
+def _marks(values: pd.Series) -> tuple[Bools, str, bool] | None:
+    """The rows that a column marks as reserves, by which value, and whether there is no doubt."""
+    name = plain_name(values.name)
+    is_flag = _FLAG.fullmatch(name) or _BASE_FLAG.fullmatch(name)
+    if not (is_flag or (values.dtype.kind == "O" and _ROLE.search(name))):
+        return None
+    places, texts = distinct_texts(values)
+    if is_flag:
+        said = [_ANSWERS.get(letters(text), 1 if _use(text) == OVER else None) for text in texts]
+        if None in said:
+            return None
+        marked = [each == (not _BASE_FLAG.fullmatch(name)) for each in said]
+        is_sure = "over" in name or "base" in name
+    else:
+        marked = [_use(text) == OVER or bool(_SURE.search(letters(text))) for text in texts]
+        is_sure = "panel" in name or any(_SURE.search(letters(text)) for text in texts)
+        if not any(marked):
+            marked, is_sure = [bool(_LIKELY.search(text)) for text in texts], False
+    rows = np.array(marked)[places]
+    return (rows, texts[marked.index(True)], is_sure) if rows.any() and not rows.all() else None
 
 
-def read_uses(values: pd.Series, *, panels: bool = False) -> Ints:
-    """A use code for each row. In a column of ``panels``, any other name is of base sites.
+def reserve_column(table: pd.DataFrame, warn: Callable[[str], None]) -> Any:
+    """The column that marks the reserves, if there is no ``site_use``. A doubt is warned of.
+
+    >>> reserve_column(pd.DataFrame({"panel": ["Forest A", "Forest oversample"]}), print)
+    'panel'
+    """
+    found = {name: marks for name, values in table.items() if (marks := _marks(values))}
+    for name, (_, _, is_sure) in found.items():
+        if is_sure:
+            return name
+    for name, (_, text, _) in found.items():
+        warn(
+            f"{name} has {text!r}, which may mark reserves, but those rows count as base sites. If "
+            "they are reserves, add a column site_use that says base or over."
+        )
+    return None
+
+
+def read_uses(values: pd.Series) -> Ints:
+    """A use code for each row. In a column of panels or flags, the unmarked rows are base sites.
 
     >>> read_uses(pd.Series(["Main", "OverSamp", "Near-1st", "legacy"])).tolist()
     [1, 2, 3, 0]
     """
     places, texts = distinct_texts(values)
-    codes = [BASE if _use(text) is None and panels else _use(text) for text in texts]
+    codes = list(map(_use, texts))
+    if None in codes and plain_name(values.name) != "siteuse" and (marks := _marks(values)):
+        known = np.array([BASE if code is None else code for code in codes], np.int64)
+        return np.where(marks[0], OVER, known[places])
     if unknown := [repr(text) for text, code in zip(texts, codes, strict=True) if code is None]:
         raise EstimateError(
             f"{values.name} has uses that are not known: {listing(unknown)}. Give each site one "
@@ -58,4 +112,6 @@ def spare_rows(table: pd.DataFrame) -> Bools:
         if plain_name(name) == "siteuse":
             places, texts = distinct_texts(values)
             return np.array([_use(text) in (OVER, NEAR) for text in texts])[places]
-    return np.zeros(len(table), bool)
+    if (name := reserve_column(table, warn)) is None:
+        return np.zeros(len(table), bool)
+    return np.asarray(read_uses(table[name]) >= OVER)

@@ -10,6 +10,7 @@ from sqlalchemy import Table
 from mastersample.errors import MasterSampleError
 from mastersample.models import Model
 from mastersample.output.writers import FORMATS, write_sites
+from mastersample.readers.cell_types import status_codes
 from mastersample.readers.tables import read_table
 from mastersample_api.errors import Problem
 from mastersample_api.register import fieldwork, programmes, replacements, uploads
@@ -153,7 +154,8 @@ def _entries(body: StatusRequest) -> list[Entry]:
             )
 
         def read() -> list[Entry]:
-            rows = read_table(table.opened(), sheet=body.sheet)
+            with status_codes(body.status_column, body.statuses):
+                rows = read_table(table.opened(), sheet=body.sheet)
             return uploads.entries_in(rows, body.year, body.status_column, body.statuses)
 
         with blaming("table", "frame"):

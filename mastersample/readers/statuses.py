@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Ints
+from mastersample.arrays import Bools, Ints
 from mastersample.errors import EstimateError, listing
 from mastersample.names import label
 from mastersample.readers.spellings import distinct_texts, letters, spelling_table
@@ -32,6 +32,12 @@ _STATUS_CODES = spelling_table(_STATUS_SPELLINGS)
 def _status(text: str) -> int | None:
     # A mark such as "?" has no letters, but is not a blank.
     return _STATUS_CODES.get(letters(text) or text)
+
+
+def is_unevaluated(values: pd.Series) -> Bools:
+    """The rows that are blank, or say that they were not evaluated."""
+    places, texts = distinct_texts(values)
+    return np.array([_status(text) == NOT_EVALUATED for text in texts])[places]
 
 
 def read_statuses(values: pd.Series, meanings: Mapping[Any, str] | None = None) -> Ints:

@@ -1,0 +1,69 @@
+"""Warnings of a CRS that distorts a frame's extent, or whose datum cannot be tied to another."""
+
+import numpy as np
+
+from mastersample.arrays import Floats
+from mastersample.crs import LON_LAT, crs_name, transform, unit_metres, unshifted_datum
+from mastersample.errors import warn
+from mastersample.frames.frame import Frame
+
+# Equal-area maps of a continent stretch lengths by a little over 1%, one way or the other.
+_MOST_DISTORTION = {"polygon": 0.01, "line": 0.02}
+_PROBES, _STEP_METRES = 16, 10.0
+_RADIUS, _E2 = 6378137.0, 0.00669438
+
+
+def _probes(frame: Frame) -> Floats:
+    return frame.xy[:: 1 + len(frame.xy) // _PROBES]
+
+
+def _in_space(xy: Floats, crs: str) -> Floats:
+    """Places as metres from the centre of the Earth."""
+    with np.errstate(invalid="ignore"):
+        lon, lat = np.radians(transform(xy[:, 0].copy(), xy[:, 1].copy(), crs, LON_LAT))
+        radius = _RADIUS / np.sqrt(1 - _E2 * np.sin(lat) ** 2)
+        out, up = radius * np.cos(lat), radius * (1 - _E2) * np.sin(lat)
+        return np.column_stack([out * np.cos(lon), out * np.sin(lon), up])
+
+
+def _scale(frame: Frame) -> float:
+    """The ratio of mapped to true extent that is farthest from 1, around some vertices."""
+    xy, step = _probes(frame), _STEP_METRES / unit_metres(frame.crs_text)
+    moves = np.array([[(0, 0)], [(step, 0)], [(0, step)]])
+    here, east, north = _in_space((xy + moves).reshape(-1, 2), frame.crs_text).reshape(3, -1, 3)
+    east, north = (east - here) / _STEP_METRES, (north - here) / _STEP_METRES
+    sizes = np.cross(east, north) if frame.kind == "polygon" else np.vstack([east, north])
+    true = np.linalg.norm(sizes, axis=1)
+    # A step can cross from one datum shift to the next, so one place alone counts for nothing.
+    ratios = 1 / true[np.isfinite(true) & (true > 0)]
+    ranked = ratios[np.argsort(abs(np.log(ratios)))]
+    return float(ranked[-2]) if len(ranked) > 1 else 1.0
+
+
+def warn_of_distortion(frame: Frame) -> None:
+    """For a frame of lines or polygons that is measured in its own CRS."""
+    if frame.kind == "point" or frame.on_world is not None:
+        return
+    scale = frame.prepared("scale", lambda: _scale(frame))
+    if abs(scale - 1) > _MOST_DISTORTION[frame.kind]:
+        what = "area" if frame.kind == "polygon" else "length"
+        warn(
+            f"{crs_name(frame.crs_text)} distorts the frame: weights and extents are up to "
+            f"{scale:.3g} times the true {what}. Give the frame in lon/lat or an equal-area CRS "
+            "with no region, or draw from the region world."
+        )
+
+
+def warn_of_datum(frame: Frame, target: str) -> None:
+    """For a frame whose coordinates are about to be given in another CRS."""
+
+    def find() -> str | None:
+        x, y = _probes(frame).T
+        return unshifted_datum(x, y, frame.crs_text, target)
+
+    if datum := frame.prepared(("datum", target), find):
+        moved = "longitudes and latitudes" if target == LON_LAT else f"places in {crs_name(target)}"
+        warn(
+            f"No shift is known here for the datum {datum!r}, so {moved} may be hundreds of metres "
+            "off. Give a `crs` with its shift (+towgs84=...), or convert the data in a GIS."
+        )
