@@ -25,7 +25,12 @@ INPUT_HELP = {
     "crs": "The frame's CRS, if it has none or a wrong one.",
     "layer": "The layer of a file that has several.",
     "where": "Keep matching rows: island = 'South'.",
-    "within": "Keep only the points or units in these polygons, and give them their attributes.",
+    "within": "Keep only what lies in these polygons, and give it their attributes.",
+    "within_distance": "Keep what is this near `within`, which may then be points or lines too.",
+    "within_rule": "Whether units count by their centre, or if they touch. Default: centre, or "
+    "for two stages touches.",
+    "avoid": "Leave out what lies in these polygons.",
+    "avoid_distance": "Leave out what is this near `avoid`, which may then be points or lines too.",
     "legacy": "Sites already monitored, as points or a table. They count towards n.",
     "legacy_crs": "The CRS of the legacy sites, if it is not the sample's.",
     "density": "A raster of relative inclusion densities. No-data is zero.",

@@ -66,6 +66,15 @@ class Limits:
                 "Save only the layer, the area and the columns that you need."
             )
 
+    def check_raster(self, cells: int, field: str = "frame") -> None:
+        """Refuse too large a part of a raster."""
+        if cells > self.raster_cells:
+            raise LimitError(
+                f"The raster has {cells:,} cells around the frame, and the limit is "
+                f"{self.raster_cells:,}. Resample it to larger cells.",
+                field=field,
+            )
+
     def check_unpacked(self, size: int) -> None:
         """Refuse a file whose contents are too large."""
         if size > self.unpacked_bytes:

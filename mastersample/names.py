@@ -5,6 +5,9 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from numbers import Real
 
+#: Between the names of crossed columns, and between their values.
+CROSS = " / "
+
 
 def label(value: object) -> str:
     """The text that stands for a value, so that "1", 1 and 1.0 name the same stratum.

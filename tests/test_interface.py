@@ -67,8 +67,8 @@ def test_the_doors_agree(function, model, command, body):
         assert parameters[name].default == field.get_default(call_default_factory=True)
         assert f"{name} : " in text and field.description in text
         assert body.model_fields[name].description == field.description
-        assert name == "added" or flags[name].help == field.description
-    others = set(parameters) - {"frame", "table", "design", "added"}
+        assert name in ("added", "left_out") or flags[name].help == field.description
+    others = set(parameters) - {"frame", "table", "design", "added", "left_out"}
     assert others <= set(flags) and others <= set(body.model_fields)
 
 

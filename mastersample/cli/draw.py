@@ -24,6 +24,12 @@ from mastersample.keywords import INPUT_HELP
 @click.option("--legacy-crs", metavar="CRS", help=INPUT_HELP["legacy_crs"])
 @click.option("--density", metavar="RASTER", help=INPUT_HELP["density"])
 @click.option("--within", metavar="FILE", help=INPUT_HELP["within"])
+@click.option("--within-distance", type=float, help=INPUT_HELP["within_distance"])
+@click.option(
+    "--within-rule", type=click.Choice(["centre", "touches"]), help=INPUT_HELP["within_rule"]
+)
+@click.option("--avoid", metavar="FILE", help=INPUT_HELP["avoid"])
+@click.option("--avoid-distance", type=float, help=INPUT_HELP["avoid_distance"])
 @frame_options
 @click.option(
     "--options",

@@ -11,14 +11,15 @@ import click
 
 from mastersample.errors import DesignError
 from mastersample.keywords import INPUT_HELP
+from mastersample.names import CROSS
 from mastersample.sampling.design import Design
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-PATHS = ("frame", "legacy", "density", "within")
+PATHS = ("frame", "legacy", "density", "within", "avoid")
 _SLASHES = "Write paths with /, as in C:/data/park.shp."
 # A key may hold commas, brackets and signs such as <=. A value holds none.
-_PAIR = re.compile(r"(.*?)(?<![<>!])=([^=,]*)(?:,|$)")
+_PAIR = re.compile(r"(.*?)(?:(?<![<>!])|(?<=[^\W\d][>!]))=([^=,]*)(?:,|$)")
 _FORMS = {
     "n": "N|KEY=N,...",
     "oversample": "N|KEY=N,...",
@@ -26,6 +27,7 @@ _FORMS = {
     "expected": "KEY=N,...",
     "panels": "N|N,N,...",
     "exclude": "ID,...",
+    "panel_names": "NAME,...",
     "legacy_spacing": "[SIGMA]",
 }
 
@@ -92,7 +94,7 @@ overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files
 def design_options(*names: str) -> Callable[[F], F]:
     """Flags for some fields of `Design`, or for all, with the model's own help texts."""
     schema = {name: Design.model_fields[name] for name in names or Design.model_fields}
-    schema.pop("added", None)
+    schema = {name: field for name, field in schema.items() if name not in ("added", "left_out")}
     options = []
     for name, field in schema.items():
         flags = ["-n", "--n"] if name == "n" else [f"--{name.replace('_', '-')}"]
@@ -108,13 +110,17 @@ def design_options(*names: str) -> Callable[[F], F]:
         if name == "legacy_spacing":
             settings |= {"is_flag": False, "flag_value": "true"}
             del settings["default"]
-        options.append(click.option(*flags, name, multiple=name == "exclude", **settings))
+        options.append(
+            click.option(*flags, name, multiple=name in ("exclude", "stratum"), **settings)
+        )
     return stacked(*options)
 
 
 def given(flags: dict[str, Any]) -> dict[str, Any]:
     """The flags that the user set, as options of the library."""
     options = {name: value for name, value in flags.items() if value is not None and value != ()}
+    if isinstance(options.get("stratum"), tuple):
+        options["stratum"] = CROSS.join(options["stratum"])
     if "exclude" in options:
         lists = (value if isinstance(value, list) else [value] for value in options["exclude"])
         options["exclude"] = [site for sites in lists for site in sites]

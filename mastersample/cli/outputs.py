@@ -16,6 +16,7 @@ from mastersample.cli.terminal import say
 from mastersample.errors import OutputError
 from mastersample.output.atomic import check_target
 from mastersample.output.writers import format_of, write_sites
+from mastersample.sampling.site_table import shape_layers
 from mastersample.sampling.storage.design_file import holds
 
 if TYPE_CHECKING:
@@ -89,12 +90,13 @@ class Outputs:
         """Write the design files first, so that no site file is ever without one."""
         table = sample.table_for(self.occasion)
         written = self._save(sample) if self.design_files else []
+        shapes = shape_layers(sample.realised)
         for path in self.output:
-            write_sites(table, path, format=self.format, overwrite=self.overwrite)
+            write_sites(table, path, format=self.format, overwrite=self.overwrite, shapes=shapes)
         if not self.output:
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder, "sites.csv")
-                write_sites(table, path, format=self.format)
+                write_sites(table, path, format=self.format, shapes=shapes)
                 _print_file(path)
         if self.map is not None:
             sample.plot(self.map, overwrite=self.overwrite, occasion=self.occasion)

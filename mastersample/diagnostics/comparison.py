@@ -115,7 +115,10 @@ def _measured(sample: Sample, prefixes: bool | list[int]) -> list[list[Any]]:
     return rows
 
 
-@takes(*draw_keywords(but=("method", "seed", "order", "added", "clip", "key")), error=DesignError)
+@takes(
+    *draw_keywords(but=("method", "seed", "order", "added", "left_out", "clip", "key")),
+    error=DesignError,
+)
 def compare(
     frame: FrameSource,
     n: Counts | None = None,

@@ -94,8 +94,9 @@ def _add_weights(page: Page, work: Fieldwork) -> None:
         source = "Each site stands for the part of its stratum that is nearest to it"
     elif work.size_is_known or work.weights.known is not None:
         source += ", and scaled to the frame's known extent"
+    unit = f" {work.extent_unit}" if work.extent_unit else ", in the design's unit"
     page.add("h2", "Weights")
-    page.add("p", f"{source}. A surveyed site stands for {span}, in the design's unit.")
+    page.add("p", f"{source}. A surveyed site stands for {span}{unit}.")
     page.table(account(work.records, work.weights))
 
 
@@ -110,7 +111,7 @@ def _add_variable(
         if statistic == "proportions":
             with page.picture(f"Shares of {name}", (7.5, min(9, 2.2 + len(table) / 6))) as ax:
                 plots.draw_categories(ax, table, name, confidence)
-        keys = [key for key in ("category", "value", "percent") if key in table]
+        keys = [key for key in ("category", "value", "percent", "extent_unit") if key in table]
         table = table.drop(columns=["variable", "statistic"])
         table = table.drop(columns=[key for key in keys if table[key].isna().all()])
         if "percent" in table:

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from mastersample.arrays import Floats
-from mastersample.crs import crs_name, crs_text, parse_crs, transform
-from mastersample.errors import DesignError, LimitError, warn
+from mastersample.crs import LON_LAT, crs_name, crs_text, parse_crs, transform
+from mastersample.errors import DesignError, warn
 from mastersample.frames.coordinate_checks import quarter_turn
 from mastersample.frames.frame import Frame
 from mastersample.kernels.raster import Raster
 from mastersample.kernels.rings import Box
 from mastersample.limits import current_limits
+from mastersample.readers.formats.rasters import without_data
 
 # Formats that hold their own cells. A VRT, for one, can point anywhere.
 _DRIVERS = ("GTiff", "AAIGrid", "HFA", "GPKG")
@@ -66,27 +67,14 @@ def _moved(grid: Any, x: Any, y: Any) -> Floats:
     return np.array([grid.a * x + grid.b * y + grid.c, grid.d * x + grid.e * y + grid.f])
 
 
-def _check_size(cells: int) -> None:
-    if cells > (most := current_limits().raster_cells):
-        raise LimitError(
-            f"The density raster has {cells:,} cells around the frame, and the limit is "
-            f"{most:,}. Resample it to larger cells.",
-            field="density",
-        )
-
-
 def _values(dataset: Any, rows: tuple[int, int], columns: tuple[int, int]) -> Floats:
     """A window of the first band, with no-data as zero."""
-    _check_size((rows[1] - rows[0]) * (columns[1] - columns[0]))
+    current_limits().check_raster((rows[1] - rows[0]) * (columns[1] - columns[0]), "density")
     cells = dataset.read(1, window=(rows, columns), masked=True)
     values: Floats = cells.data.astype(float)
-    empty = np.ma.getmaskarray(cells) | np.isnan(values)
-    if (declared := dataset.nodata) is not None and _HUGE < abs(declared) < math.inf:
-        # The end of a type's range is often declared with few digits.
-        empty |= np.isclose(values, declared, rtol=0.01)
     values *= dataset.scales[0]
     values += dataset.offsets[0]
-    values[empty] = 0
+    values[without_data(cells, dataset.nodata)] = 0
     return values
 
 
@@ -116,7 +104,15 @@ class _Source:
             if right := quarter_turn(self.own):
                 west = min(self.dataset.bounds[0], self.dataset.bounds[2])
                 x = (x - west) % (4 * right) + west
+            elif turn := self._turn():
+                x = (x - self.dataset.bounds[0]) % turn + self.dataset.bounds[0]
             return _moved(~self.dataset.transform, x, y)
+
+    def _turn(self) -> float | None:
+        """The width of the whole Earth, if the raster's map is a cylinder. It may run past it."""
+        x, _ = transform(np.array([0.0, 1, 0, 1]), np.array([0.0, 0, 50, 50]), LON_LAT, self.own)
+        is_cylinder = np.isfinite(x).all() and np.allclose(x[:2], x[2:], rtol=0, atol=1e-3)
+        return 360 * float(x[1] - x[0]) if is_cylinder and x[1] > x[0] else None
 
     def cell_side(self, frame: Frame) -> float:
         """About the shorter side of a cell, in the frame's units."""
@@ -166,7 +162,7 @@ def _resampled(source: _Source, frame: Frame) -> Raster:
         math.log2(min(side, max(wide / _FINE_SIDE, min(side, wide) / _FINEST)))
     )
     x0, y0, rows, columns = _lattice(box, 0, 0, size, size)
-    _check_size(rows * columns // 4)
+    current_limits().check_raster(rows * columns // 4, "density")
     values, x = np.empty((rows, columns)), x0 + size * (np.arange(columns) + 0.5)
     for part in np.array_split(np.arange(rows), 1 + rows * columns // 2_000_000):
         y = (y0 + size * (part + 0.5)).repeat(columns)

@@ -14,7 +14,10 @@ _RADIUS, _E2 = 6378137.0, 0.00669438
 
 
 def _probes(frame: Frame) -> Floats:
-    return frame.xy[:: 1 + len(frame.xy) // _PROBES]
+    """Some vertices, with the outermost, as a large feature may have few."""
+    xy = frame.xy
+    ends = [axis.argmin() for axis in xy.T] + [axis.argmax() for axis in xy.T]
+    return np.vstack([xy[:: 1 + len(xy) // _PROBES], xy[ends]])
 
 
 def _in_space(xy: Floats, crs: str) -> Floats:
@@ -29,15 +32,17 @@ def _in_space(xy: Floats, crs: str) -> Floats:
 def _scale(frame: Frame) -> float:
     """The ratio of mapped to true extent that is farthest from 1, around some vertices."""
     xy, step = _probes(frame), _STEP_METRES / unit_metres(frame.crs_text)
+    # A step can cross from one datum shift to the next, so each place is measured twice.
+    xy = np.vstack([xy, xy - 3 * step])
     moves = np.array([[(0, 0)], [(step, 0)], [(0, step)]])
     here, east, north = _in_space((xy + moves).reshape(-1, 2), frame.crs_text).reshape(3, -1, 3)
     east, north = (east - here) / _STEP_METRES, (north - here) / _STEP_METRES
     sizes = np.cross(east, north) if frame.kind == "polygon" else np.vstack([east, north])
-    true = np.linalg.norm(sizes, axis=1)
-    # A step can cross from one datum shift to the next, so one place alone counts for nothing.
-    ratios = 1 / true[np.isfinite(true) & (true > 0)]
-    ranked = ratios[np.argsort(abs(np.log(ratios)))]
-    return float(ranked[-2]) if len(ranked) > 1 else 1.0
+    with np.errstate(invalid="ignore", divide="ignore"):
+        logs = -np.log(np.linalg.norm(sizes, axis=1)).reshape(-1, 2, len(xy) // 2)
+    logs = np.where(abs(logs[:, 0]) < abs(logs[:, 1]), logs[:, 0], logs[:, 1])
+    logs = np.append(logs[np.isfinite(logs)], 0)
+    return float(np.exp(logs[abs(logs).argmax()]))
 
 
 def warn_of_distortion(frame: Frame) -> None:

@@ -25,6 +25,7 @@ from mastersample.frames.from_layer import read_frame
 from mastersample.frames.projection import project, project_points
 from mastersample.kernels.rings import Rings
 from mastersample.keywords import INPUT_HELP, Keyword, takes
+from mastersample.names import CROSS, label
 from mastersample.progress import report
 from mastersample.readers.tables import TableSource
 
@@ -213,11 +214,21 @@ class Frame:
         return Frame(self._shapes[rows], attributes, self.crs_text, self.kind, world)
 
     def column(self, name: str, option: str) -> pd.Series:
-        """The attribute that an option names: exactly, or else in any letter case."""
+        """The attribute that an option names: exactly, or else in any letter case.
+
+        A name such as ``basin / order`` stands for those columns' values together.
+        """
         columns = list(self.attributes.columns)
         found = [column for column in columns if str(column) == name] or [
             column for column in columns if str(column).casefold() == name.casefold()
         ]
+        if not found and CROSS in name:
+            parts = [self.column(part.strip(), option) for part in name.split(CROSS)]
+            texts = [
+                each.astype(object).map(label, na_action="ignore").astype("str") for each in parts
+            ]
+            first, *others = (each.mask(each == "") for each in texts)
+            return first.str.cat(others, CROSS).rename(CROSS.join(str(each.name) for each in parts))
         if len(found) != 1:
             raise DesignError(
                 f"The frame has no column {name!r}. "

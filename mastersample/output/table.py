@@ -33,6 +33,8 @@ UNIT_COLUMNS = ("unit_id", "unit_wgt")
 
 #: These come last, and tell `Survey` how the sites were drawn. A table has those that it needs.
 DESIGN_COLUMNS = (
+    "ext_unit",
+    "left_out",
     "base_n",
     "panel_n",
     "site_gap",

@@ -1,11 +1,13 @@
 """The file formats that a site table can be written in."""
 
 import importlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from mastersample.errors import OutputError, listing
 from mastersample.output.atomic import StrPath, whole_file
+from mastersample.output.shapes import ShapeLayer
 from mastersample.output.table import SiteTable
 
 
@@ -16,11 +18,13 @@ class Format(NamedTuple):
     suffix: str
     media_type: str
     writer: str
+    holds_shapes: bool = False
 
-    def write(self, table: SiteTable, path: Path) -> None:
+    def write(self, table: SiteTable, path: Path, shapes: Sequence[ShapeLayer] = ()) -> None:
         """Write a new file. A writer's libraries are loaded only when it is used."""
         module, _, function = self.writer.partition(".")
-        getattr(importlib.import_module(f"{__package__}.formats.{module}"), function)(table, path)
+        write = getattr(importlib.import_module(f"{__package__}.formats.{module}"), function)
+        write(table, path, *[[each.of(table) for each in shapes]] * self.holds_shapes)
 
 
 _EXCEL = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -29,12 +33,12 @@ FORMATS = {
     for entry in (
         Format("csv", ".csv", "text/csv", "delimited.write_csv"),
         Format("xlsx", ".xlsx", _EXCEL, "excel.write_excel"),
-        Format("gpkg", ".gpkg", "application/geopackage+sqlite3", "gdal.write_geopackage"),
+        Format("gpkg", ".gpkg", "application/geopackage+sqlite3", "gdal.write_geopackage", True),
         Format("geojson", ".geojson", "application/geo+json", "geojson.write_geojson"),
-        Format("shp", ".shp.zip", "application/zip", "gdal.write_shapefile"),
+        Format("shp", ".shp.zip", "application/zip", "gdal.write_shapefile", True),
         Format("parquet", ".parquet", "application/vnd.apache.parquet", "parquet.write_parquet"),
-        Format("kml", ".kml", "application/vnd.google-earth.kml+xml", "kml_gpx.write_kml"),
-        Format("gpx", ".gpx", "application/gpx+xml", "kml_gpx.write_gpx"),
+        Format("kml", ".kml", "application/vnd.google-earth.kml+xml", "kml_gpx.write_kml", True),
+        Format("gpx", ".gpx", "application/gpx+xml", "kml_gpx.write_gpx", True),
     )
 }
 _OTHER_NAMES = {
@@ -77,9 +81,14 @@ def is_site_file(path: StrPath) -> bool:
 
 
 def write_sites(
-    table: SiteTable, path: StrPath, *, format: str | None = None, overwrite: bool = False
+    table: SiteTable,
+    path: StrPath,
+    *,
+    format: str | None = None,
+    overwrite: bool = False,
+    shapes: Sequence[ShapeLayer] = (),
 ) -> None:
     """Write a site table whole, or not at all."""
     entry = format_of(path, format)
     with whole_file(path, overwrite=overwrite) as scratch:
-        entry.write(table, scratch)
+        entry.write(table, scratch, shapes)

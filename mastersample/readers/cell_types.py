@@ -35,6 +35,7 @@ _ID_NAME = re.compile(
 )
 
 
+_DEGREES_NAME = re.compile(r"(?i)^(lon|lng|lat)")
 _WHOLE_NAME = re.compile(r"(?i)^(master_seq|draw_order|base_n|panel_n|rank|count|year)$")
 
 
@@ -136,7 +137,9 @@ def _decimal_mark(column: _Column, shown: set[str], usual: str | None, *, groupe
     own = "." if "." in value else ","
     if shown == {own} or (not shown and own in (".", usual)) or (own == "." and "." in shown):
         return own
-    if len(shown) == 1 and (grouped or _WHOLE_NAME.search(column.name)):
+    if len(shown) == 1 and (
+        (grouped and not _DEGREES_NAME.search(column.name)) or _WHOLE_NAME.search(column.name)
+    ):
         return min(shown)
     if shown == {"."} and usual != ",":
         return "."

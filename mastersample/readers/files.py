@@ -24,6 +24,7 @@ from mastersample.readers.formats.geojson import read_geojson
 from mastersample.readers.formats.geopackage import open_geopackage
 from mastersample.readers.formats.kml_gpx import open_xml
 from mastersample.readers.formats.parquet import read_parquet
+from mastersample.readers.formats.rasters import TIFF_STARTS, read_geotiff
 from mastersample.readers.formats.wkb import WKT_START, read_wkt
 from mastersample.readers.layers import Entry, Layer, Layers, choose
 from mastersample.readers.text_encodings import encoding_of, to_utf8
@@ -31,7 +32,7 @@ from mastersample.readers.unread import refuse_by_start, refuse_by_suffix
 
 _FORMATS = (
     "a GeoPackage, shapefile, GeoJSON, KML, KMZ, GPX, File Geodatabase, FlatGeobuf, Parquet, "
-    "WKT, CSV or Excel file"
+    "GeoTIFF, WKT, CSV or Excel file"
 )
 _GIS_SUFFIXES = (".gpkg", ".geojson", ".kml", ".gpx", ".fgb", ".parquet", ".geoparquet", ".wkt")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".json")
@@ -133,6 +134,8 @@ def _read_text(path: Path, start: str, suffix: str) -> Layer:
 def _open_file(path: Path, name: PurePath, stack: ExitStack, *, nested: bool = False) -> Layers:
     with path.open("rb") as file:
         start = file.read(4096)
+    if start.startswith(TIFF_STARTS):
+        return {name.stem: Entry(partial(read_geotiff, _copier(path)))}
     refuse_by_start(name, start)
     if start.startswith(b"SQLite format 3\0"):
         return open_geopackage(path, stack)

@@ -12,6 +12,9 @@ from mastersample.errors import FrameError, listing
 
 Shapes = NDArray[np.object_]
 
+#: A site file may have these layers beside its sites.
+UNITS_LAYER, TRANSECTS_LAYER = "selected_units", "site_transects"
+
 
 class Layer(NamedTuple):
     """Rows as a file has them. A plain table has no ``geometry``.
@@ -47,7 +50,9 @@ Layers = dict[str, Entry]
 
 def main_layers(layers: Layers) -> list[str]:
     """The names among which a choice must be made."""
-    return [name for name, entry in layers.items() if not entry.minor] or list(layers)
+    beside = (UNITS_LAYER, TRANSECTS_LAYER)
+    main = [name for name, entry in layers.items() if not (entry.minor or name.endswith(beside))]
+    return main or list(layers)
 
 
 def choose(layers: Layers, name: str | None, option: str = "layer") -> str:

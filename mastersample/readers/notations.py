@@ -3,9 +3,11 @@
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mastersample.errors import TableError
+from mastersample.names import plain_name
 
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00ba": "\u00b0", "\u02da": "\u00b0"})
 _PART, _MARK = (
@@ -13,7 +15,7 @@ _PART, _MARK = (
     r"(?:\s*(?:[\u00b0'\"\u2019\u201d\u2032\u2033\u00b4`:*_-]+|deg|min|sec|[dms](?=\s*[\dNSEW]))\s*|\s+)",
 )
 _ANGLE = re.compile(
-    rf"\s*([NSEW])?\s*([+-])?\s*({_PART})(?:{_MARK}({_PART})(?:{_MARK}({_PART}))?)?{_MARK}?\s*([NSEWnsew])?\s*"
+    rf"\s*([NSEWnsew])?\s*([+-])?\s*({_PART})(?:{_MARK}({_PART})(?:{_MARK}({_PART}))?)?{_MARK}?\s*([NSEWnsew])?\s*"
 )
 _NUMBER = r"[+-]?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?"
 _TWO_NUMBERS = re.compile(
@@ -23,7 +25,13 @@ _TWO_ANGLES = re.compile(
     r"[(\[]?\s*(?:([^NSEW]+[NSEW])[\s,;/]*([^NSEW]+[NSEW])|([NSEW][^NSEW]+?)[\s,;/]*([NSEW][^NSEW]+?)"
     r"|([^;/]+?)\s*(?:[;/]|,\s)\s*([^;/]+?))\s*[)\]]?"
 )
-_AXES = {"lon": "lon|lng", "lat": "lat", "x": r"east|(?<![a-z])x|^x", "y": r"north|y(?![a-z])"}
+_AXES = {
+    "lon": "lon|long|longitude|lng",
+    "lat": "lat|latitude",
+    "x": "x|east|easting",
+    "y": "y|north|northing",
+}
+_WORDS = re.compile(r"(?i)north|south|east|west")
 _PLACE_NAME = re.compile(r"(?i)coord|position|location|gps|geom|point")
 
 
@@ -33,7 +41,8 @@ def degrees(text: str) -> tuple[float, str] | None:
     >>> degrees("S11°44'24\\""), degrees("34 18.6 E"), degrees("-0:30")
     ((-11.74, 'S'), (34.31, 'E'), (-0.5, ''))
     """
-    if not (match := _ANGLE.fullmatch(text.translate(_SIGNS))) or (match[1] and match[6]):
+    text = _WORDS.sub(lambda word: word[0][0].upper(), text.translate(_SIGNS))
+    if not (match := _ANGLE.fullmatch(text)) or (match[1] and match[6]):
         return None
     parts = [float(part.replace(",", ".")) for part in match.groups()[2:5] if part]
     letter = (match[1] or match[6] or "").upper()
@@ -61,8 +70,34 @@ def in_degrees(values: pd.Series, letters: str) -> pd.Series:
     return values.map({text: angle[0] for text, angle in found.items() if angle}).astype(float)
 
 
+def with_parts(table: pd.DataFrame, name: Any, letters: str) -> pd.Series:
+    """A column of angles as numbers, with any columns of its minutes, seconds and hemisphere."""
+    values, axis = (
+        in_degrees(table[name], letters),
+        "(lon|long|longitude)" if "E" in letters else "(lat|latitude)",
+    )
+    if values.dtype.kind not in "iuf":
+        return values
+    size, sign = values.abs().astype(float), np.copysign(1, values.astype(float))
+    for other, own in table.items():
+        plain = plain_name(other)
+        if own.dtype.kind in "iuf" and (
+            part := re.fullmatch(f"{axis}(min|minutes|sec|seconds)", plain)
+        ):
+            # Beside decimal degrees, lat_min is more likely a minimum.
+            if (values.dropna() % 1 == 0).all():
+                size += own.astype(float).fillna(0) / (60 if part[2][0] == "m" else 3600)
+        elif re.fullmatch(
+            f"{letters.lower()}|{axis}(hem|hemisphere|dir|direction|ref|{letters.lower()})", plain
+        ):
+            sign = np.where(
+                own.astype("str").str.strip().str.upper().str[:1] == letters[1], -1, sign
+            )
+    return size * sign
+
+
 def _two(text: str) -> list[tuple[float, str]] | None:
-    text = text.strip().translate(_SIGNS).removeprefix("c")
+    text = re.sub(r"^c(?=\()|[XYZ] = ", "", text.strip().translate(_SIGNS))
     if match := _TWO_NUMBERS.fullmatch(text):
         return [(float(match[1]), ""), (float(match[2]), "")]
     match = _TWO_ANGLES.fullmatch(text)
@@ -72,7 +107,10 @@ def _two(text: str) -> list[tuple[float, str]] | None:
 
 def _named_axes(name: str) -> tuple[str, str] | None:
     """The two axes that a heading names, in its order."""
-    at = {axis: re.search(pattern, name.lower()) for axis, pattern in _AXES.items()}
+    words = re.sub(
+        r"(?<![a-z])(lat(itude)?(?=l)|lo?ng?(itude)?(?=lat)|x(?=y)|y(?=x))", r"\1 ", name.lower()
+    )
+    at = {axis: re.search(f"(?<![a-z])({names})(?![a-z])", words) for axis, names in _AXES.items()}
     for first, second in (("lon", "lat"), ("x", "y")):
         if (a := at[first]) and (b := at[second]):
             return (first, second) if a.start() < b.start() else (second, first)

@@ -16,7 +16,7 @@ from mastersample.errors import FrameError, TableError, listing
 from mastersample.names import plain_name
 from mastersample.readers.files import read_layer
 from mastersample.readers.layers import Layer
-from mastersample.readers.notations import in_degrees, with_split_coordinates
+from mastersample.readers.notations import with_parts, with_split_coordinates
 from mastersample.readers.sources import from_memory
 
 #: A table as the path of a file, a DataFrame, a mapping of columns or a list of rows.
@@ -42,7 +42,7 @@ _PROJECTED = (
 _GEOGRAPHIC = (
     *((lon, lat) for lon in ("lon", "long", "longitude", "lng") for lat in ("lat", "latitude")),
     ("decimallongitude", "decimallatitude"),
-    *((f"lon{end}", f"lat{end}") for end in ("dd", "wgs84", "dd83")),
+    *((f"lon{end}", f"lat{end}") for end in ("dd", "wgs84", "dd83", "deg")),
     *((f"longitude{end}", f"latitude{end}") for end in ("dd", "wgs84", "deg")),
     ("longdd", "latdd"),
 )
@@ -120,9 +120,8 @@ def with_plain_coordinates(table: pd.DataFrame) -> pd.DataFrame:
         return with_split_coordinates(table)
     if (pair := coordinate_pair(table, geographic=True)) is None:
         return table
-    return table.assign(
-        **{pair.x: in_degrees(table[pair.x], "EW"), pair.y: in_degrees(table[pair.y], "NS")}
-    )
+    lon, lat = with_parts(table, pair.x, "EW"), with_parts(table, pair.y, "NS")
+    return table.assign(**{pair.x: lon, pair.y: lat})
 
 
 def _with_coordinates(layer: Layer) -> pd.DataFrame:

@@ -7,15 +7,15 @@ from pathlib import PurePath
 from mastersample.errors import FrameError
 
 _EXPORT = "Save it as a GeoPackage in a GIS."
-_RASTER = "a raster", "Give it as the `density` of a frame, or make polygons of it in a GIS."
+_RASTER = "a raster", "Give it as one GeoTIFF file."
 _MAPINFO = "in MapInfo's format", _EXPORT
 
 # By the first bytes, and by the suffix.
 _FORMATS = [
     (
-        rb"II[*+]\x00|MM\x00[*+]|EHFA_HEADER|\x89PNG|\xff\xd8\xff|CDF[\x01\x02\x05]|\x89HDF"
+        rb"EHFA_HEADER|\x89PNG|\xff\xd8\xff|CDF[\x01\x02\x05]|\x89HDF"
         rb"|\x00{3}\x0cjP|GRIB(?s:.{3})[\x01\x02]|(?i:\s*ncols\s+\d+\s+nrows)|\s*<VRTDataset",
-        ".tif .tiff .img .asc .nc .jp2 .bil .grd .adf",
+        ".tif .tiff .img .asc .nc .jp2 .bil .grd .adf .rst .sdat",
         *_RASTER,
     ),
     (
@@ -34,6 +34,7 @@ _FORMATS = [
         "packed, and not as a zip",
         "Unpack it.",
     ),
+    (rb"ARROW1|FEA1", ".feather .arrow", "an Arrow file", "Save it as Parquet."),
     (rb"%PDF-", ".pdf", "a PDF", "Ask for the data that it was made from."),
     (
         rb"(?s)PK\x03\x04.{26}mimetypeapplication/vnd.oasis",
@@ -45,7 +46,9 @@ _FORMATS = [
 
 
 def _refusal(name: PurePath, kind: str, remedy: str) -> FrameError:
-    return FrameError(f"{name.name} is {kind}, which is not read here. {remedy}", field="frame")
+    return FrameError(
+        f"{name.name} is {kind}, which is not read in this form. {remedy}", field="frame"
+    )
 
 
 def refuse_by_start(name: PurePath, start: bytes) -> None:

@@ -10,11 +10,13 @@ from mastersample.arrays import Bools, Ints
 from mastersample.crs import metres_between, unit_metres
 from mastersample.errors import DesignError, collected_warnings, listing, warn
 from mastersample.frames.frame import Frame
-from mastersample.frames.groups import Groups, group_by
+from mastersample.frames.groups import group_by
 from mastersample.methods.bas import Bas
 from mastersample.sampling.design import Design
 from mastersample.sampling.extension import extended
-from mastersample.sampling.inputs import Inputs, gather, read_frame, rows_within
+from mastersample.sampling.inputs import Inputs, gather, read_frame
+from mastersample.sampling.restriction import Restriction
+from mastersample.sampling.rules.empty_strata import for_strata, without_empty_strata
 from mastersample.sampling.rules.legacy import features_at, is_beyond, legacy_ids
 from mastersample.sampling.rules.legacy_ids import named_features
 from mastersample.sampling.rules.sizes import largest_remainders
@@ -28,32 +30,18 @@ if TYPE_CHECKING:
 
 # Old sites are looked for this many times as far down a new order as the sample goes.
 _FARTHEST = 16
-_BY_STRATUM = ("n", "sd", "oversample", "added", "panels", "expected")
 
 
 def _base(drawn: SiteList) -> gpd.GeoDataFrame:
     return site_table(drawn).to_geodataframe()[drawn.roles.use <= BASE]
 
 
-def _without_lost_strata(design: Design, old: Groups, new: Groups) -> dict[str, Any]:
-    """A design's options, less the entries of strata that the new frame lacks."""
-    options = design.options()
-    for option in _BY_STRATUM:
-        value = options.get(option)
-        nested = isinstance(value, dict) and any(isinstance(v, dict) for v in value.values())
-        if isinstance(value, dict) and (option != "expected" or nested):
-            pairs = zip(old.labels, old.match(value, option, default=0), strict=True)
-            options[option] = {name: entry for name, entry in pairs if name in new.labels}
-    return options
-
-
 def _new_inputs(old: SiteList, source: Any, options: dict[str, Any]) -> tuple[Inputs, Design]:
     reading = {key: options.pop(key) for key in ("crs", "layer", "where") if key in options}
-    density, within = options.pop("density", None), options.pop("within", None)
+    density = options.pop("density", None)
+    how = Restriction(**{key: options.pop(key) for key in Restriction._fields if key in options})
     frame, before = read_frame(source, old.inputs.region, **reading), old.inputs
-    named = frame if within is None else rows_within(frame.projected(), within, frame.crs_text)
-    strata = group_by(named, options.get("stratum", old.design.stratum), "stratum")
-    design = Design(**_without_lost_strata(old.design, old.population.strata, strata) | options)
+    design = old.design.changed(**options)
     if density is None and old.inputs.density is not None:
         raise DesignError(
             "The sample has its density raster only around the old frame. Give `density` again.",
@@ -65,9 +53,12 @@ def _new_inputs(old: SiteList, source: Any, options: dict[str, Any]) -> tuple[In
         before.region,
         legacy=before.legacy,
         density=density,
-        within=within,
+        restriction=how,
         local_crs=before.frame.crs_text,
     )
+    strata = group_by(inputs.frame, design.stratum, "stratum")
+    design = Design(**for_strata(old.design, old.population.strata, strata.labels) | options)
+    inputs, design = without_empty_strata(inputs, design)
     if design.min_distance and unit_metres(inputs.frame.crs_text) != unit_metres(
         before.frame.crs_text
     ):
@@ -85,7 +76,7 @@ def _new_inputs(old: SiteList, source: Any, options: dict[str, Any]) -> tuple[In
         left = inputs.legacy.take(inside)
         left.attributes["site_id"] = np.array(legacy_ids(inputs.legacy))[inside]
         inputs = inputs._replace(legacy=left if len(inside) else None)
-        design = design if len(inside) else design.changed(legacy_spacing=False)
+        design = design if len(inside) else design.changed(legacy_spacing=False, legacy_panels=None)
     return inputs, design
 
 
@@ -98,6 +89,7 @@ def _by_stratum(like: SiteList, values: list[Any]) -> Any:
 def _resized(design: Design, like: SiteList, sizes: Ints) -> Design:
     """A design with other sizes by stratum. Panels and expected sizes keep their proportions."""
     options = {"n": _by_stratum(like, sizes.tolist()), "allocation": None, "sd": None, "added": 0}
+    options["min_per_stratum"] = None
     if (panels := like.panels) is not None and isinstance(design.panels, list | dict):
         # One site a panel comes first, so that none is left empty.
         rows = zip(sizes - panels.sizes.shape[1], panels.sizes - 1 + 1e-9, strict=True)
@@ -107,10 +99,9 @@ def _resized(design: Design, like: SiteList, sizes: Ints) -> Design:
     if design.expected is not None:
         names = group_by(like.inputs.frame, design.category, "category").labels
         table = np.nan_to_num(expected_sizes(like.inputs.frame, design))
-        table *= (sizes / table.sum(axis=1))[:, None]
-        options["expected"] = _by_stratum(
-            like, [dict(zip(names, row, strict=True)) for row in table.tolist()]
-        )
+        table *= (sizes / np.maximum(table.sum(axis=1), 1e-300))[:, None]
+        named = [dict(zip(names, row, strict=True)) if any(row) else {} for row in table.tolist()]
+        options["expected"] = _by_stratum(like, named)
     return design.changed(**options)
 
 

@@ -9,7 +9,7 @@ from mastersample.errors import DesignError
 from mastersample.keywords import Option
 from mastersample.limits import MAX_INDEX, MAX_SITES
 from mastersample.models import Model
-from mastersample.names import label
+from mastersample.names import CROSS, label
 
 
 def _not_boolean(value: Any) -> Any:
@@ -18,10 +18,15 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
+def _crossed(value: Any) -> Any:
+    """Several columns, or a value of each, as one name."""
+    return CROSS.join(map(label, value)) if isinstance(value, list | tuple) and value else value
+
+
 def _plain(value: Any) -> Any:
     """Arrays as lists, and Series and mappings as dicts with text keys."""
     if isinstance(value, Mapping) or (hasattr(value, "items") and hasattr(value, "index")):
-        keyed = {label(key): item for key, item in value.items()}
+        keyed = {label(_crossed(key)): item for key, item in value.items()}
         if len(keyed) < len(value):
             raise ValueError("two of its keys name the same value")
         return keyed
@@ -43,6 +48,7 @@ def _flag_or_number(value: Any) -> Any:
 
 
 Plain = BeforeValidator(_plain)
+Percent = Annotated[str, Field(pattern=r"^\d{1,5}(\.\d+)? ?%$")]
 Size = Annotated[int, Field(ge=1, le=MAX_SITES)]
 Count = Annotated[int, Field(ge=0, le=MAX_SITES)]
 Amount = Annotated[float, Field(ge=0, le=1e100, allow_inf_nan=False)]
@@ -65,8 +71,10 @@ class Design(Model):
 
     error = DesignError
 
-    n: Annotated[Size | dict[str, Size] | None, Plain] = Field(
-        None, description="Sites in the base sample, legacy ones included: a total, or by stratum."
+    n: Annotated[Size | dict[str, Count] | None, Plain] = Field(
+        None,
+        description="Sites in the base sample, legacy ones included: a total, or by stratum. "
+        "A size of 0 leaves a stratum out.",
     )
     method: Literal["bas", "grts", "srs"] | None = Field(
         None, description="How sites are chosen. By default, the order of the region."
@@ -74,25 +82,38 @@ class Design(Model):
     seed: Annotated[int | None, Plain] = Field(
         None, ge=0, lt=MAX_INDEX, description="For grts and srs. By default, picked and recorded."
     )
-    stratum: str | None = Field(None, description="The column whose values are the strata.")
+    stratum: Annotated[str | None, BeforeValidator(_crossed)] = Field(
+        None,
+        description="The column whose values are the strata, or several to cross: basin / order.",
+    )
     allocation: Literal["equal", "proportional", "optimal"] | None = Field(
         None, description="How a total n is shared among the strata."
+    )
+    min_per_stratum: Annotated[Size | None, Plain] = Field(
+        None, description="A floor on each stratum's share of a total n."
     )
     sd: Amounts | None = Field(
         None, description="Each stratum's standard deviation, for the optimal allocation."
     )
     category: str | None = Field(None, description="The column of unequal-probability categories.")
     expected: Annotated[dict[str, Amount] | dict[str, Amounts] | None, Plain] = Field(
-        None, description="Expected sites by category, or by stratum and then category."
+        None,
+        description="Expected sites by category, or by stratum and then category. "
+        "Strata that are not named have equal probability.",
     )
     proportional_to: str | None = Field(
         None, description="The numeric column that inclusion is proportional to."
     )
-    oversample: Annotated[Count | dict[str, Count], Plain] = Field(
-        0, description="Reserve sites, in order: for each stratum, or by stratum."
+    oversample: Annotated[Count | Percent | dict[str, Count | Percent], Plain] = Field(
+        0,
+        description="Reserve sites, in order: for each stratum, or by stratum. Or a share of "
+        "its size, such as 50%.",
     )
     added: Annotated[Count | dict[str, Count], Plain] = Field(
         0, description="Base sites added after the first draw, as extend records them."
+    )
+    left_out: list[str] = Field(
+        default_factory=list, description="The strata that had a size of 0, as draw records them."
     )
     exclude: Annotated[list[str], BeforeValidator(_ids)] = Field(
         default_factory=list,
@@ -100,6 +121,14 @@ class Design(Model):
     )
     panels: Annotated[Size | PanelSizes | dict[str, PanelSizes] | None, Plain] = Field(
         None, description="Panel sizes in each stratum, or by stratum, or a number of equal panels."
+    )
+    panel_names: Annotated[list[str] | None, BeforeValidator(_ids)] = Field(
+        None, description="A name for each panel, in order."
+    )
+    legacy_panels: str | None = Field(
+        None,
+        description="spread, to deal legacy sites evenly among the panels, or their column of "
+        "panels. By default they fill the first.",
     )
     revisit: str | None = Field(
         None, max_length=1000, description="A revisit plan in McDonald's notation: [1-0, (1-4)^5]."
@@ -125,6 +154,23 @@ class Design(Model):
         description="The column of permanent ids, by which a master sample knows points or units. "
         "By default it knows them by their places.",
     )
+    prefix: str | None = Field(
+        None,
+        pattern=r"^[^\W_][\w.-]{0,39}$",
+        description="What site ids start with. A master site keeps its id, and gets a label too.",
+    )
+    extent_unit: Literal["m2", "ha", "km2", "acre", "m", "km", "mi"] | None = Field(
+        None, description="The unit of weights, totals and extents. By default the CRS's."
+    )
+    transect: Annotated[Distance | None, Plain] = Field(
+        None, description="The length of a line centred on each site, in units of the CRS."
+    )
+    bearing: Annotated[float | None, Plain] = Field(
+        None,
+        ge=0,
+        le=360,
+        description="The transects' degrees from true north. By default each site has its own.",
+    )
     clip: bool = Field(False, description="Drop the part of the frame outside the region's box.")
 
     @model_validator(mode="after")
@@ -133,9 +179,14 @@ class Design(Model):
             ("allocation", "stratum"),
             ("category", "expected"),
             ("expected", "category"),
+            ("min_per_stratum", "allocation"),
+            ("bearing", "transect"),
         ):
             if getattr(self, option) is not None and getattr(self, partner) is None:
                 raise DesignError(f"`{option}` needs `{partner}`. Add it.", field=partner)
+        for option in ("panel_names", "legacy_panels"):
+            if getattr(self, option) is not None and self.panels is None and self.revisit is None:
+                raise DesignError(f"`{option}` needs `panels`. Add it.", field="panels")
         if (self.sd is not None) != (self.allocation == "optimal"):
             raise DesignError(
                 'allocation="optimal" and `sd`, the standard deviations by stratum, go together. '

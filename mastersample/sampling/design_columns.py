@@ -32,6 +32,9 @@ def design_columns(drawn: SiteList) -> dict[str, Any]:
     if design.legacy_spacing:
         weight = population.weights(sites, reached)
     columns = {"drawn_by": texts([method.name], 0 * stratum), "base_n": sizes.base[stratum]}
+    for name, text in (("ext_unit", design.extent_unit), ("left_out", "; ".join(design.left_out))):
+        if text:
+            columns[name] = texts([text], 0 * stratum)
     if drawn.panels is not None:
         columns["panel_n"] = _panel_sizes(drawn, roles, stratum)
     if not method.fits_frame:
@@ -41,7 +44,9 @@ def design_columns(drawn: SiteList) -> dict[str, Any]:
         columns["draw_prob"] = 1 / weight
     if design.exclude:
         columns["kept_share"] = (sizes.base / reached)[stratum]
-    if design.min_distance is not None:
+    if drawn.skipped_within is not None:
+        columns["skip_share"] = np.full(len(stratum), drawn.skipped_within)
+    elif design.min_distance is not None:
         columns["skip_share"] = _skipped(drawn)[stratum]
     if (shares := method.pool_shares(reached)) is not None:
         columns["pool_share"] = shares[stratum]

@@ -27,6 +27,8 @@ from mastersample.sampling.inputs import (
     frame_and_region,
     gather,
 )
+from mastersample.sampling.restriction import Restriction
+from mastersample.sampling.rules.empty_strata import without_empty_strata
 from mastersample.sampling.rules.legacy import warn_of_repeats, warn_of_reserves
 from mastersample.sampling.sample import Sample
 from mastersample.sampling.storage import design_file
@@ -76,6 +78,7 @@ def draw(
         raise DesignError(
             f"The second argument is the region. For a size, give n={region}.", field="region"
         )
+    how = Restriction(within, *(options.pop(name, None) for name in Restriction._fields[1:]))
     if n is not None:
         options["n"] = n
     if not isinstance(design, Design | None):
@@ -95,8 +98,9 @@ def draw(
         legacy=legacy,
         legacy_crs=legacy_crs,
         density=density,
-        within=within,
+        restriction=how,
     )
+    inputs, design = without_empty_strata(inputs, design)
     sample = Sample(inputs, design)
     if inputs.legacy is not None:
         warn_of_reserves(inputs.legacy)

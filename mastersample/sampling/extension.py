@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from mastersample.arrays import Ints
 from mastersample.errors import DesignError, listing, warn
 from mastersample.sampling.design import Design
@@ -17,8 +19,8 @@ def extended(drawn: SiteList, n: Any, oversample: Any, exclude: Any) -> Design:
     except DesignError as error:
         raise DesignError(str(error).replace("`added`", "`n`"), field=error.field) from None
 
-    def totals(old: Ints, new: int | dict[str, int], option: str) -> int | dict[str, int]:
-        counts = (old + by_stratum(new, strata, option)).tolist()
+    def totals(old: Ints, new: Any, option: str) -> int | dict[str, int]:
+        counts = (old + by_stratum(new, strata, option, sizes.first)).tolist()
         return counts[0] if len(set(counts)) == 1 else dict(zip(strata.labels, counts, strict=True))
 
     return drawn.design.changed(
@@ -29,7 +31,16 @@ def extended(drawn: SiteList, n: Any, oversample: Any, exclude: Any) -> Design:
 
 
 def warn_of_moves(earlier: SiteList, later: SiteList) -> None:
-    """Name the sites that an exclusion has taken into another panel."""
+    """Name the sites that an exclusion has taken into another panel, or that have moved."""
+    if earlier.design.per_unit and earlier.design.min_distance:
+        old, new = (
+            pd.Series(e.sites.x + 1j * e.sites.y, e.roles.site_id) for e in (earlier, later)
+        )
+        if len(shifted := (gaps := (old - new).abs()).index[gaps > 1e-3]):
+            warn(
+                f"To keep their distance from other units' sites, {listing(shifted)} have moved. "
+                "If visits have begun, keep the old design instead."
+            )
     if earlier.panels is None or earlier.design.exclude == later.design.exclude:
         return
     was = dict(zip(earlier.roles.site_id.tolist(), earlier.roles.panel.tolist(), strict=True))

@@ -4,14 +4,11 @@ import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-import pandas as pd
 import shapely
 from typing_extensions import TypeAliasType
 
 from mastersample.crs import LON_LAT, CrsLike
-from mastersample.errors import DesignError, FrameError, MasterSampleError, warn
-from mastersample.frames.attributes import row_texts
+from mastersample.errors import DesignError, FrameError, MasterSampleError
 from mastersample.frames.cleaning import Kind
 from mastersample.frames.density_rasters import read_density
 from mastersample.frames.fidelity import warn_of_datum, warn_of_distortion
@@ -27,11 +24,11 @@ from mastersample.masters.definitions import Region
 from mastersample.masters.registry import RegionSource
 from mastersample.methods.method import Method
 from mastersample.methods.table import METHODS
-from mastersample.names import free_name
 from mastersample.readers.tables import TableSource
 from mastersample.sampling.box_fit import check_fit, default_region, inside_box
 from mastersample.sampling.design import Design
-from mastersample.sampling.rules.legacy_units import on_their_units
+from mastersample.sampling.legacy_units import on_their_units
+from mastersample.sampling.restriction import Restriction, Rule, restricted
 
 #: What `method` calls each kind of master sample.
 _METHOD_OF = {"bas": "bas", "grid": "grts"}
@@ -44,6 +41,10 @@ RasterSource = TypeAliasType("RasterSource", str | os.PathLike[str] | Raster)
 
 _OTHER_INPUTS: dict[str, Any] = {
     "within": FrameSource,
+    "within_distance": float,
+    "within_rule": Rule,
+    "avoid": FrameSource,
+    "avoid_distance": float,
     "legacy": FrameSource | TableSource,
     "legacy_crs": CrsLike,
     "density": RasterSource,
@@ -64,6 +65,8 @@ class Inputs(NamedTuple):
     region: Region | None = None
     legacy: Frame | None = None
     density: Raster | None = None
+    #: Whether a minimum distance is between units, as it is in design files of version 1.
+    spaces_units: bool = False
 
 
 def method_of(design: Design, region: Region | None, kind: Kind) -> type[Method]:
@@ -117,6 +120,14 @@ def check_method(
             "`units`; or leave it out.",
             field="key",
         )
+    if design.transect is not None and (
+        kind != "polygon" or (design.selects_units and not design.per_unit)
+    ):
+        raise DesignError(
+            "A `transect` is centred on a site in an area. Give polygons, and no `units` without "
+            "`per_unit`.",
+            field="transect",
+        )
     if design.per_unit is not None and kind == "point":
         raise DesignError("`per_unit` needs polygons or lines as units.", field="per_unit")
 
@@ -133,38 +144,6 @@ def unit_points(frame: Frame) -> Frame:
         return Frame(xy, frame.attributes, frame.crs_text, "point")
 
     return frame if frame.kind == "point" else frame.prepared("units", build)
-
-
-def rows_within(frame: Frame, area: Any, crs: str) -> Frame:
-    """The points or units that lie in an area, with the attributes of the polygon they lie in.
-
-    A bare geometry is taken to be in ``crs``.
-    """
-    polygons = Frame.read(area, crs=crs if isinstance(area, shapely.Geometry) else None)
-    if polygons.kind != "polygon":
-        raise FrameError(f"`within` takes polygons, not {polygons.kind}s.", field="within")
-    polygons = polygons.projected(frame.crs_text)
-    xy = unit_points(frame).xy
-    near = np.flatnonzero(((xy >= polygons.bounds[:2]) & (xy <= polygons.bounds[2:])).all(axis=1))
-    polygon, point = shapely.STRtree(shapely.points(xy[near])).query(
-        polygons.geometry, "intersects"
-    )
-    pairs = pd.DataFrame({"point": point, "kind": row_texts(polygons.attributes)[polygon]})
-    if twice := pairs.drop_duplicates()["point"].duplicated().sum():
-        warn(
-            f"{twice:,} points or units lie `within` more than one polygon, and get the attributes "
-            "of the first. Remove the overlaps if those matter."
-        )
-    point, first = np.unique(point, return_index=True)
-    if not len(point):
-        raise FrameError(
-            "None of the frame lies `within` that area. Check its CRS.", field="within"
-        )
-    part = frame.take(near[point])
-    taken = {str(name).casefold() for name in part.attributes.columns}
-    joined = polygons.take(polygon[first]).attributes.rename(columns=lambda c: free_name(c, taken))
-    part.attributes = pd.concat([part.attributes, joined], axis=1)
-    return part
 
 
 def read_frame(
@@ -221,7 +200,7 @@ def gather(
     legacy: Any = None,
     legacy_crs: Any = None,
     density: Any = None,
-    within: Any = None,
+    restriction: Restriction | None = None,
     local_crs: str | None = None,
 ) -> Inputs:
     """Check a draw's inputs against each other, and put them in one CRS.
@@ -242,15 +221,8 @@ def gather(
     is_finite = frame.kind == "point" or design.selects_units
     if region is not None and (is_finite or frame.kind == "line"):
         projected = inside_box(projected, region, unit_points(projected) if is_finite else None)
-    if within is not None:
-        if not is_finite:
-            raise DesignError(
-                "`within` picks out points or units. Give the sub-area itself as the frame.",
-                field="within",
-            )
-        projected = rows_within(
-            projected, within, (frame if projected.on_world else projected).crs_text
-        )
+    bare = (frame if projected.on_world else projected).crs_text
+    projected = restricted(projected, restriction or Restriction(), design, bare, unit_points)
     if legacy is not None:
         try:
             legacy = _read_legacy(legacy, legacy_crs, projected, as_units=design.selects_units)

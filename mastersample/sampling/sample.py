@@ -31,7 +31,7 @@ from mastersample.sampling.rules.revisits import RevisitPlan
 from mastersample.sampling.rules.roles import Roles
 from mastersample.sampling.rules.uses import USES
 from mastersample.sampling.site_list import SiteList
-from mastersample.sampling.site_table import site_table
+from mastersample.sampling.site_table import shape_layers, site_table
 from mastersample.sampling.storage import design_file
 
 if TYPE_CHECKING:
@@ -89,8 +89,8 @@ class Sample:
 
     @property
     def weight(self) -> Floats:
-        """The count, length or area that each site stands for, in units of the CRS."""
-        return self.roles.weight.copy()
+        """The count, length or area that each site stands for, in the design's units."""
+        return self.roles.weight * self.realised.unit_scale
 
     def table(self) -> SiteTable:
         """A fresh site table with no geometry objects: ``rows`` (a DataFrame) and ``crs``."""
@@ -184,7 +184,7 @@ class Sample:
         self,
         n: Counts = 0,
         *,
-        oversample: Counts = 0,
+        oversample: Counts | str = 0,
         exclude: Iterable[str | int] | str | int = (),
     ) -> Sample:
         """The same sample with more sites. Adding sites changes none that it has.
@@ -240,9 +240,16 @@ class Sample:
         """Write `sites`, with your edits, in the format that the suffix stands for.
 
         The file is written whole or not at all, and replaces another only with ``overwrite``.
-        With ``occasion``, it has only the sites that the revisit plan visits then.
+        With ``occasion``, it has only the sites that the revisit plan visits then. Selected
+        units and transects are written beside the sites, in the formats that can hold them.
         """
-        write_sites(self.table_for(occasion), path, format=format, overwrite=overwrite)
+        write_sites(
+            self.table_for(occasion),
+            path,
+            format=format,
+            overwrite=overwrite,
+            shapes=shape_layers(self.realised),
+        )
 
     def table_for(self, occasion: int | None) -> SiteTable:
         """The table that `write` writes: with any edits, and cut to an occasion if one is given."""

@@ -1,8 +1,10 @@
 """A design's sites in order: from its inputs to a population, a method and a selection."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from mastersample.arrays import Ints
 from mastersample.errors import DesignError
@@ -12,6 +14,7 @@ from mastersample.methods.method import Method, Request
 from mastersample.progress import report
 from mastersample.sampling.box_fit import clipping_box
 from mastersample.sampling.design import Design
+from mastersample.sampling.extent_units import unit_scale
 from mastersample.sampling.inputs import Inputs, method_of, unit_points
 from mastersample.sampling.rules.legacy import Legacy, features_at, with_legacy_points
 from mastersample.sampling.rules.legacy_ids import named_features
@@ -37,8 +40,12 @@ class SiteList:
         self.inputs, self.design = inputs, design
         self.population, features = _population(inputs, design)
         self.sizes = sizes_of(design, self.population)
-        self.panels = panels_of(design, self.population.strata, self.sizes)
+        #: The design's units of extent in one of the CRS's.
+        self.unit_scale = unit_scale(inputs.frame, design)
         self._selector = selector = self._selecting(features)
+        self.panels = panels_of(design, self.population.strata, self.sizes, selector.legacy)
+        #: The share of the second stage's order that a minimum distance skipped.
+        self.skipped_within: float | None = None
         report("Drawing sites")
         self.selection = selector.select()
         self.sites = self.selection.sites
@@ -47,11 +54,28 @@ class SiteList:
                 selector, self.sites, self.roles, self.selection.excluded
             )
         if design.per_unit is not None:
-            self.sites, self.roles = second_stage(inputs, design, self.sites, self.roles)
+            self.sites, self.roles, self.skipped_within = second_stage(
+                inputs, design, self.sites, self.roles
+            )
 
     @property
     def method(self) -> Method:
         return self._selector.method
+
+    def labels(self) -> pd.Series | None:
+        """The programme's own name for each site, if it has a `prefix` and they have numbers."""
+        design, roles, selection = self.design, self.roles, self.selection
+        if design.prefix is None or self.method.source == "seed":
+            return None
+        origin = selection.sites.place if selection.origin is None else selection.origin
+        own = replace(self._selector.site_ids, prefix=design.prefix, numbered=False)
+        ids, labels = (
+            each.ids(selection.sites, origin).iloc[roles.selected].tolist()
+            for each in (self._selector.site_ids, own)
+        )
+        # A near site, or one within a unit, keeps the end of its id.
+        ends = map(str.removeprefix, roles.site_id.tolist(), ids)
+        return pd.Series([a + b for a, b in zip(labels, ends, strict=True)], dtype="str")
 
     @cached_property
     def roles(self) -> Roles:
@@ -83,8 +107,10 @@ class SiteList:
         if legacy and (numbers := method.legacy_numbers()) is not None:
             legacy = legacy.numbered(numbers)
         numbered = kind.source != "seed"
-        prefix = method.prefix if numbered else free_prefix(method.prefix, ids)
+        prefix = method.prefix if numbered else free_prefix(design.prefix or method.prefix, ids)
         site_ids = SiteIds(prefix, numbered, population.strata, ids)
+        if design.per_unit is not None and not inputs.spaces_units:
+            design = design.changed(min_distance=None)
         return Selector(method, population, design, sizes, site_ids, legacy)
 
 

@@ -12,12 +12,15 @@ from mastersample.frames.projection import project_points
 from mastersample.kernels.compiling import in_chunks
 from mastersample.methods.sites import NO_NUMBER, Sites
 from mastersample.names import free_name
+from mastersample.output.shapes import ShapeLayer
 from mastersample.output.table import DESIGN_COLUMNS, SITE_COLUMNS, UNIT_COLUMNS, SiteTable
+from mastersample.readers.layers import TRANSECTS_LAYER, UNITS_LAYER
 from mastersample.sampling.design_columns import design_columns
 from mastersample.sampling.rules.roles import Roles
 from mastersample.sampling.rules.site_ids import texts
 from mastersample.sampling.rules.uses import USES
 from mastersample.sampling.site_list import SiteList
+from mastersample.sampling.transects import transects
 
 # A legacy table that this product wrote describes its old design in these. The new one replaces it.
 _OUTDATED = {"site_id", "master_seq", "draw_order", "site_use", "replaces", *DESIGN_COLUMNS}
@@ -84,7 +87,7 @@ def site_table(drawn: SiteList) -> SiteTable:
         "panel": _whole_numbers(roles.panel, roles.panel == 0),
         "site_use": texts(USES, roles.use),
         "replaces": nothing if roles.replaces is None else roles.replaces.array,
-        "weight": roles.weight,
+        "weight": roles.weight * drawn.unit_scale,
         "status": nothing,
         "x": sites.x,
         "y": sites.y,
@@ -93,7 +96,28 @@ def site_table(drawn: SiteList) -> SiteTable:
     }
     if roles.unit_id is not None:
         columns |= dict(zip(UNIT_COLUMNS, (roles.unit_id, roles.unit_weight), strict=True))
-    taken = {*SITE_COLUMNS, *UNIT_COLUMNS, *DESIGN_COLUMNS, "geometry"}
+    if (labels := drawn.labels()) is not None:
+        columns["label"] = labels.array
+    if drawn.design.panel_names is not None:
+        columns["panel_name"] = texts(drawn.design.panel_names, roles.panel - 1)
+    if drawn.design.transect is not None:
+        columns |= transects(drawn)[1]
+    taken = {*columns, *SITE_COLUMNS, *UNIT_COLUMNS, *DESIGN_COLUMNS, "geometry"}
     for name, values in _attributes(frame, drawn.inputs.legacy, sites, roles).items():
         columns[free_name(name, taken)] = values
     return SiteTable(pd.DataFrame(columns | design_columns(drawn)), frame.crs_text)
+
+
+def shape_layers(drawn: SiteList) -> list[ShapeLayer]:
+    """A sample's selected units and its transects, each with its first site's id."""
+    design, roles, frame, layers = drawn.design, drawn.roles, drawn.inputs.frame, []
+    if not (design.transect or (design.selects_units and frame.kind != "point")):
+        return []
+    rows = pd.DataFrame({"site_id": roles.site_id, "site_use": texts(USES, roles.use)})
+    if design.selects_units:
+        own = rows if roles.unit_id is None else rows.assign(unit_id=roles.unit_id)
+        step = slice(None, None, design.per_unit)
+        layers.append(ShapeLayer(UNITS_LAYER, own[step], frame.geometry[drawn.sites.feature[step]]))
+    if design.transect is not None:
+        layers.append(ShapeLayer(TRANSECTS_LAYER, rows, transects(drawn)[0]))
+    return layers

@@ -25,6 +25,7 @@ def marked(base, over):
         ("OverSample", None, "x"),
         ("oversamp", 0, 1),
         ("is_base", True, False),
+        ("Selection", "Base", "Over"),
         ("Site type", "Primary", "Over-sample"),
     ],
 )
@@ -39,7 +40,12 @@ def test_reserves_under_other_names(name, base, over):
 
 @pytest.mark.parametrize(
     ("name", "base", "over"),
-    [("panel", "Upland", "Upland backup"), ("reserve", "no", "yes"), ("type", "Park", "Reserve")],
+    [
+        ("panel", "Upland", "Upland backup"),
+        ("reserve", "no", "yes"),
+        ("type", "Park", "Reserve"),
+        ("notes", "fine", "Oversample"),
+    ],
 )
 def test_what_may_mark_reserves_is_named(name, base, over):
     with pytest.warns(ms.MasterSampleWarning, match=f"{name} has '{over}', which may mark"):
@@ -59,7 +65,7 @@ def test_a_status_code_is_never_missing(tmp_path, code, suffix):
         ms.Survey(results.replace(code, None), statuses={code: "not surveyed"})
 
 
-@pytest.mark.parametrize("code", [-999, -9999.0, -99, -9, 9999, 999.9, -32768, -3.4e38])
+@pytest.mark.parametrize("code", [-999, -9999.0, -99, -9, 9999, 999.9, -32768, -666, -3.4e38])
 def test_a_code_for_missing_is_named(code):
     depth = np.append(np.linspace(20, 50, 28), [code, code])
     with pytest.warns(ms.MasterSampleWarning, match="rows 29, 30, which looks like a code"):

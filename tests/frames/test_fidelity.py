@@ -32,6 +32,12 @@ def test_a_crs_that_distorts_the_frame(crs, lat):
     assert grts(block.to_crs(32633)).weight.sum() == pytest.approx(true, rel=0.005)
 
 
+def test_a_large_feature_with_few_vertices_is_judged():
+    shapes = [shapely.Point(10, 0).buffer(0.3), shapely.box(10, 40, 15, 45)]
+    with pytest.warns(ms.MasterSampleWarning, match="distorts"):
+        grts(gpd.GeoSeries(shapes, crs=4326).to_crs(3395))
+
+
 def test_a_datum_with_no_shift():
     at_sea = gpd.GeoSeries([shapely.box(730e3, 600e3, 731e3, 601e3)], crs=27700)
     for frame in (BLOCK.set_crs(UNTIED, allow_override=True), at_sea):

@@ -204,8 +204,8 @@ def test_other_formats_are_refused_by_name():
     for name in ("a.mif", "estate/a.tab"):
         STANDS.to_file(name, driver="MapInfo File")
     STANDS[["geometry"]].to_file("a.dxf", driver="DXF")
-    plain.write_raster("mask.tif", np.ones((2, 2)))
-    Path("mask.tif").rename("mask.dat")
+    plain.write_raster("mask.img", np.ones((2, 2)))
+    Path("mask.img").rename("mask.dat")
     names = {
         **dict.fromkeys(["a.mif", "a.mid", "estate/a.tab", "estate"], "MapInfo"),
         shutil.make_archive("estate", "zip", "estate"): "MapInfo",

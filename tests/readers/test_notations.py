@@ -42,6 +42,7 @@ def test_degrees_minutes_and_seconds(lat, lon):
     [
         ("Position (lon lat)", "-72.5 -41.26"),
         ("LatLong", "(-41.26, -72.5)"),
+        ("Population (lon lat)", "-72.5 -41.26"),
         ("lat_lng", "-41.26,-72.5"),
         ("Coordinates", "72°30'W 41°15'36\"S"),
         ("location", "S41 15.6 W72 30"),
@@ -87,3 +88,8 @@ def test_metres_headed_longitude_and_latitude():
 )
 def test_a_files_number_style_is_settled_by_all_its_columns(saved, text):
     assert read_table(saved(text)).values.tolist() == [[1448, 2000, 3758992.29]]
+
+
+def test_minutes_and_hemispheres_in_columns_of_their_own():
+    table = {"lat": [41], "lat_min": [15.6], "N/S": ["S"], "lon": [72.5], "E/W": ["West"]}
+    assert_allclose(ms.Frame.read(pd.DataFrame(table)).xy, [[-72.5, -41.26]])

@@ -21,7 +21,9 @@ def read(path):
     return pd.read_csv(path, encoding="utf-8")
 
 
-@pytest.mark.filterwarnings("ignore:A minimum distance", "ignore:.*share their places")
+@pytest.mark.filterwarnings(
+    "ignore:A minimum distance", "ignore:.*share their places", "ignore:In this design"
+)
 @pytest.mark.parametrize("path", DESIGNS, ids=lambda path: f"{path.parts[-3]}-{path.name}")
 def test_a_design_file_gives_its_sites(path):
     expected = read(path.parents[1] / "sites.csv")

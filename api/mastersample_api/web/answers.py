@@ -16,6 +16,7 @@ from mastersample.output.estimate_tables import write_tables
 from mastersample.output.table import SiteTable
 from mastersample.output.writers import FORMATS, write_sites
 from mastersample.sampling.sample import Sample
+from mastersample.sampling.site_table import shape_layers
 from mastersample.sampling.storage.design_file import to_text
 from mastersample_api.errors import Problem
 from mastersample_api.serving.jobs import current_warnings
@@ -229,8 +230,10 @@ def sample_response(make: Callable[[], Sample], query: SampleQuery) -> Response:
     elif name in PICTURES:
         response = written(sample.plot, stem, entry)
     else:
-        table = _table(sample, query)
-        response = written(lambda path: write_sites(table, path, format=name), stem, entry)
+        table, shapes = _table(sample, query), shape_layers(sample.realised)
+        response = written(
+            lambda path: write_sites(table, path, format=name, shapes=shapes), stem, entry
+        )
     if sample.design.seed is not None:
         response.headers[SEED_HEADER] = str(sample.design.seed)
     return with_warnings(response)

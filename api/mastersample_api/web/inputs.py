@@ -19,6 +19,7 @@ from mastersample.masters.registry import region, region_by_name
 from mastersample.models import Model
 from mastersample.sampling.design import Design
 from mastersample.sampling.draw import draw, replay
+from mastersample.sampling.restriction import Rule
 from mastersample.sampling.sample import Sample
 from mastersample.sampling.storage.design_file import FORMAT
 from mastersample_api.serving.frame_cache import FrameCache
@@ -58,6 +59,10 @@ class SampleInputs(FrameOptions):
     legacy_crs: Crs = Field(None, description=INPUT_HELP["legacy_crs"])
     density: Source | None = Field(None, description=INPUT_HELP["density"])
     within: Source | None = Field(None, description=INPUT_HELP["within"])
+    within_distance: float | None = Field(None, description=INPUT_HELP["within_distance"])
+    within_rule: Rule | None = Field(None, description=INPUT_HELP["within_rule"])
+    avoid: Source | None = Field(None, description=INPUT_HELP["avoid"])
+    avoid_distance: float | None = Field(None, description=INPUT_HELP["avoid_distance"])
 
 
 class SampleRequest(Design, SampleInputs):
@@ -142,6 +147,8 @@ def sample_from(body: SampleRequest) -> Sample:
             master,
             design=body.design(),
             within=body.within and read_frame(body.within),
+            avoid=body.avoid and read_frame(body.avoid),
+            **given(body, ["within_distance", "within_rule", "avoid_distance"]),
             legacy=body.legacy and body.legacy.opened(),
             legacy_crs=crs_from(body.legacy_crs, "legacy_crs"),
             density=body.density.geotiff() if body.density else None,

@@ -32,8 +32,8 @@ def combine(*surveys: Survey, **options: Option) -> Survey:
     Returns
     -------
     Survey
-        Its ``sites`` say which ``survey`` each is from, counted from 1. Extents are in the units
-        of the first survey's CRS. A site with no value counts as not surveyed.
+        Its ``sites`` say which ``survey`` each is from, counted from 1. Extents are in the first
+        survey's units. A site with no value counts as not surveyed.
 
     Examples
     --------

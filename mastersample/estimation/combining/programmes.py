@@ -66,7 +66,7 @@ class Programme:
         pool = work.facts.pool_share
         self.pool_share = 0.0 if pool is None else float(pool[self.rows].max())
         #: The squared gap between sites for each unit of weight: 0 if balanced on the frame.
-        self.spread = float(np.median(work.facts.gap[self.rows] ** 2 / sample.weight[places]))
+        self.spread = float(np.median(work.facts.gap[self.rows] ** 2 / sample.roles.weight[places]))
         self.spread *= (unit_metres(sample.frame.crs_text) / unit_metres(self.coverage.crs)) ** 2
         self.spread /= self.coverage.scale
 

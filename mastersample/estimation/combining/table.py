@@ -96,6 +96,10 @@ def combined_table(works: list[Fieldwork], *, averaged: bool) -> FieldTable:
         .map(lambda s: "+".join(map(str, s)))
     )
     drawn = {name: np.asarray(values)[union.owner] for name, values in union.design().items()}
+    first = programmes[0].sample
+    drawn["weight"] = drawn["weight"] * first.realised.unit_scale
+    if first.design.extent_unit is not None:
+        drawn["ext_unit"] = np.full(len(table), first.design.extent_unit)
     x, y = union.xy[union.owner].T.copy()
     lon, lat = transform(x, y, crs, LON_LAT)
     columns = {"site_id": ids, "survey": surveys.to_numpy()[union.place]}

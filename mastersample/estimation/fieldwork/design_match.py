@@ -45,7 +45,7 @@ def reconciled(
     if sample is None or own or not options.adjust or ids is None or None in (weights, uses):
         return results, 1, None
     places = places_in(sample, results, ids)
-    given, drawn = results.numbers(weights, "weight", np.empty(0, int)), sample.roles.weight[places]
+    given, drawn = results.numbers(weights, "weight", np.empty(0, int)), sample.weight[places]
     other = (given > 0) & ~np.isclose(given, drawn, rtol=0.01)
     if (places < 0).any() or not other.any():
         return results, 1, None
@@ -58,7 +58,7 @@ def reconciled(
     table[uses] = np.array(USES)[sample.roles.use[places]]
     message = (
         f"The weights in {results.named(other)} are not the design's, so its weights and site uses "
-        "replace the table's, and extents are in the units of its CRS. That is right if the sample "
+        "replace the table's, and extents are in its units. That is right if the sample "
         "was extended. If the design is of another frame, give the one that was written with this "
         "table."
     )
@@ -68,7 +68,7 @@ def reconciled(
 def stratum_sizes(sample: Sample, records: Records, unit: float) -> float | dict[str, float]:
     """What the base sample's weights add up to: by stratum, if the table is read with strata."""
     strata, roles = sample.realised.population.strata, sample.roles
-    sizes = unit * np.bincount(sample.realised.sites.stratum, roles.weight * (roles.use <= BASE))
+    sizes = unit * np.bincount(sample.realised.sites.stratum, sample.weight * (roles.use <= BASE))
     if strata.column is None or records.stratum_column is None:
         return float(sizes.sum())
     return {name: size for name, size in zip(strata.labels, sizes.tolist(), strict=False) if size}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from mastersample.arrays import Bools, Floats, Ints
-from mastersample.errors import EstimateError, warn
+from mastersample.errors import EstimateError, listing, warn
 from mastersample.estimation.fieldwork import checks
 from mastersample.estimation.fieldwork.area_weights import area_weights, check_area_weights
 from mastersample.estimation.fieldwork.design_facts import (
@@ -115,9 +115,32 @@ class Fieldwork:
             self.note(self._doubt_text("The strata's shares of each estimate"))
         if replaced is not None:
             self.note(replaced)
+        if left_out := self._said("left_out"):
+            self.note(
+                f"The design left out {listing(left_out)}, which the estimates do not speak for."
+            )
         checks.check_design(records, self.sample)
         if self.options.compat is None:
             checks.check_facts(records, self.facts, self.weights, self.xy)
+
+    def _said(self, column: str) -> list[str]:
+        """The values of a design column of text."""
+        design = self.sample and self.sample.design
+        if design and not self.results.usual(column):
+            text = design.extent_unit if column == "ext_unit" else "; ".join(design.left_out)
+            return [text] if text else []
+        name = self.results.usual(column)
+        return [] if name is None else self.results.labels(name, "design").names
+
+    @cached_property
+    def extent_unit(self) -> str | None:
+        """The unit of the weights, if the design named one and they are still in it."""
+        if len(units := self._said("ext_unit")) > 1:
+            raise EstimateError(
+                f"The table's weights are in {listing(units)}. Put them all in one unit.",
+                field="weight",
+            )
+        return units[0] if units and self._unit == 1 else None
 
     def __len__(self) -> int:
         return int((self.records.status == SURVEYED).sum())

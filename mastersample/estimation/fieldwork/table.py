@@ -235,7 +235,7 @@ class Places(NamedTuple):
             lon.max() <= 360
             and lat.min() > 20
             and lat.max() <= 90
-            and np.ptp(lat) < 35
+            and np.ptp(lat) < 55
             and (lat % 1).any()
             for lon, lat in ((x, y), (y, x))
         )

@@ -14,7 +14,7 @@ from mastersample.estimation.fieldwork.table import as_list
 _CODE = re.compile(
     r"-?(9{2,}(\.9+)?|8{3,}|7{3,}|3276[78]|214748364[78]|[\d.]+e\+3\d)|-9|-9{2,}[78]|65535"
 )
-_OTHER_CODES = (-9999, -999, -888, -99, 999, 9999)
+
 
 #: A CDF is given at every distinct value, or at this many of them if there are more.
 MOST_CDF_VALUES = 1000
@@ -51,18 +51,22 @@ class Measure(NamedTuple):
 
 
 def _codes_for_missing(values: Floats) -> list[float]:
-    """The least and the greatest value, if they are the usual codes and stand well apart."""
-    found = []
-    for end in np.unique([values.min(), values.max()]).tolist():
-        if not _CODE.fullmatch(f"{end:.12g}"):
-            continue
-        rest = values[(values != end) & ~np.isin(values, _OTHER_CODES)]
-        gap = abs(rest - end).min(initial=np.inf)
-        if len(rest) and (
-            end <= -9 < 0 <= rest.min() or (len(rest) > 2 and gap > 2 * np.ptp(rest) and gap > 5)
-        ):
-            found.append(end)
-    return found
+    """The values at either end that look like codes, and stand well apart from the rest."""
+    distinct = np.unique(values)
+    ends = np.unique([*distinct[:3], *distinct[-3:]]).tolist()
+    codes = [end for end in ends if _CODE.fullmatch(f"{end:.12g}")]
+    # Among amounts, any far negative whole number is one.
+    if len(distinct) > 5 and distinct[3] >= 0:
+        codes += [end for end in ends if end % 1 == 0 and end < -max(distinct[-1], 50)]
+    if not codes or not len(rest := np.setdiff1d(distinct, codes)):
+        return []
+
+    def is_apart(code: float) -> bool:
+        gap = max(rest[0] - code, code - rest[-1])
+        spreads = 5 if code == 99 else 1
+        return bool(code < 0 <= rest[0] or (len(rest) > 2 and gap > max(spreads * np.ptp(rest), 5)))
+
+    return sorted(set(filter(is_apart, codes)))
 
 
 def numeric(work: Fieldwork, variable: Any) -> Measure:

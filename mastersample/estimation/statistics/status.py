@@ -128,7 +128,8 @@ def estimates(measure: Measure, by: Any, confidence: float, *, total: bool = Fal
                     _note_no_error(measure, group, values, fallbacks)
             if not measure.is_share or (measure.is_extent and not work.is_closed):
                 check_weights(work, group, fallbacks)
-    return table_by_group(groups, measure.key, parts)
+    table, unit = table_by_group(groups, measure.key, parts), work.extent_unit
+    return table.assign(extent_unit=unit) if total and unit else table
 
 
 def _note_no_error(measure: Measure, group: Group, values: Floats, fallbacks: Fallbacks) -> None:

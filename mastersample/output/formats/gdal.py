@@ -4,11 +4,13 @@ import re
 import shutil
 import tempfile
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
+import shapely
 
 from mastersample.crs import LON_LAT, metres_between, parse_crs, transform
 from mastersample.errors import OutputError, listing, warn
@@ -21,6 +23,7 @@ from mastersample.output.formats.values import (
     texts,
     with_points,
 )
+from mastersample.output.shapes import ShapeLayer
 from mastersample.output.table import SiteTable
 from mastersample.quiet import quietly
 
@@ -28,19 +31,22 @@ _NAME_BYTES, _TEXT_BYTES, _MOST_FIELDS = 10, 254, 255
 _MOST_BYTES = 2**31
 
 
-def _write(rows: pa.Table, crs: str, path: Path, geometry: str, **options: Any) -> None:
-    """``path`` is a name of ours, as GDAL gives meanings to some parts of a path."""
+def _write(rows: Any, crs: str, path: Path, layer: str, kind: str, **options: Any) -> None:
+    """``path`` is a name of ours, as GDAL gives meanings to some parts of a path.
+
+    The last column is the geometry.
+    """
     from pyogrio.errors import DataLayerError, DataSourceError
     from pyogrio.raw import write_arrow
 
     try:
         with quietly("pyogrio", __name__):
             write_arrow(
-                with_points(rows, geometry),
+                rows,
                 path,
-                layer="sites",
-                geometry_name=geometry,
-                geometry_type="Point",
+                layer=layer,
+                geometry_name=rows.schema.names[-1],
+                geometry_type=kind,
                 crs=parse_crs(crs).to_wkt(),
                 **options,
             )
@@ -53,21 +59,34 @@ def _write(rows: pa.Table, crs: str, path: Path, geometry: str, **options: Any) 
         ) from None
 
 
-def write_geopackage(table: SiteTable, path: Path) -> None:
-    """One layer, ``sites``, in the sample's CRS."""
+def _write_shapes(layer: ShapeLayer, crs: str, path: Path, **options: Any) -> None:
+    if not len(layer.shapes):
+        return
+    is_area = shapely.get_dimensions(layer.shapes[0]) == 2
+    join = shapely.MultiPolygon if is_area else shapely.MultiLineString
+    blobs = shapely.to_wkb([join(list(shapely.get_parts(shape))) for shape in layer.shapes])
+    rows = pa.table({**{name: own.tolist() for name, own in layer.rows.items()}, "geom": blobs})
+    _write(rows, crs, path, layer.name, join.__name__, **options)
+
+
+def write_geopackage(table: SiteTable, path: Path, shapes: Sequence[ShapeLayer] = ()) -> None:
+    """The layer ``sites``, and any shapes, in the sample's CRS."""
     rows = plain_table(table)
     taken = {name.casefold() for name in rows.column_names}
     geometry = free_name("geom", taken)
     with tempfile.TemporaryDirectory() as folder:
         _write(
-            rows,
+            with_points(rows, geometry),
             table.crs,
             made := Path(folder, "sites.gpkg"),
-            geometry,
+            "sites",
+            "Point",
             # Older versions of ArcGIS and QGIS warn of anything later.
             dataset_options={"VERSION": "1.2"},
             layer_options={"FID": free_name("fid", taken), "GEOMETRY_NAME": geometry},
         )
+        for layer in shapes:
+            _write_shapes(layer, table.crs, made)
         shutil.move(made, path)
 
 
@@ -144,7 +163,7 @@ def _check_datum(table: SiteTable) -> None:
         )
 
 
-def write_shapefile(table: SiteTable, path: Path) -> None:
+def write_shapefile(table: SiteTable, path: Path, shapes: Sequence[ShapeLayer] = ()) -> None:
     """A zip of the parts, in the sample's CRS. They are named as the zip is."""
     rows = _dbf_table(plain_table(table))
     if parse_crs(table.crs).is_bound:
@@ -152,7 +171,12 @@ def write_shapefile(table: SiteTable, path: Path) -> None:
     stem = re.sub(r"(?i)(\.shp)?\.zip$", "", path.name).lstrip(".") or "sites"
     geometry = free_name("geometry", {name.casefold() for name in rows.column_names})
     with tempfile.TemporaryDirectory() as folder:
-        _write(rows, table.crs, Path(folder, "sites.shp"), geometry, encoding="UTF-8")
+        points = with_points(rows, geometry)
+        _write(points, table.crs, Path(folder, "sites.shp"), "sites", "Point", encoding="UTF-8")
+        for layer in shapes:
+            _write_shapes(
+                layer, table.crs, Path(folder, f"sites-{layer.name}.shp"), encoding="UTF-8"
+            )
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
             for part in sorted(Path(folder).iterdir()):
-                archive.write(part, stem + part.suffix)
+                archive.write(part, stem + part.name.removeprefix("sites"))

@@ -1,13 +1,16 @@
 """KML for Google Earth, and GPX for a handheld GPS."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
 
 import pyarrow as pa
 import pyarrow.compute as pc
+import shapely
 
+from mastersample.arrays import Floats
 from mastersample.errors import OutputError
 from mastersample.names import free_name
 from mastersample.output.formats.values import (
@@ -22,6 +25,7 @@ from mastersample.output.formats.values import (
     texts,
 )
 from mastersample.output.formats.waypoints import waypoint_names
+from mastersample.output.shapes import ShapeLayer
 from mastersample.output.table import SiteTable
 
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -67,7 +71,43 @@ def _kml_type(column: Any) -> str:
     return {pa.float64(): "double", pa.bool_(): "bool"}.get(column.type, "string")
 
 
-def write_kml(table: SiteTable, path: Path) -> None:
+def _kml_part(strands: list[Floats], *, is_area: bool) -> str:
+    texts = [" ".join(f"{lon:.8f},{lat:.8f}" for lon, lat in each) for each in strands]
+    first, *holes = (f"<coordinates>{text}</coordinates>" for text in texts)
+    if not is_area:
+        return f"<LineString><tessellate>1</tessellate>{first}</LineString>"
+    sides = [("outer", first), *(("inner", hole) for hole in holes)]
+    rings = (f"<{s}BoundaryIs><LinearRing>{ring}</LinearRing></{s}BoundaryIs>" for s, ring in sides)
+    return f"<Polygon>{''.join(rings)}</Polygon>"
+
+
+def _kml_folder(layer: ShapeLayer, crs: str) -> str:
+    is_area = bool(shapely.area(layer.shapes).any())
+    style = "<Style><PolyStyle><fill>0</fill></PolyStyle></Style>"
+    placemarks = (
+        f"<Placemark><name>{_label(name)}</name>{style}<MultiGeometry>"
+        f"{''.join(_kml_part(part, is_area=is_area) for part in parts)}</MultiGeometry>"
+        "</Placemark>\n"
+        for name, parts in layer.parts_in_degrees(crs)
+    )
+    return f"<Folder><name>{layer.name}</name>\n{''.join(placemarks)}</Folder>\n"
+
+
+def _gpx_tracks(layer: ShapeLayer, crs: str) -> str:
+    """A GPS has no polygons, so a unit's outline is a track too."""
+
+    def segment(strand: Floats) -> str:
+        points = "".join(f'<trkpt lat="{lat:.8f}" lon="{lon:.8f}"/>' for lon, lat in strand)
+        return f"<trkseg>{points}</trkseg>"
+
+    return "".join(
+        f"<trk><name>{_label(name)}</name><type>{layer.name}</type>"
+        f"{''.join(segment(strand) for part in parts for strand in part)}</trk>\n"
+        for name, parts in layer.parts_in_degrees(crs)
+    )
+
+
+def write_kml(table: SiteTable, path: Path, shapes: Sequence[ShapeLayer] = ()) -> None:
     """A placemark a site. Its balloon shows only the description, which can hold no markup."""
     rows = plain_table(table)
     fields = "".join(
@@ -100,6 +140,7 @@ def write_kml(table: SiteTable, path: Path) -> None:
                 "</Placemark>\n",
             )
             file.write(placemarks)
+        file.writelines(_kml_folder(layer, table.crs).encode() for layer in shapes)
         file.write(b"</Document>\n</kml>\n")
 
 
@@ -118,7 +159,7 @@ def _element(tag: str, whole: Any) -> tuple[str, str]:
     return f'<ms:{tag} type="string">' if is_text(whole) else f"<ms:{tag}>", f"</ms:{tag}>"
 
 
-def write_gpx(table: SiteTable, path: Path) -> None:
+def write_gpx(table: SiteTable, path: Path, shapes: Sequence[ShapeLayer] = ()) -> None:
     """A waypoint a site, with its full id as the comment and its columns as extensions."""
     rows = plain_table(table)
     if not pc.all(pc.is_finite(rows["lat"]), min_count=0).as_py():
@@ -156,4 +197,5 @@ def write_gpx(table: SiteTable, path: Path) -> None:
                 "</extensions></wpt>\n",
             )
             file.write(waypoints)
+        file.writelines(_gpx_tracks(layer, table.crs).encode() for layer in shapes)
         file.write(b"</gpx>\n")

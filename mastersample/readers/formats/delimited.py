@@ -23,7 +23,7 @@ _OUR_HEADER = b"site_id,master_seq,"
 _QUOTED = re.compile(rb'((?:^|,)")(?=[\w.+#<\\-][\w./+>-]*"(?:,|\r?$))', re.M)
 # R writes an sf object's geometry as c(x, y) or list(c(...)), with no quotes.
 _R_VECTOR = re.compile(
-    rb'"[^"]*"|(?<![^,\n])((?:list\(|c\()[\d\s.,()+\-eclistNA]*\))(?=,|\r?$)', re.M
+    rb'"[^"]*"|(?<![^,\n])((?:list\(|c\()[\d\s.,()+\-eclistNAXYZ=]*\))(?=,|\r?$)', re.M
 )
 _ARROW_FROM_BYTES = 1 << 18
 

@@ -18,7 +18,16 @@ def is_esri(document: Any) -> bool:
     """Whether a document is a feature set, a feature or a geometry of ArcGIS's."""
     if not isinstance(document, Mapping) or isinstance(document.get("type"), str):
         return False
-    marks = ("spatialReference", "geometryType", "featureSet", "attributes", "fields", *_SHAPES)
+    marks = (
+        "spatialReference",
+        "geometryType",
+        "featureSet",
+        "attributes",
+        "fields",
+        "layers",
+        "error",
+        *_SHAPES,
+    )
     return any(mark in document for mark in marks)
 
 
@@ -103,7 +112,16 @@ def _crs(reference: Mapping[str, Any]) -> str | None:
 def as_geojson(document: Mapping[str, Any]) -> tuple[dict[str, Any], str | None]:
     """A FeatureCollection that keeps the document's other members, and the CRS."""
     try:
-        document = document.get("featureSet", document)
+        if len(layers := document.get("layers", [document])) != 1:
+            raise FrameError("The ArcGIS JSON has several layers, or none. Save one alone.")
+        document = layers[0].get("featureSet", layers[0])
+        if "error" in document:
+            raise FrameError("The file is an ArcGIS server's error, and not its data. Ask again.")
+        if "transform" in document:
+            raise FrameError(
+                "The ArcGIS JSON is quantized for display, so its shapes are not exact. Download "
+                "it without quantizationParameters."
+            )
         is_feature = "geometry" in document or "attributes" in document
         rows = document.get("features", [document if is_feature else {"geometry": document}])
         references = (

@@ -15,7 +15,18 @@ from mastersample.readers.formats.esri_json import as_geojson, is_esri
 from mastersample.readers.layers import Layer
 
 _KINDS = {"point": wkb.POINT, "linestring": wkb.LINE, "polygon": wkb.POLYGON}
-_TOTALS = ("numberMatched", "totalFeatures", "totalResults", "matched", "total_count")
+_TOTALS = (
+    "numberMatched",
+    "totalFeatures",
+    "totalResults",
+    "matched",
+    "total_count",
+    "totalCount",
+    "numMatched",
+    "numberOfFeatures",
+    "total",
+    "count",
+)
 _REMEDY = "Give a FeatureCollection, a Feature or a geometry."
 
 
@@ -45,7 +56,7 @@ def _crs(member: Any) -> Any:
         r"(?i)^https?://.*/(epsg|esri|ogc)(?:/[\d.]+(?=/))?(?:/|\.xml#)(\w+)\b", name
     ):
         return f"{code[1].upper()}:{code[2]}"
-    return None if "href" in properties else name
+    return None if "href" in properties else {"CRS:84": LON_LAT, "CRS84": LON_LAT}.get(name, name)
 
 
 def _features(document: Any) -> list[Any]:
@@ -61,7 +72,10 @@ def _features(document: Any) -> list[Any]:
 
 def _warn_if_partial(document: Mapping[str, Any], count: int) -> None:
     """Servers send a page at a time, and mark that in many ways."""
-    holders = [document, *(document.get(name) for name in ("properties", "metadata", "context"))]
+    holders = [
+        document,
+        *(document.get(name) for name in ("properties", "metadata", "meta", "context")),
+    ]
     marks = {
         name: value for each in holders if isinstance(each, Mapping) for name, value in each.items()
     }
@@ -70,7 +84,12 @@ def _warn_if_partial(document: Mapping[str, Any], count: int) -> None:
     has_next = not totals and any(
         isinstance(each, Mapping) and each.get("rel") == "next" for each in links or ()
     )
-    if marks.get("exceededTransferLimit") is True or max(totals, default=0) > count or has_next:
+    has_next |= any(marks.get(name) for name in ("next", "@odata.nextLink"))
+    if (
+        str(marks.get("exceededTransferLimit")).lower() == "true"
+        or max(totals, default=0) > count
+        or has_next
+    ):
         whole = f"of {max(totals):,} " if max(totals, default=0) > count else "of its "
         warn(
             f"The download is incomplete: the server sent only {count:,} {whole}features. Fetch "

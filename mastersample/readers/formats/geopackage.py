@@ -20,7 +20,7 @@ from mastersample.readers.layers import Entry, Layer, Layers
 
 # The bytes before the WKB, by the kind of envelope (OGC 12-128, table 6).
 _HEADER_BYTES = (8, 40, 56, 56, 72)
-_ROW_NUMBER = re.compile(r"(?i)(ogc_)?fid(_\d+)?|objectid")
+_ROW_NUMBER = re.compile(r"(?i)(ogc_)?fid(_\d+)?")
 _ROWS_AT_ONCE = 500
 _LONGEST_DEFAULT = 1000
 
@@ -138,7 +138,10 @@ def open_geopackage(path: Path, stack: ExitStack) -> Layers:
         for table, column, srs_id in package.rows("gpkg_geometry_columns", names):
             read = partial(package.layer, table, column, srs_id)
             layers[table] = Entry(read, minor=table.lower() not in package.tables)
-    for table, kind in package.rows("gpkg_contents", ["table_name", "data_type"]):
+    contents = package.rows("gpkg_contents", ["table_name", "data_type"])
+    if not layers and any(kind in ("tiles", "2d-gridded-coverage") for _, kind in contents):
+        raise FrameError("The GeoPackage holds a raster. Give it as one GeoTIFF file.")
+    for table, kind in contents:
         if kind in ("attributes", "aspatial") and table not in layers and table != "layer_styles":
             layers[table] = Entry(partial(package.layer, table, None, 0), minor=True)
     return layers

@@ -3,7 +3,8 @@
 import re
 from html.parser import HTMLParser
 
-_PAIR = re.compile(r"\s*([^:=]{1,60}?)\s*[:=]\s*(?!//)(.*?)\s*")
+_PAIR = re.compile(r"\s*([^:=]{1,60}?)\s*(?:=|:(?!//)(?!(?<=\d:)\d))\s*(.*?)\s*")
+_HEADING = re.compile(r"(?i)(field |attribute )?value")
 
 
 class _Layout(HTMLParser):
@@ -49,23 +50,33 @@ def pop_up_fields(description: str) -> dict[str, str]:
     if not re.search(r"(?i)<(t[dh]|br|li|p)\b", description):
         return {}
     layout = _Layout()
-    layout.feed(description)
-    layout.close()
+    try:
+        layout.feed(description)
+        layout.close()
+    except AssertionError:  # The parser's way to refuse what is not HTML.
+        return {}
     kept = [place for place, row in enumerate(layout.rows) if len(row) > 1]
-    rows = [[" ".join(cell.split()) for cell in layout.rows[place]] for place in kept]
+    rows = [
+        [" ".join(cell.split()) for cell in layout.rows[place] if cell.strip() not in (":", "=")]
+        for place in kept
+    ]
     is_across = len(rows) == 2 and len(rows[0]) == len(rows[1])
     if is_across and (
-        len(rows[0]) > 2 or (layout.headings[kept[0]] and rows[0][1].lower() != "value")
+        len(rows[0]) > 2 or (layout.headings[kept[0]] and not _HEADING.fullmatch(rows[0][1]))
     ):
         pairs = list(zip(*rows, strict=True))
     else:
         pairs = [
             (row[0].rstrip(":= "), row[1])
             for row, place in zip(rows, kept, strict=True)
-            if len(row) == 2 and not layout.headings[place]
+            if len(row) == 2 and not layout.headings[place] and not _HEADING.fullmatch(row[1])
         ]
     if not pairs:
-        found = [_PAIR.fullmatch(line) for line in layout.lines if line.strip()]
+        lines = [line for line in layout.lines if line.strip()]
+        # A title may come first.
+        found = list(
+            map(_PAIR.fullmatch, lines[1:] if lines and not _PAIR.fullmatch(lines[0]) else lines)
+        )
         pairs = (
             [(each[1], each[2]) for each in found if each] if len(found) > 1 and all(found) else []
         )

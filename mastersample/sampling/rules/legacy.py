@@ -12,7 +12,7 @@ from mastersample.errors import DesignError, listing, warn
 from mastersample.frames.frame import Frame
 from mastersample.methods.frame_population import Population
 from mastersample.methods.sites import NO_NUMBER, Sites
-from mastersample.names import label, plain_name
+from mastersample.names import CROSS, label, plain_name
 from mastersample.readers.statuses import is_unevaluated
 from mastersample.sampling.design import Design
 from mastersample.sampling.rules.uses import spare_rows
@@ -127,7 +127,9 @@ def with_legacy_points(
     own = {str(name).casefold(): values for name, values in points.attributes[new].items()}
     shared = {c: own[str(c).casefold()] for c in frame.attributes if str(c).casefold() in own}
     for option in ("stratum", "category", "proportional_to"):
-        if (name := getattr(design, option)) and frame.column(name, option).name not in shared:
+        name = getattr(design, option)
+        own_name = name and frame.column(name, option).name
+        if name and own_name not in shared and not set(str(own_name).split(CROSS)) <= set(shared):
             raise DesignError(
                 f"Some legacy sites are not points of the frame, so they need their own {name}. "
                 "Add that column to them.",

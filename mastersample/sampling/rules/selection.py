@@ -18,8 +18,12 @@ from mastersample.sampling.rules.legacy import Legacy, master_numbers
 from mastersample.sampling.rules.site_ids import SiteIds
 from mastersample.sampling.rules.sizes import Sizes
 
-# A continuous stratum is full once this many sites in a row are too near a kept one.
-_PATIENCE = 2000
+#: A continuous stratum is full once this many sites in a row are too near a kept one.
+PATIENCE = 2000
+BENT_BY_SPACING = (
+    "A minimum distance bends the inclusion probabilities, and the table's weights do not allow "
+    "for that. The effect is small while few sites are skipped."
+)
 
 
 class Selection(NamedTuple):
@@ -76,10 +80,7 @@ class Selector:
                 )
         selection = self._without_excluded(sites.take(np.flatnonzero(kept)), origin[kept])
         if self.design.min_distance is not None:
-            warn(
-                "A minimum distance bends the inclusion probabilities, and the table's weights do "
-                "not allow for that. The effect is small while few sites are skipped."
-            )
+            warn(BENT_BY_SPACING)
         return selection
 
     def _after_legacy(self, drawn: Sites) -> tuple[Sites, Ints]:
@@ -110,7 +111,7 @@ class Selector:
                 np.tile(np.arange(len(own)), later),
             ]
         )
-        patience = MAX_SITES if self.population.frame.kind == "point" else _PATIENCE
+        patience = MAX_SITES if self.population.frame.kind == "point" else PATIENCE
         return space_out(
             sites.x, sites.y, sites.counts, is_legacy, turns, complete, distance, patience
         )

@@ -25,7 +25,7 @@ def free_prefix(method: str, legacy_ids: Sequence[str]) -> str:
     >>> free_prefix("grts", ["grts-1", "grts2-1"])
     'grts3'
     """
-    used = {text.partition("-")[0] for text in legacy_ids}
+    used = {"-".join(text.split("-")[: method.count("-") + 1]) for text in legacy_ids}
     names = (f"{method}{number}" if number > 1 else method for number in itertools.count(1))
     return next(name for name in names if name not in used)
 

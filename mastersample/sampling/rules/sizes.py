@@ -1,6 +1,8 @@
 """How many sites each stratum gets."""
 
-from typing import NamedTuple
+import math
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,11 +45,38 @@ def largest_remainders(total: int, shares: Floats) -> Ints:
     return sizes
 
 
-def by_stratum(value: int | dict[str, int], strata: Groups, option: str) -> Ints:
-    """A count for each stratum, from one for all or some by name."""
-    if isinstance(value, dict):
-        return np.array(strata.match(value, option, default=0))
-    return np.full(len(strata.labels), value)
+def by_stratum(value: Any, strata: Groups, option: str, sizes: Ints) -> Ints:
+    """A count for each stratum, from one for all or some by name. A percentage is of ``sizes``."""
+    values = (
+        strata.match(value, option, default=0) if isinstance(value, dict) else [value] * len(sizes)
+    )
+    pairs = zip(values, sizes.tolist(), strict=True)
+    return np.array(
+        [
+            math.ceil(Fraction(v.rstrip(" %")) * n / 100) if isinstance(v, str) else v
+            for v, n in pairs
+        ]
+    )
+
+
+def _with_floor(total: int, shares: Floats, floor: int) -> Ints:
+    """Strata whose quota is under a floor get the floor, and the others share the rest.
+
+    >>> _with_floor(30, np.array([1.0, 9.0, 20.0]), 5).tolist()
+    [5, 8, 17]
+    """
+    if floor * len(shares) > total:
+        raise DesignError(
+            f"{len(shares)} strata of at least {floor} need {floor * len(shares)} sites. "
+            "Raise `n`, or lower `min_per_stratum`.",
+            field="min_per_stratum",
+        )
+    sizes, free = np.full(len(shares), floor), np.ones(len(shares), bool)
+    while True:
+        sizes[free] = largest_remainders(total - floor * int((~free).sum()), shares[free])
+        if not (low := sizes < floor).any():
+            return sizes
+        sizes[low], free = floor, free & ~low
 
 
 def _allocate(total: int, design: Design, population: Population) -> Ints:
@@ -65,13 +94,13 @@ def _allocate(total: int, design: Design, population: Population) -> Ints:
         shares = shares * strata.match(design.sd, "sd")
         if not shares.any():
             raise DesignError("Every `sd` is zero. Give positive ones.", field="sd")
-    sizes = largest_remainders(total, shares)
+    sizes = _with_floor(total, shares, design.min_per_stratum or 0)
     if not sizes.all():
         found = listing((f"{name}: {n}" for name, n in zip(strata.labels, sizes, strict=True)), 30)
         raise DesignError(
             f"The {design.allocation} allocation of {total} leaves {strata.column} "
-            f"{listing(np.array(strata.labels)[sizes == 0])} empty ({found}). Raise `n`, give "
-            "sizes by stratum, or leave it out with `where`.",
+            f"{listing(np.array(strata.labels)[sizes == 0])} empty ({found}). Raise `n`, set "
+            "`min_per_stratum`, or give sizes by stratum.",
             field="allocation",
         )
     return sizes
@@ -93,9 +122,19 @@ def _first_sizes(design: Design, population: Population) -> Ints:
     elif isinstance(design.panels, list):
         claims["panels"] = np.full(len(strata.labels), sum(design.panels))
     if design.expected is not None:
-        claims["expected"] = np.nansum(expected_sizes(population.frame, design), axis=1)
+        table = expected_sizes(population.frame, design)
+        named = ~np.isnan(table).all(axis=1)
+        if not (claims or named.all()):
+            raise DesignError(
+                f"`expected` has nothing for {strata.named(int(named.argmin()))}. Give `n` by "
+                "stratum, and it will have equal probability.",
+                field="expected",
+            )
+        claims["expected"] = np.where(
+            named, np.nansum(table, axis=1), next(iter(claims.values()), 0)
+        )
     source, given = next(iter(claims.items()))
-    if len(claims) == 1 and source != "expected":
+    if len(claims) == 1 and source != "expected" and given.all():
         return given.astype(np.int64)
     sizes = np.clip(np.round(given), 1, MAX_SITES + 1).astype(np.int64)
     for option, claim in claims.items():
@@ -116,10 +155,11 @@ def _first_sizes(design: Design, population: Population) -> Ints:
 
 def sizes_of(design: Design, population: Population) -> Sizes:
     """The sizes of a design, checked against the limit."""
+    first = _first_sizes(design, population)
     sizes = Sizes(
-        _first_sizes(design, population),
-        by_stratum(design.added, population.strata, "added"),
-        by_stratum(design.oversample, population.strata, "oversample"),
+        first,
+        by_stratum(design.added, population.strata, "added", first),
+        by_stratum(design.oversample, population.strata, "oversample", first),
     )
     total = int(sizes.total.sum()) * (1 + design.near) * (design.per_unit or 1)
     if total > (most := current_limits().sites):

@@ -85,7 +85,7 @@ def expected_sizes(frame: Frame, design: Design) -> Floats:
         return np.tile(categories.match(expected, "expected"), (len(strata.labels), 1))
     if design.stratum is None:
         raise DesignError("`expected` is given by stratum. Add `stratum`.", field="stratum")
-    rows = strata.match(expected, "expected")
+    rows: list[Any] = strata.match(expected, "expected", default={})
     return np.array([categories.match(row, "expected", default=np.nan) for row in rows])
 
 
@@ -94,6 +94,7 @@ def _category_density(ground: Ground, design: Design, strata: Groups) -> Floats:
     sizes = expected_sizes(ground.frame, design)
     extents = np.zeros(sizes.shape)
     np.add.at(extents, (strata.codes, categories.codes), ground.extent)
+    sizes = np.where(np.isnan(sizes).all(axis=1, keepdims=True), extents, sizes)
     for wrong, fault in (
         ((sizes > 0) & (extents <= 0), "has none of it. Give `expected` by stratum, without it"),
         (np.isnan(sizes) & (extents > 0), "has no `expected` size for it. Add one"),

@@ -25,17 +25,20 @@ _USE_CODES = spelling_table(_USE_SPELLINGS)
 
 # The names of columns that flag reserves or base sites, or that say what a site is for.
 _FLAG = re.compile(
-    r"(is)?(over(samp(led?)?|draw)?|reserve|backup|spare|alternate)(site|sample)?(flag|yn)?"
+    r"(is)?(over(samp(led?)?|draw)?|reserve|backup|spare|alternate|replacement)(site|sample)?(flag|yn)?"
 )
-_BASE_FLAG = re.compile(r"(is(base|primary|main)(site|sample)?|base(site|sample))(flag|yn)?")
+_BASE_FLAG = re.compile(r"(is(base|primary|main)(site|sample)?|base(site|sample)?)(flag|yn)?")
 _ROLE = re.compile(
-    r"panel|^(site|sample|samp|point|plot|design|draw)?(type|use|role|class|set|group|list)$|^(sample|design|draw)$"
+    r"^panel|^(site|sample|samp|point|plot|design|draw)?(type|use|role|class|set|group|list|category)$|^(sample|design|draw|selection|priority)$"
 )
-_SURE = re.compile(r"oversamp|overdraw")
+_SURE = re.compile(r"(?<!non)(?<!not)over(samp|draw)")
 _LIKELY = re.compile(
     r"(?i)(?<![a-z])(over|os|reserves?|back-?ups?|spares?|alternates?|replacements?|extra)(?![a-z])"
 )
-_ANSWERS = spelling_table({1: "y, yes, t, true, 1, x", 0: ", n, no, f, false, 0"})
+_ANSWERS = spelling_table(
+    {1: "y, yes, t, true, 1, x, ja, oui, si", 0: ", n, no, f, false, 0, nein, nee, non"}
+)
+_MOST_VALUES = 200
 
 
 def _use(text: str) -> int | None:
@@ -46,20 +49,32 @@ def _marks(values: pd.Series) -> tuple[Bools, str, bool] | None:
     """The rows that a column marks as reserves, by which value, and whether there is no doubt."""
     name = plain_name(values.name)
     is_flag = _FLAG.fullmatch(name) or _BASE_FLAG.fullmatch(name)
-    if not (is_flag or (values.dtype.kind == "O" and _ROLE.search(name))):
+    if not is_flag and values.dtype.kind != "O":
         return None
     places, texts = distinct_texts(values)
-    if is_flag:
-        said = [_ANSWERS.get(letters(text), 1 if _use(text) == OVER else None) for text in texts]
-        if None in said:
-            return None
+    said = [
+        _ANSWERS.get(letters(text), 1 if _use(text) == OVER else None)
+        for text in texts[:_MOST_VALUES]
+    ]
+    if len(texts) > _MOST_VALUES:
+        return None
+    if is_flag and None not in said:
         marked = [each == (not _BASE_FLAG.fullmatch(name)) for each in said]
-        is_sure = "over" in name or "base" in name
+        is_sure = "over" in name or (name != "base" and "base" in name)
     else:
-        marked = [_use(text) == OVER or bool(_SURE.search(letters(text))) for text in texts]
-        is_sure = "panel" in name or any(_SURE.search(letters(text)) for text in texts)
-        if not any(marked):
-            marked, is_sure = [bool(_LIKELY.search(text)) for text in texts], False
+        is_role, is_panel = bool(_ROLE.search(name)), name.startswith("panel")
+        has_base = BASE in map(_use, texts)
+        marked = [
+            bool(_SURE.search(letters(text))) or (_use(text) == OVER and (is_panel or has_base))
+            for text in texts
+        ]
+        is_sure = any(marked) and is_role
+        # In a column of panels a word is enough for a doubt, and in one of types a whole value.
+        for place, text in enumerate(texts if is_role else ()):
+            words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+            if not marked[place] and (_LIKELY.search if is_panel else _LIKELY.fullmatch)(words):
+                marked, is_sure = [each == place for each in range(len(texts))], False
+                break
     rows = np.array(marked)[places]
     return (rows, texts[marked.index(True)], is_sure) if rows.any() and not rows.all() else None
 

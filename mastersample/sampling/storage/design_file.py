@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import shapely
 
-from mastersample.errors import LimitError, ReplayError
+from mastersample.errors import LimitError, ReplayError, warn
 from mastersample.masters.definitions import from_definition
+from mastersample.names import CROSS
 from mastersample.output.atomic import StrPath, whole_file
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs import Inputs, check_method
@@ -26,6 +27,16 @@ from mastersample.sampling.storage.packed_frames import (
 from mastersample.version import __version__
 
 FORMAT, VERSION = "mastersample-design", 2
+_SINCE_2 = {
+    "min_per_stratum",
+    "left_out",
+    "panel_names",
+    "legacy_panels",
+    "prefix",
+    "extent_unit",
+    "transect",
+    "bearing",
+}
 _DAMAGE = (
     ArithmeticError,
     AttributeError,
@@ -64,16 +75,20 @@ def _proof(drawn: SiteList) -> dict[str, Any]:
 
 def to_document(drawn: SiteList) -> dict[str, Any]:
     """A sample's design file, as JSON values."""
-    frame, region, legacy, density = drawn.inputs
+    frame, region, legacy, density, spaces_units = drawn.inputs
     # A file has the lowest version that can hold it, so that older releases open what they can.
     is_areal = frame.kind == "polygon" and not drawn.design.selects_units
     is_new = region is not None and (frame.on_world is not None or not is_areal)
+    design, options = drawn.design, drawn.design.options()
+    is_new |= bool(design.per_unit and design.min_distance and not spaces_units)
+    is_new |= bool(options.keys() & _SINCE_2) or "%" in str(design.oversample)
+    is_new |= CROSS in (design.stratum or "")
     return {
         "format": FORMAT,
         "version": 2 if is_new else 1,
         "written_by": f"mastersample {__version__}",
         "region": None if region is None else region.model_dump(mode="json"),
-        "design": drawn.design.options(),
+        "design": options,
         "sites": _proof(drawn),
         "frame": pack_frame(frame),
         "legacy": None if legacy is None else pack_frame(legacy),
@@ -124,6 +139,9 @@ def unpack(document: Any) -> tuple[Inputs, Design]:
             None if density is None else unpack_raster(density),
         )
         design = Design(**document["design"])
+        if document["version"] == 1 and design.per_unit and design.min_distance:
+            inputs = inputs._replace(spaces_units=True)
+            warn("In this design `min_distance` keeps only the units apart, and not their sites.")
         check_method(
             design, inputs.region, inputs.frame.kind, legacy=bool(legacy), density=bool(density)
         )

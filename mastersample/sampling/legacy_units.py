@@ -19,7 +19,7 @@ def _by_shape(units: Frame, old: Frame, tree: shapely.STRtree) -> Ints:
     is_area = old.kind == units.kind == "polygon"
     a, b = (each if is_area else shapely.buffer(each, reach) for each in (shapes[which], own[unit]))
     common = shapely.area(shapely.intersection(a, b))
-    order = np.argsort(common, kind="stable")
+    order = np.argsort(common / (shapely.area(a) + shapely.area(b) - common), kind="stable")
     order = order[(common >= np.minimum(shapely.area(a), shapely.area(b)) / 2)[order]]
     found = np.full(len(old), -1)
     found[which[order]] = unit[order]
@@ -31,9 +31,12 @@ def _by_centroid(units: Frame, old: Frame, tree: shapely.STRtree) -> Ints:
     shapes, points, metre = units.geometry, old.geometry, 1 / unit_metres(units.crs_text)
     centres = shapely.STRtree(shapely.centroid(shapes))
     (_, unit), gap = centres.query_nearest(points, return_distance=True, all_matches=False)
-    is_on_any = np.isin(np.arange(len(old)), tree.query(points, "intersects")[0])
+    on, owner = tree.query(points, "intersects")
+    is_on_any = np.isin(np.arange(len(old)), on)
+    at_own = on[shapely.distance(points[on], centres.geometries[owner]) <= metre]
     size = 2 * shapely.minimum_bounding_radius(shapes[unit])
     is_centroid = gap <= np.where(is_on_any, metre, np.maximum(_CENTROID_SHARE * size, metre))
+    is_centroid[at_own] = False
     return np.where(is_centroid & ~shapely.intersects(shapes[unit], points), unit, -1)
 
 
