@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-READY := .venv/.kernels
+READY := .venv/.installed
 PORT ?= 8000
 
 .PHONY: setup serve test lint demo bench api pins clean
@@ -11,11 +11,6 @@ setup: $(READY)
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: run make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements-dev.txt -e .
-	touch $@
-
-# Numba recompiles a kernel when its own file changes, but not when one that it calls does.
-$(READY): .venv/.installed $(wildcard mastersample/kernels/*.py)
-	rm -rf mastersample/kernels/__pycache__
 	touch $@
 
 serve: $(READY)

@@ -1,5 +1,6 @@
 """How every kernel is compiled and spread over threads."""
 
+import contextlib
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -7,16 +8,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
+from mastersample.kernels.cache import KernelCache
 from mastersample.progress import announce
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 THREADS_VARIABLE = "MASTERSAMPLE_THREADS"
-# `_QuickCache` rests on Numba's inner workings, so other releases get the ordinary cache.
-_KNOWN_NUMBAS = ((0, 68),)
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
@@ -33,18 +31,6 @@ class _Notice(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Notice())
 
 
-class _QuickCache(FunctionCache):  # type: ignore[misc]
-    """Loads a compiled kernel without first importing all that Numba can compile.
-
-    That is a third of a small draw's time at the command line. Compiling still imports it all.
-    """
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
-
-
 def kernel(function: F) -> F:
     """Compile a function with Numba.
 
@@ -53,12 +39,10 @@ def kernel(function: F) -> F:
     """
     # Unless they are stated, a kernel takes the last two from the first helper that calls it.
     options = {"nogil": True, "error_model": "numpy", "_nrt": True, "forceinline": False}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder for the cache is writable: compile in each process.
-        return cast("F", numba.njit(**options)(function))
-    if numba.version_info.short in _KNOWN_NUMBAS:
-        compiled._cache = _QuickCache(function)
+    compiled = numba.njit(**options)(function)
+    # Where no folder for the cache is writable, each process compiles.
+    with contextlib.suppress(RuntimeError):
+        compiled._cache = KernelCache(function)
     return cast("F", compiled)
 
 

@@ -56,7 +56,7 @@ def assert_same_sites(found, expected):
 def test_three_doors_give_identical_sites(client, run, upload, example_files, frame, options):
     python = ms.draw(frame, **options)
     run("draw", frame, *as_flags(options), "-o", "sites.gpkg")
-    assert_same_sites(gpd.read_file("sites.gpkg"), python.sites)
+    assert_same_sites(gpd.read_file("sites.gpkg", layer="sites"), python.sites)
 
     def form():
         fields = {"frame": frame, **options}

@@ -193,7 +193,7 @@ def test_site_numbers_beyond_32_bits_are_matched(publish, trust):
     assert trust.status(programme)["master_seq"].tolist() == plot.master_seq.tolist()
 
 
-@pytest.mark.filterwarnings("ignore:EPSG:3832 distorts")
+@pytest.mark.filterwarnings("ignore:.*3832 distorts")
 def test_search_works_across_180_degrees(publish, council):
     strait = ms.Frame.read(shapely.box(3.28e6, -1.92e6, 3.40e6, -1.85e6), crs=3832)
     sample = ms.draw(strait, method="grts", seed=1, n=30)

@@ -175,6 +175,11 @@ class Database:
             # A writer that has waited for a lock must see what was written meanwhile.
             connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL READ COMMITTED")
             connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{_WAIT_SECONDS}s'")
+            # Whatever the server's own setting, a write that is acknowledged must outlive a crash.
+            connection.exec_driver_sql(
+                "SELECT set_config('synchronous_commit', 'on', true) "
+                "WHERE current_setting('synchronous_commit') = 'off'"
+            )
 
     @contextmanager
     def changing(self) -> Iterator[tuple[Connection, str | None]]:
