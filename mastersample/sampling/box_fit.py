@@ -100,7 +100,7 @@ def check_fit(frame: Frame, master: Region, *, clip: bool) -> None:
     """Warn of a trace of the frame outside the box, and refuse more unless ``clip`` is set."""
     outside = share_outside(frame, master)
     other = deferrals().get(master.name) if outside <= TOLERATED_OUTSIDE else None
-    if other and share_outside(frame, region(other)) == 0:
+    if other and _holds(region(other).bounds, frame.projected(region(other).crs).bounds):
         warn(
             f"The frame lies in {region(other).title}, where other surveys draw from {other}. "
             "Use that region to share their sites."
