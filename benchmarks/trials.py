@@ -330,7 +330,9 @@ def combined(trial: Trial) -> Iterator[Estimate]:
     for name, other in (
         others | {"a nested": trial} if "region" in trial.order else others
     ).items():
-        both = ms.combine(national, survey(other, world.east))
+        # Where a frame's edge cuts a line, a shared site can lie a little elsewhere.
+        visits = {"visits": "average"} if world.kind == "line" and "region" in other.order else {}
+        both = ms.combine(national, survey(other, world.east), **visits)
         yield f"mean with {name} survey", lambda both=both: both.mean("value"), truth
         yield (
             f"total with {name} survey",
