@@ -20,6 +20,7 @@ from mastersample.estimation.combining.densities import (
     part_extents,
 )
 from mastersample.estimation.combining.programmes import Programme, shared_orders
+from mastersample.estimation.variance.layout import ratio
 from mastersample.limits import MAX_INDEX
 from mastersample.sampling.rules.legacy import SAME_PLACE_METRES
 from mastersample.sampling.rules.uses import LEGACY, OVER
@@ -165,7 +166,7 @@ class Union:
             "drawn_by": np.where(
                 self.is_legacy, "srs", np.array([p.order for p in programmes])[densest]
             ),
-            "site_gap": np.sqrt(spread / np.where(own > 0, own, np.inf)),
+            "site_gap": np.sqrt(ratio(spread, own)),
             "wgt_class": [self._part_name(key) for key in keys],
             "class_n": np.array([extents.get(key, 0) for key in keys]) * total,
         }

@@ -93,7 +93,7 @@ class _Cells:
         hidden = np.bincount(self.g.indices, self.g.data**2)
         cell, squares = self.cell[self.rows], sites.weight[self.rows] ** 2
         whole, lost = (np.bincount(cell, part, self.count) for part in (squares, squares * hidden))
-        return np.maximum(1 - lost / np.where(whole > 0, whole, 1), _LEAST_SEEN)
+        return np.maximum(1 - ratio(lost, whole), _LEAST_SEEN)
 
     def means(self, z: Floats) -> Floats:
         return sums(self.cell, z, self.count) / np.maximum(self.size[:, None], 1)
@@ -226,7 +226,7 @@ class Variance:
         if self.estimator.method == "local" and cells.count > 1:
             cell = self._cell_of_site
             extent = sums(cell, weight, cells.count)
-            own = sums(cell, weighted, cells.count) / np.where(extent > 0, extent, 1)
+            own = ratio(sums(cell, weighted, cells.count), extent)
             mean = np.where(cells.size[:, None] > 1, own, mean)[cell]
         return np.asarray((values - mean) * (weight / weight.sum()))
 
