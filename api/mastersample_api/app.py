@@ -5,15 +5,7 @@ from werkzeug.middleware.proxy_fix import ProxyFix
 
 from mastersample_api import register
 from mastersample_api.page import views
-from mastersample_api.routes import (
-    balance,
-    definitions,
-    estimates,
-    frames,
-    regions,
-    samples,
-    service,
-)
+from mastersample_api.routes.blueprints import BLUEPRINTS
 from mastersample_api.serving.frame_cache import FrameCache
 from mastersample_api.serving.jobs import Jobs
 from mastersample_api.serving.scratch import close_scratch
@@ -48,8 +40,8 @@ def create_app(settings: Settings | None = None) -> Flask:
     app.teardown_request(close_scratch)
     problems.install(app)
     headers.install(app, settings)
-    for module in (samples, frames, regions, definitions, balance, estimates, service, views):
-        app.register_blueprint(module.routes)
+    for blueprint in (*BLUEPRINTS, views.routes):
+        app.register_blueprint(blueprint)
     register.install(app)
     if hops := settings.proxies:
         app.wsgi_app = ProxyFix(  # type: ignore[method-assign]
