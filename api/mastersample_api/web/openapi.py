@@ -25,11 +25,21 @@ _DESCRIPTION = (
     "a form with the same fields, in which files are uploaded and lists and mappings are written "
     "as JSON. A refusal is RFC 9457 problem JSON that names the cause and the remedy."
 )
+_FAILURES = {
+    "4XX": "The request is refused.",
+    "500": "The server has a fault, which it has logged.",
+    "503": "The server is busy, or its register cannot be used. Try again.",
+}
 
 
 class _Schemas(GenerateJsonSchema):
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
+
+    def default_schema(self, schema: Any) -> Json:
+        # None stands for a field that is left out, and is not one of the values that it lists.
+        field = super().default_schema(schema)
+        return {key: value for key, value in field.items() if (key, value) != ("default", None)}
 
     def tuple_schema(self, schema: Any) -> Json:
         # Client generators know `items`, and few know `prefixItems`.
@@ -108,13 +118,16 @@ class _Document:
                 media_type: {} if model is None else {"schema": self.references[model]}
                 for media_type, model in contents.items()
             }
-        problem = {problems.MEDIA_TYPE: {"schema": self.references[problems.ProblemDetails]}}
         responses = {str(operation.status): success}
+        if operation.status == HTTPStatus.CREATED:
+            responses["200"] = success | {"description": "It is a repeat, and made nothing new."}
         if operation.method == "GET":
+            responses["206"] = {"description": "The bytes in Range, if the route sends parts."}
             responses["304"] = {"description": "The ETag in If-None-Match is current."}
+        problem = {problems.MEDIA_TYPE: {"schema": self.references[problems.ProblemDetails]}}
         return responses | {
-            "4XX": {"description": "The request is refused.", "content": problem},
-            "503": {"description": "The server is busy. Try again.", "content": problem},
+            status: {"description": meaning, "content": problem}
+            for status, meaning in _FAILURES.items()
         }
 
     def operation(self, operation: Operation, tag: str) -> Json:

@@ -95,7 +95,7 @@ class Routes(Blueprint):
         query, body : model, optional
             The view takes each, checked, under that name. A body is JSON or a form.
         answer, status
-            What a success holds, and its status.
+            What a success holds, and its status. A view of status 201 answers a repeat with 200.
         token : bool, optional
             Documents a bearer token as needed (True) or optional (False). The view checks it.
         costly : bool
