@@ -155,6 +155,7 @@ def layout_of(
                 else np.full(len(rows), size)
             )
             unit_fraction = _fractions(np.bincount(unit)[unit].astype(float), sizes, "unit_size")
+    evaluated = records.counts(records.strata, weights.evaluated > 0)
     return Layout(
         weight=weight[rows],
         x=xy[0][rows],
@@ -164,6 +165,7 @@ def layout_of(
         random=facts.random[rows] & options.is_by_design,
         ground=facts.gap[rows] ** 2 * weights.planned[rows] * options.is_by_design,
         fraction=_chances(records, facts, weights, rows, first_weight, first),
+        cut=~np.isclose(evaluated[records.strata.codes], weights.planned)[rows],
         loose=_loose(records, facts, weights, rows),
         unit=unit,
         unit_weight=unit_weight,

@@ -27,6 +27,9 @@ _CERTAIN = 1 - 1e-6
 # neighbourhood shows once there are over about 16 sites. On ragged frames, each doubling beyond
 # that adds the variance of about this many random sites.
 _SEEN_WHOLE, _ROUNDING = 16, 0.3
+# An order that is cut at another size than its own is several ever smaller samples, laid over
+# each other. Neighbourhoods see only the densest.
+_ROUNDING_IF_CUT = 1.2
 
 
 def unheard(fallback: Fallback, strata: Ints) -> None:
@@ -76,7 +79,8 @@ class _Cells:
             exposed[edge] = exposure(x[edge], y[edge], spacing[edge], own[edge])
         if how.rounding:
             doublings = np.log2(np.maximum(self.size / _SEEN_WHOLE, 1))
-            exposed = np.maximum(exposed, (_ROUNDING * doublings / self.size.clip(1))[own])
+            rate = np.where(sites.cut[rows], _ROUNDING_IF_CUT, _ROUNDING)
+            exposed = np.maximum(exposed, rate * (doublings / self.size.clip(1))[own])
         if sites.loose is not None:
             exposed += (1 - exposed) * sites.loose[rows] * edged[own]
         self.inland = 1 - exposed

@@ -25,6 +25,8 @@ class Layout:
     ground: Floats
     #: The finite population correction of the site or its unit: 0 for none, 1 if certain.
     fraction: Floats
+    #: Whether its stratum has more or fewer evaluated sites than were drawn as the base sample.
+    cut: Bools
     #: The share of its variance that the design left to chance, whatever its neighbours show.
     loose: Floats | None = None
     unit: Ints | None = None
