@@ -3,7 +3,6 @@
 import codecs
 import datetime
 import json
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,12 +12,12 @@ import pandas as pd
 from flask import Response
 
 from mastersample.errors import LimitError
+from mastersample.readers.json_limits import check_json
 
 GEOJSON = "application/geo+json"
 
-_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.S)
-_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[{]}"))
+# Several times the fields of any request or design file.
+_MOST_MEMBERS = 1000
 
 
 def _plain(value: Any) -> Any:
@@ -93,23 +92,34 @@ def as_utf8(text: bytes) -> bytes:
     return text.decode(encoding, errors="replace").encode()
 
 
-def depth(text: bytes) -> int:
-    """How deeply JSON text is nested, without parsing it.
+class _Name(str):
+    """A type that msgspec does not know, so it shows each name to a hook."""
 
-    >>> depth(b'{"a": [[1], "[[[["]}')
-    3
-    """
-    steps = _STRING.sub(b"", text).translate(_STEPS, _NOT_BRACKETS)
-    return int(np.frombuffer(steps, np.int8).cumsum(dtype=np.int32).max(initial=0))
+    __slots__ = ()
 
 
-def too_deep(most: int, field: str | None = None) -> LimitError:
-    """The refusal of JSON that is nested past a limit."""
-    return LimitError(f"The JSON is nested over {most} levels deep. Flatten it.", field=field)
+def members_of(text: bytes) -> dict[str, msgspec.Raw]:
+    """The members of a body's JSON object. Their values are neither parsed nor copied."""
+    names: list[str] = []
+
+    def counted(_: type, name: str) -> _Name:
+        names.append(name)
+        if len(names) > _MOST_MEMBERS:
+            raise StopIteration
+        return _Name(name)
+
+    try:
+        members = msgspec.json.decode(text, type=dict[_Name, msgspec.Raw], dec_hook=counted)
+    # msgspec would take a LimitError, which is a ValueError, for a fault of the text.
+    except StopIteration:
+        raise LimitError(
+            f"The body has over {_MOST_MEMBERS:,} members. Send the options that /docs lists, "
+            "with the data under one of them, such as `frame`."
+        ) from None
+    return {str(name): raw for name, raw in members.items()}
 
 
 def parse(text: bytes, most_depth: int, field: str | None = None) -> Any:
     """The value of JSON text. Text that is not JSON raises a plain ValueError."""
-    if text.count(b"[") + text.count(b"{") > most_depth and depth(text) > most_depth:
-        raise too_deep(most_depth, field)
+    check_json(text, field, most_depth)
     return msgspec.json.decode(text)

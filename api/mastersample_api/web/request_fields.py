@@ -13,6 +13,7 @@ from werkzeug.exceptions import RequestEntityTooLarge
 
 from mastersample.errors import LimitError, MasterSampleError, listing
 from mastersample.models import explain
+from mastersample.readers.json_limits import too_deep
 from mastersample.sampling.storage.design_file import FORMAT
 from mastersample_api.errors import Problem
 from mastersample_api.settings import MEGABYTE, current_settings
@@ -25,7 +26,6 @@ FORM = "multipart/form-data"
 # Clients that are not told otherwise label JSON in all these ways; curl -d uses the last.
 _TAKEN_AS_JSON = ("application/json", "text/plain", "", "application/x-www-form-urlencoded")
 _LARGEST_OPTIONS = 2 * MEGABYTE
-_members = msgspec.json.Decoder(dict[str, msgspec.Raw])
 
 
 class InMemoryRequest(Request):
@@ -91,7 +91,7 @@ def body_fields(model: type[BaseModel]) -> dict[str, Any]:
 def _json_fields(text: bytes, model: type[BaseModel]) -> dict[str, Any]:
     sources, most_depth = fields_of_type(model, Source), current_settings().max_json_depth
     try:
-        members = _members.decode(text)
+        members = encoding.members_of(text)
         if "design" in sources and bytes(members.get("format", b"")) == f'"{FORMAT}"'.encode():
             return {"design": Source("design", text)}
         if "frame" in sources and "type" in members and "frame" not in members:
@@ -104,7 +104,7 @@ def _json_fields(text: bytes, model: type[BaseModel]) -> dict[str, Any]:
         _check_size(sum(len(name) + len(raw) for name, raw in options.items()))
         fields = {name: encoding.parse(bytes(raw), most_depth) for name, raw in options.items()}
     except RecursionError:
-        raise encoding.too_deep(most_depth) from None
+        raise too_deep(most_depth) from None
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise Problem(400, f"The body is not a JSON object ({error}). Correct it.") from None
     for name in sources & members.keys():
