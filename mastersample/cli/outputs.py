@@ -6,6 +6,7 @@ import codecs
 import os
 import tempfile
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +16,7 @@ from mastersample.cli.options import PATHS, overwrite_option, stacked
 from mastersample.cli.terminal import say
 from mastersample.errors import OutputError
 from mastersample.output.atomic import check_target
-from mastersample.output.writers import format_of, write_sites
-from mastersample.sampling.site_table import shape_layers
+from mastersample.output.writers import format_of
 from mastersample.sampling.storage.design_file import holds
 
 if TYPE_CHECKING:
@@ -30,13 +30,15 @@ output_options = stacked(
         "--output",
         type=_FILE,
         multiple=True,
-        help="A site file, in the format of its suffix, with a design file beside it. Repeat it "
-        "for more. Without it, CSV goes to standard output.",
+        help="A site file, in the format of its suffix, with a design file beside it. .html is "
+        "a field pack to print. Repeat it for more. Without it, CSV goes to standard output.",
     ),
     click.option("--format", metavar="NAME", help="The format, if the suffix does not say."),
     click.option("--map", type=_FILE, help="A picture of the sites: .png, .svg or .pdf."),
     click.option("--save", type=_FILE, help="Write the design file here instead."),
-    click.option("--occasion", type=int, help="Only the sites visited on this occasion, from 1."),
+    click.option(
+        "--occasion", type=int, help="Only the sites of this occasion, from 1, and the reserves."
+    ),
     overwrite_option,
 )
 
@@ -88,22 +90,21 @@ class Outputs:
 
     def write(self, sample: Sample) -> None:
         """Write the design files first, so that no site file is ever without one."""
-        table = sample.table_for(self.occasion)
+        due = None if self.occasion is None else sample.visit(self.occasion)
         written = self._save(sample) if self.design_files else []
-        shapes = shape_layers(sample.realised)
+        write = partial(sample.write, format=self.format, occasion=self.occasion)
         for path in self.output:
-            write_sites(table, path, format=self.format, overwrite=self.overwrite, shapes=shapes)
+            write(path, overwrite=self.overwrite)
         if not self.output:
             with tempfile.TemporaryDirectory() as folder:
-                path = Path(folder, "sites.csv")
-                write_sites(table, path, format=self.format, shapes=shapes)
+                write(path := Path(folder, "sites.csv"))
                 _print_file(path)
         if self.map is not None:
             sample.plot(self.map, overwrite=self.overwrite, occasion=self.occasion)
         if written := [*self.output, *written, *filter(None, [self.map])]:
             say(repr(sample), note=True)
-            if self.occasion is not None:
-                say(f"Occasion {self.occasion} visits {len(table.rows):,} of them.", note=True)
+            if due is not None:
+                say(f"Occasion {self.occasion} visits {len(due):,} of them.", note=True)
             say(f"Wrote {', '.join(map(str, written))}", note=True)
         elif sample.design.seed is not None or (sample.region and sample.region.is_global):
             say(f"{sample.title()}.", note=True)

@@ -54,8 +54,9 @@ def rounded(value: Any) -> str:
 class Page:
     """A page that is built from the top down. All text is escaped."""
 
-    def __init__(self, title: str) -> None:
-        self.title, self.parts = title, [f"<h1>{escape(title)}</h1>"]
+    def __init__(self, title: str, style: str = "") -> None:
+        self.title, self.style = title, _STYLE + style
+        self.parts = [f"<h1>{escape(title)}</h1>"]
 
     def add(self, tag: str, text: object) -> None:
         """A heading or a paragraph."""
@@ -100,7 +101,7 @@ class Page:
         return (
             '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
             '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-            f"<title>{escape(self.title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n"
+            f"<title>{escape(self.title)}</title>\n<style>{self.style}</style>\n</head>\n<body>\n"
             + "\n".join(self.parts)
             + f"\n<footer>Made with mastersample {__version__}.</footer>\n</body>\n</html>\n"
         )

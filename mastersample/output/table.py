@@ -28,14 +28,22 @@ SITE_COLUMNS = (
     "lat",
 )
 
+#: Each ``site_use``, as a legend names it.
+USE_NAMES = {"base": "base", "legacy": "legacy", "over": "reserve", "near": "near replacement"}
+
 #: These follow in a two-stage sample: the first-stage unit and its weight.
 UNIT_COLUMNS = ("unit_id", "unit_wgt")
+
+#: A site's short name is in the first of these that a table has. The second is the usual one: the
+#: first is for a frame that has a ``label`` of its own.
+LABEL_COLUMNS = ("site_label", "label")
 
 #: These come last, and tell `Survey` how the sites were drawn. A table has those that it needs.
 DESIGN_COLUMNS = (
     "ext_unit",
     "left_out",
     "base_n",
+    "first_n",
     "panel_n",
     "site_gap",
     "wgt_class",
@@ -56,6 +64,15 @@ class SiteTable(NamedTuple):
 
     rows: pd.DataFrame
     crs: str
+
+    @property
+    def label_column(self) -> str:
+        """The column of the sites' short names."""
+        return next((name for name in LABEL_COLUMNS if name in self.rows), "site_id")
+
+    def labels(self) -> pd.Series:
+        """Each site's short name, as maps and a GPS show it."""
+        return self.rows[self.label_column].astype("str").fillna(self.rows["site_id"].astype("str"))
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """The rows with a point each."""

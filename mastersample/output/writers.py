@@ -34,14 +34,20 @@ FORMATS = {
         Format("csv", ".csv", "text/csv", "delimited.write_csv"),
         Format("xlsx", ".xlsx", _EXCEL, "excel.write_excel"),
         Format("gpkg", ".gpkg", "application/geopackage+sqlite3", "gdal.write_geopackage", True),
-        Format("geojson", ".geojson", "application/geo+json", "geojson.write_geojson"),
+        Format("geojson", ".geojson", "application/geo+json", "geojson.write_geojson", True),
         Format("shp", ".shp.zip", "application/zip", "gdal.write_shapefile", True),
-        Format("parquet", ".parquet", "application/vnd.apache.parquet", "parquet.write_parquet"),
+        Format(
+            "parquet", ".parquet", "application/vnd.apache.parquet", "parquet.write_parquet", True
+        ),
         Format("kml", ".kml", "application/vnd.google-earth.kml+xml", "kml_gpx.write_kml", True),
         Format("gpx", ".gpx", "application/gpx+xml", "kml_gpx.write_gpx", True),
     )
 }
+#: It has maps, so it takes a whole sample to write it, and it does not read back.
+FIELD_PACK = Format("html", ".html", "text/html", "")
+_ALL = FORMATS | {FIELD_PACK.name: FIELD_PACK}
 _OTHER_NAMES = {
+    "htm": "html",
     "excel": "xlsx",
     "geopackage": "gpkg",
     "json": "geojson",
@@ -65,9 +71,9 @@ def format_of(path: StrPath, name: str | None = None) -> Format:
             field="format",
         )
     key = (path.suffix if name is None else str(name)).lower().lstrip(".")
-    if entry := FORMATS.get(_OTHER_NAMES.get(key, key)):
+    if entry := _ALL.get(_OTHER_NAMES.get(key, key)):
         return entry
-    choices = [entry.suffix for entry in FORMATS.values()] if name is None else FORMATS
+    choices = [entry.suffix for entry in _ALL.values()] if name is None else _ALL
     raise OutputError(
         f"There is no output format for {name or path.name!r}. Use one of: {listing(choices)}.",
         field="format",
@@ -77,7 +83,7 @@ def format_of(path: StrPath, name: str | None = None) -> Format:
 def is_site_file(path: StrPath) -> bool:
     """Whether a path's suffix stands for a table of sites, and not for JSON."""
     suffix = Path(path).suffix.lower().lstrip(".")
-    return suffix != "json" and suffix in {*FORMATS, *_OTHER_NAMES}
+    return suffix != "json" and suffix in {*_ALL, *_OTHER_NAMES}
 
 
 def write_sites(

@@ -54,4 +54,7 @@ def edited_table(sites: Any, drawn: SiteTable) -> SiteTable:
         rows.loc[split, ["x", "y", "lon", "lat"]] = np.transpose(
             [x, y, *transform(x, y, drawn.crs, LON_LAT)]
         )
+    if (name := drawn.label_column) not in rows:
+        labels = drawn.rows.drop_duplicates("site_id").set_index("site_id")[name]
+        rows.insert(rows.columns.get_loc("lat") + 1, name, rows["site_id"].map(labels))
     return SiteTable(rows, drawn.crs)

@@ -19,19 +19,20 @@ from mastersample.frames.frame import Frame, FrameSource, sketch_of
 from mastersample.keywords import Option, takes
 from mastersample.masters.definitions import Region
 from mastersample.output import plots
-from mastersample.output.atomic import StrPath
+from mastersample.output.atomic import StrPath, whole_file
 from mastersample.output.table import SiteTable
-from mastersample.output.writers import is_site_file, write_sites
+from mastersample.output.writers import FIELD_PACK, format_of, is_site_file, write_sites
 from mastersample.sampling import boundary
 from mastersample.sampling.design import Design
 from mastersample.sampling.edited_table import edited_table
 from mastersample.sampling.extension import extended, warn_of_moves
 from mastersample.sampling.inputs import Counts, Inputs, draw_keywords
+from mastersample.sampling.labels import warn_of_new_labels
 from mastersample.sampling.rules.revisits import RevisitPlan
 from mastersample.sampling.rules.roles import Roles
-from mastersample.sampling.rules.uses import USES
+from mastersample.sampling.rules.uses import OVER, USES
 from mastersample.sampling.site_list import SiteList
-from mastersample.sampling.site_table import shape_layers, site_table
+from mastersample.sampling.site_table import shape_layers, site_table, with_occasion
 from mastersample.sampling.storage import design_file
 
 if TYPE_CHECKING:
@@ -166,18 +167,23 @@ class Sample:
         return self._plan().schedule(occasions)
 
     def visit(self, occasion: int) -> gpd.GeoDataFrame:
-        """The sites to visit on an occasion, counted from 1. Weights are the whole sample's."""
-        return self.sites[self._visited(self.sites, occasion)]
+        """The sites to visit on an occasion, counted from 1. Weights are the whole sample's.
 
-    def _visited(self, rows: pd.DataFrame, occasion: int) -> Bools:
+        It has no reserves. For a crew's table, give the occasion to `write`.
+        """
+        return self.sites[self._visited(self.sites, occasion, reserves=False)]
+
+    def _visited(self, rows: pd.DataFrame, occasion: int, *, reserves: bool) -> Bools:
         if occasion in _YEARS:
             warn(
                 f"Occasion {occasion} looks like a year, but occasions count from 1. "
                 "For the programme's third season, give 3."
             )
         due = np.isin(self.roles.panel, self._plan().panels_on(occasion))
+        if reserves and due.any():
+            due |= self.roles.use == OVER
         # By id, as rows may have been sorted or removed.
-        return np.asarray(rows["site_id"].isin(self.table().rows["site_id"][due]))
+        return np.asarray(rows["site_id"].isin(self.roles.site_id[due]))
 
     @takes(error=DesignError)
     def extend(
@@ -209,6 +215,7 @@ class Sample:
         """
         sample = Sample(self.inputs, extended(self.realised, n, oversample, exclude))
         warn_of_moves(self.realised, sample.realised)
+        warn_of_new_labels(self.realised, sample.realised)
         return sample
 
     @takes(*draw_keywords(but=("legacy", "legacy_crs")), error=DesignError)
@@ -227,6 +234,7 @@ class Sample:
             to the highest number that is still sampled, so the size changes.
         """
         new = Sample(*boundary.reframed(self.realised, frame, keep, options))
+        warn_of_new_labels(self.realised, new.realised)
         return BoundaryChange(new, *boundary.differences(self.realised, new.realised, keep))
 
     def write(
@@ -240,24 +248,32 @@ class Sample:
         """Write `sites`, with your edits, in the format that the suffix stands for.
 
         The file is written whole or not at all, and replaces another only with ``overwrite``.
-        With ``occasion``, it has only the sites that the revisit plan visits then. Selected
-        units and transects are written beside the sites, in the formats that can hold them.
+        With ``occasion``, it has the sites that the revisit plan visits then, and the reserves.
+        Selected units and transects are written beside the sites, in the formats that can hold
+        them. ``.html`` is a field pack to print: maps with every label, and the list of sites.
         """
-        write_sites(
-            self.table_for(occasion),
-            path,
-            format=format,
-            overwrite=overwrite,
-            shapes=shape_layers(self.realised),
-        )
+        entry = format_of(path, format)
+        table, shapes = self.table_for(occasion), shape_layers(self.realised)
+        if entry is not FIELD_PACK:
+            write_sites(table, path, format=format, overwrite=overwrite, shapes=shapes)
+            return
+        from mastersample.output.field_pack.pack import field_pack
+
+        facts = {"Sample": self.title()}
+        if self.design.revisit is not None:
+            facts["Revisit plan"] = self.design.revisit
+        stratum = self.realised.population.strata.column
+        with whole_file(path, overwrite=overwrite) as scratch:
+            html = field_pack(table, self.frame, stratum, shapes, facts, occasion)
+            scratch.write_text(html, encoding="utf-8")
 
     def table_for(self, occasion: int | None) -> SiteTable:
         """The table that `write` writes: with any edits, and cut to an occasion if one is given."""
         table = edited_table(self.sites, self.table()) if "sites" in vars(self) else self.table()
         if occasion is None:
             return table
-        due = self._visited(table.rows, occasion)
-        return table._replace(rows=table.rows[due].reset_index(drop=True))
+        due = self._visited(table.rows, occasion, reserves=True)
+        return with_occasion(table._replace(rows=table.rows[due].reset_index(drop=True)), occasion)
 
     def save(self, path: StrPath, *, overwrite: bool = False) -> None:
         """Write a design file, from which `replay` gives these sites again with no other input."""
@@ -281,9 +297,13 @@ class Sample:
             strata = self.realised.population.strata
             table, title = self.table(), self.title()
             if occasion is not None:
-                table = table._replace(rows=table.rows[self._visited(table.rows, occasion)])
+                table = table._replace(
+                    rows=table.rows[self._visited(table.rows, occasion, reserves=True)]
+                )
                 title = f"Occasion {occasion}: {len(table.rows):,} of {title}"
-            plots.draw_sites(axes, table, self.frame, strata.column, title)
+            plots.draw_sites(
+                axes, table, self.frame, strata.column, title, shape_layers(self.realised)
+            )
         return axes
 
 

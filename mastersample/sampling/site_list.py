@@ -1,10 +1,8 @@
 """A design's sites in order: from its inputs to a population, a method and a selection."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from mastersample.arrays import Ints
 from mastersample.errors import DesignError
@@ -62,20 +60,9 @@ class SiteList:
     def method(self) -> Method:
         return self._selector.method
 
-    def labels(self) -> pd.Series | None:
-        """The programme's own name for each site, if it has a `prefix` and they have numbers."""
-        design, roles, selection = self.design, self.roles, self.selection
-        if design.prefix is None or self.method.source == "seed":
-            return None
-        origin = selection.sites.place if selection.origin is None else selection.origin
-        own = replace(self._selector.site_ids, prefix=design.prefix, numbered=False)
-        ids, labels = (
-            each.ids(selection.sites, origin).iloc[roles.selected].tolist()
-            for each in (self._selector.site_ids, own)
-        )
-        # A near site, or one within a unit, keeps the end of its id.
-        ends = map(str.removeprefix, roles.site_id.tolist(), ids)
-        return pd.Series([a + b for a, b in zip(labels, ends, strict=True)], dtype="str")
+    @property
+    def site_ids(self) -> SiteIds:
+        return self._selector.site_ids
 
     @cached_property
     def roles(self) -> Roles:

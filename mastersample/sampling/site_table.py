@@ -13,9 +13,16 @@ from mastersample.kernels.compiling import in_chunks
 from mastersample.methods.sites import NO_NUMBER, Sites
 from mastersample.names import free_name
 from mastersample.output.shapes import ShapeLayer
-from mastersample.output.table import DESIGN_COLUMNS, SITE_COLUMNS, UNIT_COLUMNS, SiteTable
+from mastersample.output.table import (
+    DESIGN_COLUMNS,
+    LABEL_COLUMNS,
+    SITE_COLUMNS,
+    UNIT_COLUMNS,
+    SiteTable,
+)
 from mastersample.readers.layers import TRANSECTS_LAYER, UNITS_LAYER
 from mastersample.sampling.design_columns import design_columns
+from mastersample.sampling.labels import site_labels
 from mastersample.sampling.rules.roles import Roles
 from mastersample.sampling.rules.site_ids import texts
 from mastersample.sampling.rules.uses import USES
@@ -57,6 +64,16 @@ def _attributes(frame: Frame, legacy: Frame | None, sites: Sites, roles: Roles) 
     return table
 
 
+def _label_column(*sources: Frame | None) -> str:
+    """Ours makes way for a user's own ``label``, but not for that of an earlier site table."""
+    spare, usual = LABEL_COLUMNS
+    for source in sources:
+        names = set() if source is None else {str(name).casefold() for name in source.attributes}
+        if usual in names and (spare in names or "site_use" not in names):
+            return spare
+    return usual
+
+
 def site_table(drawn: SiteList) -> SiteTable:
     """The site columns, the attributes, and then the columns that describe the design.
 
@@ -96,16 +113,24 @@ def site_table(drawn: SiteList) -> SiteTable:
     }
     if roles.unit_id is not None:
         columns |= dict(zip(UNIT_COLUMNS, (roles.unit_id, roles.unit_weight), strict=True))
-    if (labels := drawn.labels()) is not None:
-        columns["label"] = labels.array
+    columns[_label_column(frame, drawn.inputs.legacy)] = site_labels(drawn).array
     if drawn.design.panel_names is not None:
         columns["panel_name"] = texts(drawn.design.panel_names, roles.panel - 1)
     if drawn.design.transect is not None:
         columns |= transects(drawn)[1]
-    taken = {*columns, *SITE_COLUMNS, *UNIT_COLUMNS, *DESIGN_COLUMNS, "geometry"}
+    taken = {*columns, *SITE_COLUMNS, *UNIT_COLUMNS, *DESIGN_COLUMNS, LABEL_COLUMNS[0], "geometry"}
     for name, values in _attributes(frame, drawn.inputs.legacy, sites, roles).items():
         columns[free_name(name, taken)] = values
     return SiteTable(pd.DataFrame(columns | design_columns(drawn)), frame.crs_text)
+
+
+def with_occasion(table: SiteTable, occasion: int) -> SiteTable:
+    """A table with the column ``occasion`` after its labels. An attribute makes way for it."""
+    taken = {str(name).casefold() for name in table.rows}
+    clashing = (name for name in table.rows if str(name).casefold() == "occasion")
+    rows = table.rows.rename(columns={name: free_name(name, taken) for name in clashing})
+    rows.insert(rows.columns.get_loc(table.label_column) + 1, "occasion", int(occasion))
+    return table._replace(rows=rows)
 
 
 def shape_layers(drawn: SiteList) -> list[ShapeLayer]:
@@ -113,10 +138,14 @@ def shape_layers(drawn: SiteList) -> list[ShapeLayer]:
     design, roles, frame, layers = drawn.design, drawn.roles, drawn.inputs.frame, []
     if not (design.transect or (design.selects_units and frame.kind != "point")):
         return []
-    rows = pd.DataFrame({"site_id": roles.site_id, "site_use": texts(USES, roles.use)})
+    rows = pd.DataFrame(
+        {"site_id": roles.site_id, "label": site_labels(drawn), "site_use": texts(USES, roles.use)}
+    )
     if design.selects_units:
-        own = rows if roles.unit_id is None else rows.assign(unit_id=roles.unit_id)
-        step = slice(None, None, design.per_unit)
+        own, step = rows, slice(None, None, design.per_unit)
+        if roles.unit_id is not None:
+            shared = rows["label"].str.replace(r"[-.]\d+$", "", regex=True)
+            own = rows.assign(label=shared, unit_id=roles.unit_id)
         layers.append(ShapeLayer(UNITS_LAYER, own[step], frame.geometry[drawn.sites.feature[step]]))
     if design.transect is not None:
         layers.append(ShapeLayer(TRANSECTS_LAYER, rows, transects(drawn)[0]))

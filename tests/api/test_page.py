@@ -90,7 +90,7 @@ def test_every_download_has_the_sites_on_show(page, example_files):
     for name in [option.get_attribute("value") for option in Select(page["#format"]).options]:
         page.fill(format=name)
         path = page.download("#download")
-        if name in ("png", "svg", "pdf"):
+        if name in ("png", "svg", "pdf", "html"):
             assert name.encode() in path.read_bytes()[:200].lower()
         else:
             assert ms.Frame.read(path).to_crs(2193).xy[:, 0] == pytest.approx(sample.x, abs=0.05)

@@ -133,13 +133,13 @@ def test_every_format_by_name_and_by_accept(client, park, tmp_path, name):
     response = client.post(f"{URL}?format={name}", json=body)
     assert (response.status_code, response.mimetype) == (200, media_type)
     accepted = client.post(URL, json=body, headers={"Accept": f"{media_type}, */*;q=0.1"})
-    assert accepted.mimetype == media_type
+    assert accepted.mimetype == ("application/geo+json" if name == "html" else media_type)
     path = tmp_path / f"sites{suffix}"
     path.write_bytes(response.data)
     expected = ms.draw(park, "nz-south", 4)
     if name == "design":
         assert_same_sites(ms.replay(path).sites, expected.sites)
-    elif name in ("png", "svg", "pdf"):
+    elif name in ("png", "svg", "pdf", "html"):
         assert name.encode() in response.data[:200].lower()
     else:
         found = ms.Frame.read(path).to_crs(2193).xy

@@ -33,7 +33,8 @@ def test_replay_to_another_format_keeps_the_design_file(run, birds):
 
 def test_replay_of_one_occasion(run, birds):
     second = table(run("replay", "birds.design.json", "--occasion", 2))
-    assert second["site_id"].tolist() == birds["site_id"][birds["panel"].isin([1, 3])].tolist()
+    due = birds["panel"].isin([1, 3]) | (birds["site_use"] == "over")
+    assert second["site_id"].tolist() == birds["site_id"][due].tolist()
 
 
 def test_an_edited_design_file_is_refused(run, birds):

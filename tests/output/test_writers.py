@@ -159,7 +159,7 @@ def test_a_crs_without_a_code_is_kept(name, tmp_path):
 
 
 def test_csv_has_no_live_formula(tmp_path):
-    table = table_with(**{"=name": FORMULAS, "depth": -1.5, "label": "-5"})
+    table = table_with(**{"=name": FORMULAS, "depth": -1.5, "code": "-5"})
     with written(table, "csv", tmp_path).open(newline="") as file:
         header, *rows = csv.reader(file)
     assert header[-3] == "'=name"
@@ -190,12 +190,12 @@ def test_excel_refuses_more_rows_than_a_sheet_has(far_sites, tmp_path):
 @pytest.mark.parametrize("name", ["kml", "gpx"])
 def test_no_markup_reaches_a_viewer(name, tmp_path):
     text = '<img src="x"></name>]]>&'
-    table = table_with(site_id=[text], stratum=[text], **{'<i a="b">': [text]})
+    table = table_with(site_id=[text], label=[text], stratum=[text], **{'<i a="b">': [text]})
     elements = list(ElementTree.parse(written(table, name, tmp_path)).iter())
     shown = [e.text for e in elements if re.search(r"}(name|description|desc|cmt)$", e.tag)]
     assert len(shown) >= 3
     assert not re.search("[<>]", "".join(shown))
-    assert [element.text for element in elements].count(text) == 3
+    assert [element.text for element in elements].count(text) == 4
 
 
 def test_geojson_follows_rfc_7946(far_sites, tmp_path):

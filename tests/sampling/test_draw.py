@@ -18,7 +18,7 @@ def test_the_site_table():
     sites = sample.sites
     assert list(sites) == [
         *("site_id", "master_seq", "draw_order", "stratum", "panel", "site_use", "replaces"),
-        *("weight", "status", "x", "y", "lon", "lat", "name", "weight_1"),
+        *("weight", "status", "x", "y", "lon", "lat", "label", "name", "weight_1"),
         *("base_n", "site_gap", "drawn_by", "geometry"),
     ]
     assert sites["site_id"].tolist() == [f"demo-{k}" for k in range(1, 21)]

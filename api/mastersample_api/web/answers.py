@@ -3,9 +3,11 @@
 import json
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import msgspec
 import pyarrow as pa
 from flask import Flask, Response, current_app, request
 from pydantic import BaseModel, Field
@@ -14,7 +16,7 @@ from mastersample.errors import OutputError, listing
 from mastersample.models import Model
 from mastersample.output.estimate_tables import write_tables
 from mastersample.output.table import SiteTable
-from mastersample.output.writers import FORMATS, write_sites
+from mastersample.output.writers import FIELD_PACK, FORMATS, write_sites
 from mastersample.sampling.sample import Sample
 from mastersample.sampling.site_table import shape_layers
 from mastersample.sampling.storage.design_file import to_text
@@ -55,9 +57,12 @@ PICTURES = {
 SAMPLE_FORMATS = {
     "geojson": Download(".geojson", GEOJSON),
     **{name: Download(entry.suffix, entry.media_type) for name, entry in FORMATS.items()},
+    FIELD_PACK.name: Download(FIELD_PACK.suffix, FIELD_PACK.media_type),
     "design": Download(".design.json", "application/vnd.mastersample.design+json"),
     **PICTURES,
 }
+# Browsers, and some libraries, put text/html first in the Accept header of every request.
+_BY_ACCEPT = {name: entry for name, entry in SAMPLE_FORMATS.items() if name != FIELD_PACK.name}
 
 
 JSON = Download(".json", "application/json")
@@ -75,11 +80,11 @@ def format_field(formats: Mapping[str, Download]) -> Any:
 
 
 class SampleQuery(Model):
-    """How a sample is sent."""
+    """How a sample is sent. html is a field pack to print."""
 
     format: str | None = format_field(SAMPLE_FORMATS)
     occasion: int | None = Field(
-        None, ge=1, le=10**6, description="Only the sites that the revisit plan visits then."
+        None, ge=1, le=10**6, description="Only the sites that are visited then, and the reserves."
     )
     outline: bool = Field(False, description="To GeoJSON, add the simplified frame, for a map.")
     overlap: bool = Field(
@@ -113,6 +118,13 @@ class SampleCollection(BaseModel):
     warnings: list[str]
     features: list[SiteFeature]
     outline: dict[str, Any] | None = Field(None, description="The frame, if it is asked for.")
+    schedule: list[list[int]] | None = Field(
+        None, description="With a revisit plan, the panels of each occasion, for two full turns."
+    )
+    selected_units: dict[str, Any] | None = Field(
+        None, description="The polygons or lines that were selected whole, as GeoJSON."
+    )
+    site_transects: dict[str, Any] | None = Field(None, description="The transects, as GeoJSON.")
 
 
 def contents(formats: Mapping[str, Download], model: type[BaseModel]) -> dict[str, Any]:
@@ -193,7 +205,7 @@ def _table(sample: Sample, query: SampleQuery) -> SiteTable:
     return table._replace(rows=beside(table.rows, added))
 
 
-def _collection(sample: Sample, query: SampleQuery) -> Response:
+def _collection(sample: Sample, query: SampleQuery, members: Mapping[str, Any]) -> Response:
     table = sample.table_for(query.occasion)
     lists = columns(table.rows)
     if query.overlap:
@@ -202,7 +214,7 @@ def _collection(sample: Sample, query: SampleQuery) -> Response:
         names = renaming(lists, added)
         lists = {names.get(name, name): values for name, values in lists.items()}
         lists |= {name: values.to_pylist() for name, values in added.items()}
-    collection = {
+    collection: dict[str, Any] = {
         "type": "FeatureCollection",
         "title": sample.title(),
         "site_crs": table.crs,
@@ -210,25 +222,40 @@ def _collection(sample: Sample, query: SampleQuery) -> Response:
         "design": sample.design.options(),
         "warnings": current_warnings(),
         "features": point_features(lists["lon"], lists["lat"], rows_of(lists)),
+        **members,
     }
+    for layer in shape_layers(sample.realised):
+        collection[layer.name] = msgspec.Raw(layer.of(table).as_geojson(table.crs))
+    if sample.design.revisit is not None:
+        collection["schedule"] = [due.index[due].tolist() for _, due in sample.schedule().items()]
     if query.outline:
-        collection["outline"] = outline(sample.frame)
+        collection["outline"] = outline(sample.frame, sample.realised.population.strata.column)
     return json_response(collection, media_type=GEOJSON)
 
 
-def sample_response(make: Callable[[], Sample], query: SampleQuery) -> Response:
-    """The response for a sample, which is made only once the format is known to be good."""
-    name = chosen_format(query.format, SAMPLE_FORMATS)
+def sample_response(
+    make: Callable[[], Sample], query: SampleQuery, members: Callable[[], Mapping[str, Any]] = dict
+) -> Response:
+    """The response for a sample, which is made only once the format is known to be good.
+
+    GeoJSON also gets what ``members`` gives after that.
+    """
+    name = chosen_format(query.format, _BY_ACCEPT if query.format is None else SAMPLE_FORMATS)
     sample, entry = make(), SAMPLE_FORMATS[name]
     if name != "design":
         check_table_size(sample)
     stem = f"{sample.region.name if sample.region else sample.design.method or 'ordered'}-sites"
+    if query.occasion is not None and name != "design":
+        stem = f"{stem[:60]}-occasion-{query.occasion}"
     if name == "geojson":
-        response = _collection(sample, query)
+        response = _collection(sample, query, members())
     elif name == "design":
         response = download(to_text(sample.realised).encode(), stem, entry)
     elif name in PICTURES:
-        response = written(sample.plot, stem, entry)
+        response = written(partial(sample.plot, occasion=query.occasion), stem, entry)
+    elif name == FIELD_PACK.name:
+        write = partial(sample.write, occasion=query.occasion)
+        response = written(write, stem.replace("-sites", "-field-pack"), entry)
     else:
         table, shapes = _table(sample, query), shape_layers(sample.realised)
         response = written(

@@ -8,16 +8,22 @@ import shapely
 
 from mastersample.crs import LON_LAT
 from mastersample.frames.frame import Frame
+from mastersample.frames.groups import group_by
 from mastersample.frames.projection import project_points
 
 _MOST_FEATURES = 10_000
 _PIXELS = 4000
 
 
-def outline(frame: Frame) -> dict[str, Any]:
-    """The frame in lon/lat: simplified and, if it has very many features, thinned."""
+def outline(frame: Frame, stratum: str | None = None) -> dict[str, Any]:
+    """The frame in lon/lat: simplified and, if it has very many features, thinned.
+
+    With a column of strata, each feature has its ``stratum``.
+    """
     step = -(-len(frame) // _MOST_FEATURES)
-    shapes = frame.take(np.arange(0, len(frame), step)).geometry
+    shown = frame.take(np.arange(0, len(frame), step))
+    shapes, strata = shown.geometry, group_by(shown, stratum, "stratum")
+    properties = [{} if stratum is None else {"stratum": name} for name in strata.labels]
     if frame.kind != "point":
         x0, y0, x1, y1 = frame.bounds
         side = max(x1 - x0, y1 - y0)
@@ -30,7 +36,7 @@ def outline(frame: Frame) -> dict[str, Any]:
         shapes, lambda xy: project_points(xy, frame.crs_text, LON_LAT).round(6)
     )
     features = [
-        {"type": "Feature", "properties": {}, "geometry": msgspec.Raw(text)}
-        for text in shapely.to_geojson(lon_lat)
+        {"type": "Feature", "properties": properties[code], "geometry": msgspec.Raw(text)}
+        for text, code in zip(shapely.to_geojson(lon_lat), strata.codes, strict=True)
     ]
     return {"type": "FeatureCollection", "features": features}

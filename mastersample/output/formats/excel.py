@@ -1,4 +1,4 @@
-"""An Excel workbook of one sheet, ready to be filled in."""
+"""An Excel workbook: the sites, ready to be filled in, and a sheet that says how."""
 
 import math
 import re
@@ -10,13 +10,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Font
+from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.datavalidation import DataValidation
 
 from mastersample.crs import crs_name
 from mastersample.errors import OutputError, listing, warn
 from mastersample.limits import MAX_COLUMNS
 from mastersample.output.formats.values import batches, is_text, largest, plain_table, texts
+from mastersample.output.instructions import FIELD_STATUSES, instructions
 from mastersample.output.table import SiteTable
 
 _MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767
@@ -71,6 +73,36 @@ def _as_excel_holds(column: Any) -> Any:
     return column
 
 
+def _offer_statuses(sheet: Any, place: int, count: int) -> None:
+    """A drop-down list. With no error message, Excel takes any other text too."""
+    letter = get_column_letter(place)
+    sheet.column_dimensions[letter].width = max(map(len, FIELD_STATUSES)) + 4
+    choices = DataValidation(
+        type="list",
+        formula1=f'"{",".join(FIELD_STATUSES)}"',
+        allow_blank=True,
+        showErrorMessage=False,
+        sqref=f"{letter}2:{letter}{max(count + 1, 2)}",
+    )
+    sheet.data_validations.append(choices)
+
+
+def _add_instructions(book: Any, table: SiteTable) -> None:
+    """One column, so that no reader takes the sheet for a table."""
+    sheet = book.create_sheet("instructions")
+    sheet.sheet_view.showGridLines = False
+    sheet.column_dimensions["A"].width = 110
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    make = _Cells(sheet)
+    for heading, lines in instructions(table).items():
+        (title := make.text(heading)).font = Font(bold=True, size=12)
+        sheet.append([title])
+        for line in lines:
+            (cell := make.text(line)).alignment = Alignment(wrap_text=True, vertical="top")
+            sheet.append([cell])
+        sheet.append([])
+
+
 def write_excel(table: SiteTable, path: Path) -> None:
     """The header stays in view, and has filters."""
     count, width = table.rows.shape
@@ -96,6 +128,8 @@ def write_excel(table: SiteTable, path: Path) -> None:
         cut += [name] * (longest > _MOST_LETTERS)
     if cut:
         warn(f"Text in {listing(cut)} was cut to the {_MOST_LETTERS:,} letters of an Excel cell.")
+    if "status" in rows.column_names:
+        _offer_statuses(sheet, rows.column_names.index("status") + 1, count)
     make = _Cells(sheet)
     header = [make.text(name) for name in rows.column_names]
     for cell in header:
@@ -105,4 +139,5 @@ def write_excel(table: SiteTable, path: Path) -> None:
     for batch in batches(rows):
         for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
             sheet.append([v if v is None else cell(v) for cell, v in zip(makers, row, strict=True)])
+    _add_instructions(book, table)
     book.save(path)

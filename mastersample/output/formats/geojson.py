@@ -1,5 +1,6 @@
 """GeoJSON as RFC 7946 has it: in lon/lat, with no ``crs`` member."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from mastersample.output.formats.values import (
     plain_table,
     texts,
 )
+from mastersample.output.shapes import ShapeLayer
 from mastersample.output.table import SiteTable
 
 
@@ -39,11 +41,15 @@ def _features(batch: pa.RecordBatch) -> Any:
     return as_bytes(*parts, "}}")
 
 
-def write_geojson(table: SiteTable, path: Path) -> None:
-    """One feature a line. ``site_crs`` is the CRS of the ``x`` and ``y`` properties."""
+def write_geojson(table: SiteTable, path: Path, shapes: Sequence[ShapeLayer] = ()) -> None:
+    """One feature a line. ``site_crs`` is the CRS of the ``x`` and ``y`` properties.
+
+    Shapes are collections under their layers' names, so that ``features`` is a site a row.
+    """
     with path.open("wb") as file:
         start = f'{{"type":"FeatureCollection","site_crs":{json_text(table.crs)},"features":['
         file.write(start.encode())
         for number, batch in enumerate(batches(plain_table(table))):
             file.write(_features(batch)[int(number == 0) :])
-        file.write(b"\n]}\n")
+        members = (f',\n"{layer.name}":{layer.as_geojson(table.crs)}' for layer in shapes)
+        file.write(f"\n]{''.join(members)}}}\n".encode())

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import shapely
 
 from mastersample.arrays import Floats
-from mastersample.errors import OutputError
+from mastersample.errors import OutputError, listing, warn
 from mastersample.names import free_name
 from mastersample.output.formats.values import (
     as_bytes,
@@ -24,7 +24,7 @@ from mastersample.output.formats.values import (
     plain_table,
     texts,
 )
-from mastersample.output.formats.waypoints import waypoint_names
+from mastersample.output.formats.waypoints import LONGEST, distinct
 from mastersample.output.shapes import ShapeLayer
 from mastersample.output.table import SiteTable
 
@@ -32,7 +32,7 @@ _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _SPECIAL = r'[<>&"\x00-\x1f\x{fffe}\x{ffff}]'
 _ANGLES = str.maketrans("<>", "\u2039\u203a")
-_ON_A_GPS = ("site_use", "stratum", "panel", "replaces")
+_ON_A_GPS = ("site_use", "stratum", "panel", "occasion", "replaces")
 _SYMBOLS = {"base": "Flag, Blue", "legacy": "Flag, Green"}
 
 
@@ -43,6 +43,21 @@ def _escaped(text: str) -> str:
 def _label(text: str) -> str:
     """Viewers take a name or a description as HTML even when it is escaped, so no tag may open."""
     return _escaped(text.translate(_ANGLES))
+
+
+def _names(table: SiteTable) -> Any:
+    """The sites' labels, which differ even if they have been edited."""
+    return distinct(pa.array(table.labels().fillna("").tolist(), pa.string()))
+
+
+def _check_lengths(names: Any) -> None:
+    cut = pc.utf8_slice_codeunits(names, 0, LONGEST).to_pandas()
+    if (merged := cut.duplicated(keep=False)).any():
+        warn(
+            f"A GPS that keeps only {LONGEST} letters of a name will confuse "
+            f"{listing(names.filter(merged.to_numpy()).to_pylist(), 4)}. Check the crews' "
+            "receivers, or use a shorter `prefix`."
+        )
 
 
 def _kml_data(column: Any) -> Any:
@@ -108,8 +123,8 @@ def _gpx_tracks(layer: ShapeLayer, crs: str) -> str:
 
 
 def write_kml(table: SiteTable, path: Path, shapes: Sequence[ShapeLayer] = ()) -> None:
-    """A placemark a site. Its balloon shows only the description, which can hold no markup."""
-    rows = plain_table(table)
+    """A placemark a site, named by its label. Its balloon can hold no markup."""
+    rows, names, done = plain_table(table), _labels(_names(table)), 0
     fields = "".join(
         f'<SimpleField name="{_escaped(name)}" type="{_kml_type(rows[name])}"/>\n'
         for name in rows.column_names
@@ -122,14 +137,14 @@ def write_kml(table: SiteTable, path: Path, shapes: Sequence[ShapeLayer] = ()) -
     with path.open("wb") as file:
         file.write(start.encode())
         for batch in batches(rows):
-            lon, lat = degrees(batch)
+            (lon, lat), part = degrees(batch), slice(done, done := done + batch.num_rows)
             data = (
                 joined(f'<SimpleData name="{_escaped(name)}">', _kml_data(cells), "</SimpleData>")
                 for name, cells in zip(batch.column_names, batch.columns, strict=True)
             )
             placemarks = as_bytes(
                 "<Placemark><name>",
-                _labels(batch["site_id"]),
+                names[part],
                 "</name><description>",
                 _description(batch, batch.column_names, "\n"),
                 "</description><styleUrl>#site</styleUrl>",
@@ -160,7 +175,7 @@ def _element(tag: str, whole: Any) -> tuple[str, str]:
 
 
 def write_gpx(table: SiteTable, path: Path, shapes: Sequence[ShapeLayer] = ()) -> None:
-    """A waypoint a site, with its full id as the comment and its columns as extensions."""
+    """A waypoint a site: its label is the name, its id the comment, its columns extensions."""
     rows = plain_table(table)
     if not pc.all(pc.is_finite(rows["lat"]), min_count=0).as_py():
         raise OutputError(
@@ -168,8 +183,8 @@ def write_gpx(table: SiteTable, path: Path, shapes: Sequence[ShapeLayer] = ()) -
             "Write another format.",
             field="format",
         )
-    ids, uses = (texts(rows[name]).fill_null("").to_pylist() for name in ("site_id", "site_use"))
-    names = pa.array(waypoint_names(ids, [use == "legacy" for use in uses]), pa.string())
+    _check_lengths(names := _names(table))
+    names, uses = _labels(names), texts(rows["site_use"]).to_pylist()
     symbols = pa.array([_SYMBOLS.get(use, "Flag, Red") for use in uses], pa.string())
     elements, done = list(map(_element, _tags(rows.column_names), rows.columns)), 0
     start = (

@@ -1,5 +1,6 @@
 """Maps of frames and sites."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,18 +20,19 @@ from mastersample.crs import crs_name
 from mastersample.frames.frame import Frame
 from mastersample.frames.groups import group_by
 from mastersample.names import label
+from mastersample.output.label_layout import lay_out
 from mastersample.output.plots.figures import COLOURS, FILLS, plain
-from mastersample.output.table import SiteTable
+from mastersample.output.shapes import ShapeLayer
+from mastersample.output.table import USE_NAMES, SiteTable
 
 _GROUND, _OUTLINE = "#E4E4E4", "#8A8A8A"
 _MARKERS = {"base": "o", "legacy": "s", "over": "^", "near": "x"}
-_USE_NAMES = {"base": "base", "legacy": "legacy", "over": "reserve", "near": "near replacement"}
-_MOST_NUMBERED, _MOST_IN_LEGEND, _MOST_POINTS = 100, 20, 200_000
+_MOST_LABELLED, _MOST_IN_LEGEND, _MOST_POINTS = 200, 20, 200_000
 
 
 def marker_size(count: int) -> float:
     """The area of a site's marker on a map of so many sites."""
-    return float(np.clip(6000 / count, 0.3, 36))
+    return float(np.clip(6000 / max(count, 1), 0.3, 36))
 
 
 def polygon_paths(frame: Frame) -> list[Path]:
@@ -138,8 +140,39 @@ def draw_frame(ax: Axes, frame: Frame, by: str | None) -> None:
     )
 
 
+def _draw_labels(ax: Axes, table: SiteTable, radius: float) -> None:
+    """Label the sites that have room. Nothing else may move the axes after this."""
+    figure, xy = ax.get_figure(root=True), table.rows[["x", "y"]].to_numpy(float)
+    assert figure is not None
+    ax.set_adjustable("datalim")
+    figure.draw_without_rendering()
+    style: dict[str, Any] = {"fontsize": 6.5, "ha": "center", "va": "center", "in_layout": False}
+    texts = [
+        ax.text(*at, plain(text), **style) for at, text in zip(xy, table.labels(), strict=True)
+    ]
+    sizes = np.array([text.get_window_extent().size for text in texts])
+    places = ax.transData.transform(xy)
+    middles, ends = lay_out(places, sizes, radius * figure.dpi / 72, tuple(ax.bbox.extents))
+    has_room, back = ~np.isnan(middles[:, 0]), ax.transData.inverted().transform
+    for text, middle in zip(texts, middles, strict=True):
+        if np.isnan(middle[0]):
+            text.remove()
+        else:
+            text.set_position(tuple(back(middle)))
+    leaders = np.stack([xy, back(ends), np.full_like(xy, np.nan)], axis=1)[has_room]
+    ax.add_artist(Line2D(*leaders.reshape(-1, 2).T, color="#222222", linewidth=0.4))
+    if not has_room.all():
+        note = f"{(~has_room).sum()} labels have no room here. The field pack has them all."
+        ax.set_xlabel(f"{ax.get_xlabel()}. {note}".lstrip(". "), fontsize=8)
+
+
 def draw_sites(
-    ax: Axes, table: SiteTable, frame: Frame | None, stratum: str | None, title: str
+    ax: Axes,
+    table: SiteTable,
+    frame: Frame | None,
+    stratum: str | None,
+    title: str,
+    shapes: Sequence[ShapeLayer] = (),
 ) -> None:
     """Map sites: strata tint the frame, panels colour the sites, and uses shape them."""
     handles: list[Artist] = []
@@ -149,6 +182,11 @@ def draw_sites(
     elif frame is not None:
         draw_shapes(ax, frame)
     rows = table.rows
+    for layer in shapes:
+        parts = shapely.get_parts(layer.of(table).shapes)
+        strands = [*parts[shapely.get_dimensions(parts) == 1], *shapely.get_rings(parts)]
+        lines = list(map(shapely.get_coordinates, strands))
+        ax.add_collection(LineCollection(lines, colors="#222222", linewidths=0.8, zorder=2))
     panel = rows["panel"].fillna(0).to_numpy(np.int64)
     colours = to_rgba_array(["#222222", *COLOURS])[
         np.where(panel, (panel - 1) % len(COLOURS) + 1, 0)
@@ -177,7 +215,7 @@ def draw_sites(
             **style,
         )
         fill = "white" if use == "over" else "#222222"
-        name = f"{_USE_NAMES[use]} ({own.sum():,})"
+        name = f"{USE_NAMES[use]} ({own.sum():,})"
         handles.append(
             Line2D(
                 [],
@@ -189,11 +227,8 @@ def draw_sites(
                 label=name,
             )
         )
-    if len(rows) <= _MOST_NUMBERED:
-        for x, y, number in rows.loc[
-            rows["site_use"] != "near", ["x", "y", "draw_order"]
-        ].itertuples(index=False):
-            ax.annotate(str(number), (x, y), xytext=(3, 3), textcoords="offset points", fontsize=7)
     ax.set_aspect("equal")
     ax.set_title(plain(title))
     _legend(ax, handles)
+    if 0 < len(rows) <= _MOST_LABELLED:
+        _draw_labels(ax, table, size**0.5 / 2)
