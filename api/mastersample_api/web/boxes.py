@@ -109,4 +109,5 @@ def area_of(master: Region, box: Box, crs: str | None) -> Frame | None:
     if not _in_degrees(box):
         raise DesignError("`bbox` is not in degrees. Give west,south,east,north.", field="bbox")
     near = _near(master, box)
-    return Frame.read(near, crs) if shapely.area(near) > 0 else None
+    # A frame's edge that spans over 180 degrees would be taken the short way round.
+    return Frame.read(near.segmentize(90), crs) if shapely.area(near) > 0 else None
