@@ -66,12 +66,13 @@ class Limits:
                 "Save only the layer, the area and the columns that you need."
             )
 
-    def check_raster(self, cells: int, field: str = "frame") -> None:
-        """Refuse too large a part of a raster."""
-        if cells > self.raster_cells:
+    def check_raster(self, cells: int, field: str = "frame", times: int = 1) -> None:
+        """Refuse too large a part of a raster. Of small cells, there may be some ``times`` more."""
+        if cells > self.raster_cells * times:
             raise LimitError(
                 f"The raster has {cells:,} cells around the frame, and the limit is "
-                f"{self.raster_cells:,}. Resample it to larger cells.",
+                f"{self.raster_cells * times:,}. Cut it to the study area, or resample it to "
+                "larger cells.",
                 field=field,
             )
 

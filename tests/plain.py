@@ -97,14 +97,14 @@ def strips(**columns):
     return frame(shapely.box(edges[:-1], 0, edges[1:], 1000), **columns)
 
 
-def write_raster(path, values, bounds=(0, 0, 1000, 1000), crs=CRS, nodata=None):
+def write_raster(path, values, bounds=(0, 0, 1000, 1000), crs=CRS, nodata=None, dtype="float64"):
     """A GeoTIFF whose first row is the northernmost."""
     import rasterio
 
     rows, columns = np.shape(values)
     x0, y0, x1, y1 = bounds
     grid = rasterio.Affine((x1 - x0) / columns, 0, x0, 0, (y0 - y1) / rows, y1)
-    shape = {"width": columns, "height": rows, "count": 1, "dtype": "float64"}
+    shape = {"width": columns, "height": rows, "count": 1, "dtype": dtype}
     with rasterio.open(path, "w", crs=crs, transform=grid, nodata=nodata, **shape) as file:
-        file.write(np.asarray(values, float), 1)
+        file.write(np.asarray(values, dtype), 1)
     return path

@@ -23,7 +23,7 @@ from mastersample.methods.ground import EVERYWHERE
 from mastersample.output import plots
 from mastersample.progress import tracked
 from mastersample.readers.tables import TableSource
-from mastersample.sampling.box_fit import clipping_box
+from mastersample.sampling.box_fit import clipping_box, inside_box
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs import (
     RasterSource,
@@ -31,6 +31,7 @@ from mastersample.sampling.inputs import (
     read_frame,
     unit_points,
 )
+from mastersample.sampling.raster_frames import as_vectors
 from mastersample.sampling.rules.strata import ground_of, population_of
 from mastersample.sampling.rules.uses import BASE, LEGACY, spare_rows
 from mastersample.sampling.sample import Sample
@@ -100,6 +101,8 @@ def _strata_of(points: Frame, frame: Frame, strata: Groups) -> Ints:
         from scipy.spatial import KDTree
 
         return np.asarray(strata.codes[KDTree(frame.xy).query(points.xy)[1]])
+    if frame.cells is not None and (found := frame.polygon_at(points.xy)).min() >= 0:
+        return np.asarray(strata.codes[found])
     tree = frame.prepared("tree", lambda: shapely.STRtree(frame.geometry))
     return np.asarray(strata.codes[tree.query_nearest(points.geometry, all_matches=False)[1]])
 
@@ -138,6 +141,10 @@ def place(sites: Any, source: Any, sites_crs: Any, density: Any, options: dict[s
     given = read_frame(source, region, **reading)
     frame = given.projected(sample.frame.crs_text if sample else None)
     design = Design(n=1, **options)
+    if frame.cells is not None and (design.units or density is not None):
+        frame = as_vectors(frame, units=design.units).projected(frame.crs_text)
+    elif frame.cells is not None and region is not None:
+        frame = inside_box(frame, region, None)
     drawn_from = unit_points(frame) if design.units else frame
     box = clipping_box(frame, region) if region else EVERYWHERE
     ground = ground_of(drawn_from, design, box, cut=True)

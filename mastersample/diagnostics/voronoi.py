@@ -1,5 +1,6 @@
 """The share of a frame's inclusion probability that is nearest to each site."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,28 +10,48 @@ from mastersample.arrays import Floats
 from mastersample.kernels.voronoi import nearest_masses
 from mastersample.methods.frame_population import Population
 from mastersample.methods.grts.probabilities import capped
+from mastersample.methods.method import Request
+from mastersample.methods.raster import RasterGrts
 
 #: The measures of balance, as spsurvey names them. Zero is perfect.
 METRICS = ("pielou", "simpsons", "rmse", "mse", "mae", "medae", "chisq")
+# With so many, a site's share of a raster is good to about half a percent of itself.
+_NODES_A_SITE, _MOST_NODES = 400, 4**10
+
+
+def _nodes(population: Population, stratum: int, size: int) -> tuple[Floats, Floats]:
+    """A stratum's points, or places all over its cells, with their parts of a sample's size."""
+    frame = population.frame
+    if frame.cells is None:
+        members = population.members.within(stratum)
+        density = population.density[members]
+        return frame.xy[members], capped(density, min(size, int(np.count_nonzero(density))))
+    count = min(4 ** math.ceil(math.log(_NODES_A_SITE * size, 4)), _MOST_NODES)
+
+    def build() -> Floats:
+        counts = count * (np.arange(len(population.mass)) == stratum)
+        sites = RasterGrts(Request(population, counts)).first(counts)
+        return np.column_stack([sites.x, sites.y])
+
+    return frame.prepared(("nodes", population, stratum, count), build), np.ones(count)
 
 
 def shares(population: Population, stratum: int, xy: Floats) -> Floats:
     """Each site's share of a stratum. Sites at one place divide that place's share equally."""
     places, place, repeats = np.unique(xy @ [1, 1j], return_inverse=True, return_counts=True)
     distinct = np.column_stack([places.real, places.imag])
-    frame, members = population.frame, population.members.within(stratum)
+    frame = population.frame
     masses: NDArray[Any]
-    if frame.kind == "point":
+    if frame.kind == "point" or frame.cells is not None:
         from scipy.spatial import KDTree
 
-        density = population.density[members]
-        chances = capped(density, min(len(xy), int(np.count_nonzero(density))))
-        masses = np.bincount(KDTree(distinct).query(frame.xy[members])[1], chances, len(places))
+        nodes, chances = _nodes(population, stratum, len(xy))
+        masses = np.bincount(KDTree(distinct).query(nodes)[1], chances, len(places))
     else:
         x0, y0, x1, y1 = frame.bounds
         masses = nearest_masses(
             population.ground.pieces,
-            members,
+            population.members.within(stratum),
             population.density,
             population.raster,
             (x0, y0, x1 + 1, y1 + 1),

@@ -3,14 +3,14 @@
 import numpy as np
 
 from mastersample.arrays import Floats
-from mastersample.crs import LON_LAT, crs_name, transform, unit_metres, unshifted_datum
+from mastersample.crs import LON_LAT, crs_name, unit_metres, unshifted_datum
 from mastersample.errors import warn
+from mastersample.frames.earth import in_space
 from mastersample.frames.frame import Frame
 
 # Equal-area maps of a continent stretch lengths by a little over 1%, one way or the other.
 _MOST_DISTORTION = {"polygon": 0.01, "line": 0.02}
 _PROBES, _STEP_METRES = 16, 10.0
-_RADIUS, _E2 = 6378137.0, 0.00669438
 
 
 def _probes(frame: Frame) -> Floats:
@@ -20,22 +20,13 @@ def _probes(frame: Frame) -> Floats:
     return np.vstack([xy[:: 1 + len(xy) // _PROBES], xy[ends]])
 
 
-def _in_space(xy: Floats, crs: str) -> Floats:
-    """Places as metres from the centre of the Earth."""
-    with np.errstate(invalid="ignore"):
-        lon, lat = np.radians(transform(xy[:, 0].copy(), xy[:, 1].copy(), crs, LON_LAT))
-        radius = _RADIUS / np.sqrt(1 - _E2 * np.sin(lat) ** 2)
-        out, up = radius * np.cos(lat), radius * (1 - _E2) * np.sin(lat)
-        return np.column_stack([out * np.cos(lon), out * np.sin(lon), up])
-
-
 def _scale(frame: Frame) -> float:
     """The ratio of mapped to true extent that is farthest from 1, around some vertices."""
     xy, step = _probes(frame), _STEP_METRES / unit_metres(frame.crs_text)
     # A step can cross from one datum shift to the next, so each place is measured twice.
     xy = np.vstack([xy, xy - 3 * step])
     moves = np.array([[(0, 0)], [(step, 0)], [(0, step)]])
-    here, east, north = _in_space((xy + moves).reshape(-1, 2), frame.crs_text).reshape(3, -1, 3)
+    here, east, north = in_space((xy + moves).reshape(-1, 2), frame.crs_text).reshape(3, -1, 3)
     east, north = (east - here) / _STEP_METRES, (north - here) / _STEP_METRES
     sizes = np.cross(east, north) if frame.kind == "polygon" else np.vstack([east, north])
     with np.errstate(invalid="ignore", divide="ignore"):

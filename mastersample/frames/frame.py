@@ -17,16 +17,20 @@ from typing_extensions import TypeAliasType
 
 from mastersample import crs as systems
 from mastersample import display
-from mastersample.arrays import Floats
+from mastersample.arrays import Floats, Ints
 from mastersample.crs import CrsLike
 from mastersample.errors import DesignError, FrameError, listing
+from mastersample.frames.cell_shapes import as_polygons, sketched
+from mastersample.frames.cells import Cells
 from mastersample.frames.cleaning import Kind
-from mastersample.frames.from_layer import read_frame
-from mastersample.frames.projection import project, project_points
-from mastersample.kernels.rings import Rings
+from mastersample.frames.from_layer import filtered, read_frame
+from mastersample.frames.projection import project, project_points, reprojected
+from mastersample.frames.rings import rings_of
+from mastersample.kernels.rings import Box, Rings
 from mastersample.keywords import INPUT_HELP, Keyword, takes
 from mastersample.names import CROSS, label
 from mastersample.progress import report
+from mastersample.readers.layers import Layer
 from mastersample.readers.tables import TableSource
 
 if TYPE_CHECKING:
@@ -55,20 +59,23 @@ class Frame:
         One row a feature.
     crs_text : str
         The CRS as a code, a PROJ string or WKT.
+    cells : Cells or None
+        For a raster, whose features are its values: the cells, in the raster's own CRS.
     on_world : Frame or None
         For the frame of a sample from ``world``: the same features where their sites are chosen.
     """
 
     def __init__(
         self,
-        shapes: NDArray[Any],
+        shapes: NDArray[Any] | Cells,
         attributes: pd.DataFrame,
         crs: str,
         kind: Kind,
         on_world: Frame | None = None,
     ):
         # Points are rows of (x, y), so that millions of them need no geometry objects.
-        self._shapes = shapes
+        self._shapes: Any = shapes
+        self.cells = shapes if isinstance(shapes, Cells) else None
         self.attributes = attributes
         self.crs_text = crs
         self.kind: Kind = kind
@@ -99,6 +106,10 @@ class Frame:
         if isinstance(source, Frame):
             if crs is None and where is None:
                 return source
+            if source.cells is not None and crs is None:
+                return source.take(
+                    filtered(Layer(source.attributes), where).attributes.index.values
+                )
             source = source.to_geodataframe()
         report("Reading the frame")
         return cls(*read_frame(source, crs, layer, where))
@@ -132,7 +143,8 @@ class Frame:
 
     def __repr__(self) -> str:
         plural = "" if len(self) == 1 else "s"
-        return f"<Frame: {len(self):,} {self.kind}{plural} in {systems.crs_name(self.crs_text)}>"
+        noun = self.kind if self.cells is None else "raster value"
+        return f"<Frame: {len(self):,} {noun}{plural} in {systems.crs_name(self.crs_text)}>"
 
     def _repr_html_(self) -> str:
         columns = self.attributes.head().to_html() if len(self.attributes.columns) else ""
@@ -148,26 +160,55 @@ class Frame:
 
     @property
     def geometry(self) -> NDArray[np.object_]:
-        """One shapely geometry a feature."""
-        return np.asarray(shapely.points(self._shapes)) if self.kind == "point" else self._shapes
+        """One shapely geometry a feature. A raster's are slow to make, and seldom needed."""
+        if (cells := self.cells) is not None:
+            return self.prepared("polygons", lambda: as_polygons(cells, self.crs_text))
+        shapes: NDArray[np.object_] = self._shapes
+        return np.asarray(shapely.points(shapes)) if self.kind == "point" else shapes
+
+    @cached_property
+    def outline(self) -> Frame:
+        """The frame itself or, for a raster, one polygon around its cells."""
+        if self.cells is None:
+            return self
+        shapes = reprojected(self.cells.outline(), self.cells.crs, self.crs_text)
+        return Frame(shapes, pd.DataFrame(index=range(1)), self.crs_text, self.kind)
+
+    @cached_property
+    def for_maps(self) -> Frame:
+        """The frame itself or, for a raster, polygons of its cells: coarser ones if it is large."""
+        if self.cells is None:
+            return self
+        shapes = sketched(self.cells, self.crs_text)
+        return Frame(shapes, self.attributes, self.crs_text, self.kind)
+
+    def polygon_at(self, xy: Floats, rank: Ints | None = None) -> Ints:
+        """The polygon that holds each place, or -1. Of several, the one of lowest rank."""
+        if self.cells is not None:
+            return self.cells.features_at(xy, self.crs_text, rank)
+        feature, which = shapely.STRtree(shapely.points(xy)).query(self.geometry, "intersects")
+        last_wins = np.argsort(-(feature if rank is None else rank[feature]))
+        found = np.full(len(xy), -1)
+        found[which[last_wins]] = feature[last_wins]
+        return found
+
+    def shapes_near(self, box: Box) -> NDArray[np.object_]:
+        """Lines or polygons that hold all of the frame that is in a box."""
+        if self.cells is not None:
+            window = self.cells.window(box, self.crs_text)
+            return as_polygons(self.cells, self.crs_text, window)
+        tree = self.prepared("tree", lambda: shapely.STRtree(self.geometry))
+        return np.asarray(self.geometry[tree.query(shapely.box(*box))])
 
     @property
     def xy(self) -> Floats:
-        """Every vertex, as rows of (x, y). For a point frame, one row a feature."""
-        return self._shapes if self.kind == "point" else self.rings.xy
+        """Every vertex of the `outline`, as rows of (x, y). For points, one row a feature."""
+        return np.asarray(self._shapes) if self.kind == "point" else self.outline.rings.xy
 
     @cached_property
     def rings(self) -> Rings:
         """The rings of polygons, or the strands of lines, as flat arrays for the kernels."""
-        _, xy, offsets = shapely.to_ragged_array(self._shapes, include_z=False, include_m=False)
-        starts = offsets[0].astype(np.int64)
-        feature = np.arange(len(starts) - 1)
-        for level in offsets[1:]:
-            feature = np.searchsorted(level, feature, side="right") - 1
-        hole = np.zeros(len(feature), dtype=np.bool_)
-        if self.kind == "polygon":
-            hole = ~np.isin(np.arange(len(feature)), offsets[1])
-        return Rings(np.ascontiguousarray(xy), starts, feature.astype(np.int64), hole)
+        return rings_of(self.geometry, areal=self.kind == "polygon")
 
     @cached_property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -195,13 +236,16 @@ class Frame:
             target = self.prepared("equal area", self._equal_area)
         if target is None or target == self.crs_text:
             return self
-        move = project_points if self.kind == "point" else project
-        return self.prepared(
-            ("crs", target),
-            lambda: Frame(
-                move(self._shapes, self.crs_text, target), self.attributes, target, self.kind
-            ),
-        )
+        return self.prepared(("crs", target), lambda: self.moved(target))
+
+    def moved(self, target: str, longest: float | None = None) -> Frame:
+        """`projected`, made anew, with no edge over the ``longest`` in metres."""
+        shapes = self._shapes
+        if self.kind == "point":
+            shapes = project_points(shapes, self.crs_text, target)
+        elif self.cells is None:
+            shapes = project(shapes, self.crs_text, target, longest)
+        return Frame(shapes, self.attributes, target, self.kind)
 
     def _equal_area(self) -> str:
         lon, lat = project_points(self.xy, self.crs_text, systems.LON_LAT).T
@@ -283,4 +327,4 @@ def sketch_of(frame: Frame, sites: Floats | None = None) -> str:
     """A small map of a frame, or of some sites in it."""
     if frame.kind == "point":
         return display.sketch(frame.bounds, dots=frame.xy if sites is None else sites)
-    return display.sketch(frame.bounds, frame.geometry, sites)
+    return display.sketch(frame.bounds, frame.for_maps.geometry, sites)

@@ -10,15 +10,16 @@ from numpy.typing import NDArray
 from mastersample.arrays import Floats
 from mastersample.crs import given_crs
 from mastersample.errors import FrameError, TableError
+from mastersample.frames.cells import Cells
 from mastersample.frames.cleaning import Features, Kind, clean
 from mastersample.frames.coordinate_checks import check_coordinates
 from mastersample.frames.coordinate_columns import locate, with_wkt
 from mastersample.limits import current_limits
 from mastersample.readers.filters import matching_rows
-from mastersample.readers.layers import Layer, Shapes
+from mastersample.readers.layers import Band, Layer, Shapes
 from mastersample.readers.sources import open_source
 
-Parts = tuple[NDArray[Any], pd.DataFrame, str, Kind]
+Parts = tuple[NDArray[Any] | Cells, pd.DataFrame, str, Kind]
 
 
 def filtered(layer: Layer, where: str | None) -> Layer:
@@ -40,11 +41,31 @@ def _plain_points(shapes: Shapes) -> Floats | None:
     return None if np.isnan(xy).any() else xy
 
 
+def occupied(cells: Cells, attributes: pd.DataFrame) -> tuple[Cells, pd.DataFrame]:
+    """The features of a raster that have any ground, and their rows."""
+    rows = np.flatnonzero(cells.counts())
+    return cells[rows], attributes.iloc[rows].reset_index(drop=True)
+
+
+def _raster_parts(band: Band, rows: pd.DataFrame, crs: str) -> Parts:
+    cells, attributes = occupied(Cells.of(band, rows.index.to_numpy(), crs), rows)
+    if not len(cells):
+        raise FrameError(
+            "The raster has no cell with data. Check its no-data value and any `where` filter.",
+            field="frame",
+        )
+    check_coordinates(shapely.get_coordinates(cells.outline()), crs)
+    return cells, attributes, crs, "polygon"
+
+
 def frame_parts(layer: Layer, crs: Any = None, default_crs: str | None = None) -> Parts:
     """A layer as the arguments of `Frame`, with ``crs`` in place of its own.
 
     A table's points come from its columns, with no geometry objects: see `locate`.
     """
+    if layer.band is not None:
+        text = layer.known_crs() if crs is None else given_crs(crs)
+        return _raster_parts(layer.band, layer.attributes, text)
     layer = with_wkt(layer)
     if layer.geometry is None:
         xy, attributes, text = locate(layer.attributes, crs, default_crs)

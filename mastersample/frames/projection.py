@@ -109,3 +109,8 @@ def project(geometry: Shapes, source: str, target: str, longest: float | None = 
         if len(cut := cut[invalid_rows(projected[cut])]):
             projected[cut] = repaired(projected[cut])
     return projected
+
+
+def reprojected(geometry: Shapes, source: str, target: str) -> Shapes:
+    """`project`, unless the two CRSs are one."""
+    return geometry if source == target else project(geometry, source, target)

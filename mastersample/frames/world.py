@@ -9,7 +9,7 @@ from mastersample.arrays import Floats
 from mastersample.crs import LON_LAT, WORLD
 from mastersample.errors import warn
 from mastersample.frames.frame import Frame, with_world
-from mastersample.frames.projection import project, project_points
+from mastersample.frames.projection import project_points
 
 #: Straight edges bend on the world's map. At this length they stray 2 cm, at 85 degrees.
 _LONGEST_EDGE_METRES = 250.0
@@ -30,11 +30,11 @@ def on_the_world(frame: Frame) -> Frame:
         return frame.projected(WORLD)
 
     def build() -> Frame:
-        shapes = project(frame.geometry, frame.crs_text, WORLD, _LONGEST_EDGE_METRES)
-        is_polar = abs(shapely.bounds(shapes)[:, 1::2]).max() > _POLAR_Y
-        if is_polar and shapely.length(frame.geometry).sum() < _SHORT_METRES:
-            shapes = project(frame.geometry, frame.crs_text, WORLD, _POLAR_EDGE_METRES)
-        return Frame(shapes, frame.attributes, WORLD, frame.kind)
+        world = frame.moved(WORLD, _LONGEST_EDGE_METRES)
+        is_polar = abs(shapely.bounds(world.outline.geometry)[:, 1::2]).max() > _POLAR_Y
+        if is_polar and shapely.length(frame.outline.geometry).sum() < _SHORT_METRES:
+            return frame.moved(WORLD, _POLAR_EDGE_METRES)
+        return world
 
     return frame.prepared("on the world", build)
 
@@ -63,7 +63,7 @@ def _local_crs(world: Frame, own: str) -> str:
     if world.kind == "polygon" and x1 - x0 > _FARTHEST_METRES:
         # An ocean reaches far beyond its coasts.
         lattice = shapely.points(*np.mgrid[x0:x1:24j, y0:y1:12j].reshape(2, -1))
-        inside = np.unique(shapely.STRtree(lattice).query(world.geometry, "contains")[1])
+        inside = np.unique(shapely.STRtree(lattice).query(world.outline.geometry, "contains")[1])
         probes = np.vstack([probes, shapely.get_coordinates(lattice[inside])])
     lon, lat = project_points(probes, WORLD, LON_LAT).T.copy()
     if _is_true(own, lon, lat):
@@ -85,8 +85,7 @@ def localised(frame: Frame, crs: str | None = None) -> Frame:
         is_bent = frame.kind != "point" and not systems.unfit_for_sampling(frame.crs_text)
         if local == WORLD or local == frame.crs_text or not is_bent:
             return with_world(world if local == WORLD else frame.projected(local), world)
-        shapes = project(frame.geometry, frame.crs_text, local, _LONGEST_EDGE_METRES)
-        return Frame(shapes, frame.attributes, local, frame.kind, world)
+        return with_world(frame.moved(local, _LONGEST_EDGE_METRES), world)
 
     if frame.on_world is not None and crs in (None, frame.crs_text):
         return frame

@@ -1,7 +1,6 @@
 """The seed of a new BAS master sample."""
 
 import numpy as np
-import shapely
 
 from mastersample.errors import FrameError
 from mastersample.frames.frame import Frame
@@ -17,13 +16,12 @@ def seed_with_first_site_in(frame: Frame, box: Box, top: int) -> tuple[int, int]
     unseeded = Sequence(
         float(box[0]), float(box[1]), float(box[2] - box[0]), float(box[3] - box[1]), 0, 0, 0, 0
     )
-    tree = shapely.STRtree(frame.geometry)
     for size in _BATCHES:
         u1, u2 = random.integers(0, top + 1, (2, size))
         x, y, unused = np.empty((3, size))
         fill_sites(unseeded, u1 + 1, x, unused)
         fill_sites(unseeded, u2 + 1, unused, y)
-        hits = tree.query(shapely.points(x, y), predicate="intersects")[0]
+        hits = np.flatnonzero(frame.polygon_at(np.column_stack([x, y])) >= 0)
         if len(hits):
             return int(u1[hits.min()]), int(u2[hits.min()])
     raise FrameError(

@@ -23,7 +23,7 @@ class Ground:
 
     Where polygons overlap, a place goes to the first in ``order``, which lists strata in turn.
     ``group`` tells apart the features whose overlaps are worth reporting. With ``cut``, the pass
-    that measures polygons also makes their pieces.
+    that measures polygons also makes their pieces. A raster must have been cut to the box already.
     """
 
     frame: Frame
@@ -44,6 +44,11 @@ class Ground:
         """The same on the world's map, if sites are chosen and extents measured there."""
         world = self.frame.on_world
         return None if world is None else Ground(world, self.order, self.group)
+
+    @property
+    def measured_in(self) -> str:
+        """The CRS that extents are measured in."""
+        return (self.frame.on_world or self.frame).crs_text
 
     def _overlay(self, *, keep: bool) -> Overlay:
         return overlay(self.frame.rings, self.rank, self.group, self.frame.bounds, self.box, keep)
@@ -75,6 +80,8 @@ class Ground:
             pieces, lengths = (self.on_world or self)._segments
             lengths = true_lengths(pieces) / metres if self.on_world else lengths
             return np.bincount(pieces.owner, lengths, len(self.frame)).astype(float)
+        if (cells := self.frame.cells) is not None:
+            return cells.areas(self.measured_in) / metres**2
         return np.maximum(self.shares.owned, 0) / metres**2
 
     def integrals(self, raster: Raster) -> tuple[Floats, Floats]:

@@ -16,6 +16,13 @@ from mastersample.methods.sites import NO_NUMBER, Sites
 Source = Literal["region", "seed", "order"]
 
 
+class Record(NamedTuple):
+    """The first sites of an order, when it was asked for so many in each stratum."""
+
+    sites: Sites
+    asked: Ints
+
+
 class Request(NamedTuple):
     """All that a method may know of a design."""
 
@@ -33,6 +40,8 @@ class Request(NamedTuple):
     key: str = ""
     #: The polygons or lines that the points stand for, if they do.
     units: Frame | None = None
+    #: The start of this very order, if a design file has it.
+    record: Record | None = None
 
 
 class Method(ABC):

@@ -58,6 +58,15 @@ class Sites:
         """The sites at some positions, which must keep the strata in order."""
         return self._at(rows, np.bincount(self.stratum[rows], minlength=len(self.counts)))
 
+    def first(self, counts: Ints) -> "Sites":
+        """At most so many sites of each stratum."""
+        return self.take(np.flatnonzero(self.place <= counts[self.stratum]))
+
+    def sorted_into(self, codes: Ints, strata: int) -> "Sites":
+        """The same sites in some strata, by the code of each one's feature."""
+        own = codes[self.feature]
+        return self._at(np.argsort(own, kind="stable"), np.bincount(own, minlength=strata))
+
     def _at(self, rows: Ints, counts: Ints) -> "Sites":
         world = None if self.on_world is None else self.on_world[rows]
         return Sites(

@@ -135,7 +135,7 @@ def _open_file(path: Path, name: PurePath, stack: ExitStack, *, nested: bool = F
     with path.open("rb") as file:
         start = file.read(4096)
     if start.startswith(TIFF_STARTS):
-        return {name.stem: Entry(partial(read_geotiff, _copier(path)))}
+        return {name.stem: Entry(partial(read_geotiff, path))}
     refuse_by_start(name, start)
     if start.startswith(b"SQLite format 3\0"):
         return open_geopackage(path, stack)

@@ -16,8 +16,18 @@ Shapes = NDArray[np.object_]
 UNITS_LAYER, TRANSECTS_LAYER = "selected_units", "site_transects"
 
 
+class Band(NamedTuple):
+    """A raster's cells, each with the code of its value."""
+
+    codes: NDArray[Any]
+    #: How many codes there are. Those that label no row of the layer have no data.
+    kinds: int
+    #: ``x = a * column + b * row + c`` and ``y = d * column + e * row + f``.
+    affine: tuple[float, ...]
+
+
 class Layer(NamedTuple):
-    """Rows as a file has them. A plain table has no ``geometry``.
+    """Rows as a file has them. A plain table has no ``geometry``, and a raster has a ``band``.
 
     ``crs`` is what the file declares, unparsed. ``crs_place`` is where, as a message names it.
     """
@@ -26,6 +36,7 @@ class Layer(NamedTuple):
     geometry: Shapes | None = None
     crs: Any = None
     crs_place: str = "The frame's coordinate reference system"
+    band: Band | None = None
 
     def known_crs(self) -> str:
         """The declared CRS as text, or an error that says whether it is missing or damaged."""

@@ -127,6 +127,8 @@ def with_plain_coordinates(table: pd.DataFrame) -> pd.DataFrame:
 def _with_coordinates(layer: Layer) -> pd.DataFrame:
     """A layer's attributes, with its points as columns if they are not there already."""
     table, shapes = layer.attributes, layer.geometry
+    if layer.band is not None:
+        raise TableError("The file is a raster, which has no rows. Give a table.")
     if shapes is None:
         # A table of results may not need its coordinates, so they are no reason to refuse it.
         with suppress(TableError):

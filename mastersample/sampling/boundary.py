@@ -12,6 +12,7 @@ from mastersample.errors import DesignError, collected_warnings, listing, warn
 from mastersample.frames.frame import Frame
 from mastersample.frames.groups import group_by
 from mastersample.methods.bas import Bas
+from mastersample.methods.raster import RasterBas
 from mastersample.sampling.design import Design
 from mastersample.sampling.extension import extended
 from mastersample.sampling.inputs import Inputs, gather, read_frame
@@ -109,7 +110,7 @@ def _sizes_that_keep(old: SiteList, trial: SiteList, base: Bools) -> Ints:
     """By stratum, how far down the new order the last of some old sites is."""
     if not base.any():
         return trial.sizes.base
-    reach = _reach_by_number if isinstance(trial.method, Bas) else _reach_by_place
+    reach = _reach_by_number if isinstance(trial.method, Bas | RasterBas) else _reach_by_place
     sizes = reach(old, trial, base)
     # A stratum with no old site left starts afresh, at its planned size.
     sizes = np.where(sizes > 0, sizes, trial.sizes.base)
@@ -199,7 +200,10 @@ def reframed(
                 design = design.changed(added=_by_stratum(trial, (sizes - first).tolist()))
             if "oversample" not in options and (old.roles.use == OVER).any():
                 design = _with_old_reserves(design, old, trial, sizes)
-        if not isinstance(trial.method, Bas) and sizes.sum() > 1.5 * trial.sizes.base.sum():
+        if (
+            not isinstance(trial.method, Bas | RasterBas)
+            and sizes.sum() > 1.5 * trial.sizes.base.sum()
+        ):
             warn(
                 f"Keeping the old sites takes {sizes.sum():,} in all, as points and lines are "
                 "ordered afresh in each frame. Samples from a frame that is ranked once with rank "

@@ -1,5 +1,7 @@
 """Whether a frame lies in a master sample's box."""
 
+from functools import partial
+
 import numpy as np
 import shapely
 
@@ -11,6 +13,7 @@ from mastersample.kernels.rings import Box
 from mastersample.masters.definitions import Region
 from mastersample.masters.registry import deferrals, region, regions, world
 from mastersample.methods.ground import EVERYWHERE, Ground
+from mastersample.sampling.raster_frames import cut_raster
 
 #: This much of a frame may lie outside the box, as outlines differ between sources.
 TOLERATED_OUTSIDE = 0.001
@@ -25,6 +28,11 @@ def _holds(box: Box, bounds: Box) -> bool:
 def clipping_box(frame: Frame, master: Region) -> Box:
     """The master sample's box, if it cuts the projected frame."""
     return EVERYWHERE if master.is_global or _holds(master.bounds, frame.bounds) else master.bounds
+
+
+def _area(frame: Frame, box: Box) -> float:
+    rows = np.arange(len(frame))
+    return float(Ground(frame, rows, 0 * rows, box).extent.sum())
 
 
 def share_outside(frame: Frame, master: Region) -> float:
@@ -42,10 +50,8 @@ def share_outside(frame: Frame, master: Region) -> float:
         return float(((projected.xy < box[:2]) | (projected.xy > box[2:])).any(axis=1).mean())
 
     def build() -> float:
-        rows = np.arange(len(projected))
-        whole, inside = (
-            Ground(projected, rows, 0 * rows, b).extent.sum() for b in (EVERYWHERE, box)
-        )
+        part = projected if frame.cells is None else inside_box(projected, master, None)
+        whole, inside = _area(projected, EVERYWHERE), _area(part, box) if len(part) else 0
         return max(0.0, float(1 - inside / whole)) if whole else 1.0
 
     return projected.prepared(("outside", box), build)
@@ -84,16 +90,22 @@ def default_region(frame: Frame) -> Region:
     return world()
 
 
+def _clipped(box: Box, frame: Frame) -> Frame:
+    shapes = shapely.clip_by_rect(frame.geometry, *box)
+    cut = Frame(shapes, frame.attributes, frame.crs_text, frame.kind)
+    return cut.take(np.flatnonzero(shapely.length(shapes) > 0))
+
+
 def inside_box(frame: Frame, master: Region, points: Frame | None) -> Frame:
-    """The lines in a master sample's box, or the features whose ``points`` are."""
+    """The lines or the raster in a master sample's box, or the features whose ``points`` are."""
     box = clipping_box(frame, master)
     if box == EVERYWHERE:
         return frame
     if points is not None:
         return frame.take(np.flatnonzero(((points.xy >= box[:2]) & (points.xy <= box[2:])).all(1)))
-    shapes = shapely.clip_by_rect(frame.geometry, *box)
-    cut = Frame(shapes, frame.attributes, frame.crs_text, "line")
-    return cut.take(np.flatnonzero(shapely.length(shapes) > 0))
+    if frame.cells is not None:
+        return frame.prepared(("inside", box), lambda: cut_raster(frame, partial(_clipped, box)))
+    return _clipped(box, frame)
 
 
 def check_fit(frame: Frame, master: Region, *, clip: bool) -> None:

@@ -35,6 +35,8 @@ def design_columns(drawn: SiteList) -> dict[str, Any]:
     for name, text in (("ext_unit", design.extent_unit), ("left_out", "; ".join(design.left_out))):
         if text:
             columns[name] = texts([text], 0 * stratum)
+    if method.name == "grts" and sizes.added.any():
+        columns["first_n"] = sizes.first[stratum]
     if drawn.panels is not None:
         columns["panel_n"] = _panel_sizes(drawn, roles, stratum)
     if not method.fits_frame:

@@ -131,6 +131,7 @@ def replay(source: StrPath | Mapping[str, Any]) -> Sample:
     """
     document = design_file.document_in(source)
     inputs, design = design_file.unpack(document)
+    inputs = design_file.with_its_raster(inputs, source)
     try:
         sample = Sample(inputs, design)
     except LimitError:

@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import shapely
 from typing_extensions import TypeAliasType
 
-from mastersample.crs import LON_LAT, CrsLike
-from mastersample.errors import DesignError, FrameError, MasterSampleError
+from mastersample.crs import LON_LAT, CrsLike, unfit_for_sampling
+from mastersample.errors import DesignError, FrameError, MasterSampleError, collected_warnings
 from mastersample.frames.cleaning import Kind
 from mastersample.frames.density_rasters import read_density
 from mastersample.frames.fidelity import warn_of_datum, warn_of_distortion
@@ -22,16 +22,19 @@ from mastersample.keywords import INPUT_HELP, Keyword, keywords_of
 from mastersample.masters import registry
 from mastersample.masters.definitions import Region
 from mastersample.masters.registry import RegionSource
-from mastersample.methods.method import Method
+from mastersample.methods.method import Method, Record
 from mastersample.methods.table import METHODS
 from mastersample.readers.tables import TableSource
 from mastersample.sampling.box_fit import check_fit, default_region, inside_box
 from mastersample.sampling.design import Design
 from mastersample.sampling.legacy_units import on_their_units
+from mastersample.sampling.raster_frames import as_vectors
 from mastersample.sampling.restriction import Restriction, Rule, restricted
 
 #: What `method` calls each kind of master sample.
 _METHOD_OF = {"bas": "bas", "grid": "grts"}
+# GRTS lays its square in the sample's CRS. On more cells than this it follows the raster's grid.
+_FEW_CELLS = 1_000_000
 
 
 #: A number of sites: one, or one for each stratum.
@@ -67,9 +70,13 @@ class Inputs(NamedTuple):
     density: Raster | None = None
     #: Whether a minimum distance is between units, as it is in design files of version 1.
     spaces_units: bool = False
+    #: For a raster, the start of the design's order, as a design file has it.
+    record: Record | None = None
 
 
-def method_of(design: Design, region: Region | None, kind: Kind) -> type[Method]:
+def method_of(
+    design: Design, region: Region | None, kind: Kind | Literal["raster"]
+) -> type[Method]:
     """The method that a design asks for, on a kind of frame."""
     name: str = region.kind if region else design.method or "bas"
     if design.order is not None:
@@ -192,6 +199,22 @@ def _read_legacy(source: Any, crs: Any, frame: Frame, *, as_units: bool) -> Fram
     return with_world(legacy, frame.on_world and on_the_world(legacy if as_units else given))
 
 
+def _in_its_crs(frame: Frame, region: Region | None, local_crs: str | None) -> Frame:
+    if region is not None and region.is_global:
+        return localised(frame, local_crs)
+    return with_world(frame.projected(region.crs if region else None), None)
+
+
+def _needs_polygons(frame: Frame, design: Design, region: Region | None, density: Any) -> bool:
+    """Whether a design cannot be drawn from a raster's cells as they are."""
+    if design.selects_units or design.legacy_spacing or density is not None:
+        return True
+    assert frame.cells is not None
+    _, b, _, d, _, _ = frame.cells.band.affine
+    is_askew = bool(b or d) or unfit_for_sampling(frame.cells.crs)
+    return region is None and is_askew and frame.cells.band.codes.size <= _FEW_CELLS
+
+
 def gather(
     frame: Frame,
     design: Design,
@@ -208,21 +231,24 @@ def gather(
     A global master sample uses ``local_crs`` if that is fit for the frame.
     """
     check_method(design, region, frame.kind, legacy=legacy is not None, density=density is not None)
+    restriction = restriction or Restriction()
+    if frame.cells is not None and _needs_polygons(frame, design, region, density):
+        with collected_warnings():  # The polygons get them again.
+            placed = _in_its_crs(frame, region, local_crs)
+            around = restriction.around(placed, (frame if placed.on_world else placed).crs_text)
+        frame = as_vectors(placed, units=design.selects_units, around=around)
     if region is not None:
         check_fit(frame, region, clip=design.clip)
-    if region is not None and region.is_global:
-        projected = localised(frame, local_crs)
-    else:
-        projected = with_world(frame.projected(region.crs if region else None), None)
+    projected = _in_its_crs(frame, region, local_crs)
     warn_of_datum(frame, projected.crs_text)
     warn_of_datum(projected, LON_LAT)
     if not design.selects_units or design.per_unit:
         warn_of_distortion(projected)
     is_finite = frame.kind == "point" or design.selects_units
-    if region is not None and (is_finite or frame.kind == "line"):
+    if region is not None and (is_finite or frame.kind == "line" or frame.cells is not None):
         projected = inside_box(projected, region, unit_points(projected) if is_finite else None)
     bare = (frame if projected.on_world else projected).crs_text
-    projected = restricted(projected, restriction or Restriction(), design, bare, unit_points)
+    projected = restricted(projected, restriction, design, bare, unit_points)
     if legacy is not None:
         try:
             legacy = _read_legacy(legacy, legacy_crs, projected, as_units=design.selects_units)

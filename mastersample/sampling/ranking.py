@@ -13,6 +13,7 @@ from mastersample.masters.registry import RegionSource
 from mastersample.names import free_name
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs import draw_keywords, frame_and_region, gather
+from mastersample.sampling.raster_frames import as_vectors
 from mastersample.sampling.site_list import SiteList
 
 if TYPE_CHECKING:
@@ -56,6 +57,7 @@ def rank(
             field=min(others),
         )
     given, master = frame_and_region(frame, region, Design(n=1), reading)
+    given = given if given.cells is None else as_vectors(given, units=True)
     design = Design(n=len(given), units=given.kind != "point", **options)
     drawn = SiteList(gather(given, design, master), design)
     places = np.argsort(drawn.sites.feature)

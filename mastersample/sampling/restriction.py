@@ -1,6 +1,7 @@
 """The part of a frame that is in or near some features, and clear of others."""
 
 from collections.abc import Callable
+from numbers import Real
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,9 +13,11 @@ from mastersample.errors import DesignError, FrameError, MasterSampleError, warn
 from mastersample.frames.attributes import row_texts
 from mastersample.frames.frame import Frame
 from mastersample.frames.world import localised
+from mastersample.kernels.rings import Box
 from mastersample.names import free_name
 from mastersample.readers.layers import Shapes
 from mastersample.sampling.design import Design
+from mastersample.sampling.raster_frames import cut_raster
 
 Rule = Literal["centre", "touches"]
 
@@ -55,6 +58,14 @@ class Restriction(NamedTuple):
                 "Leave it out.",
                 field="within_rule",
             )
+
+    def around(self, frame: Frame, crs: str) -> Box | None:
+        """A box in a frame's CRS that holds all that is ``within``."""
+        if self.within is None:
+            return None
+        distance = self.within_distance if isinstance(self.within_distance, Real) else None
+        zone = _zone(self.within, distance, "within", frame, crs)
+        return zone.bounds if len(zone) else None
 
 
 def _zone(source: Any, distance: float | None, option: str, frame: Frame, crs: str) -> Frame:
@@ -176,6 +187,11 @@ def restricted(
     Points and whole units are kept or left. Anything that sites are placed in is cut.
     """
     how.check(frame, design)
+    if frame.cells is not None:
+        if how.within is None and how.avoid is None:
+            return frame
+        left = cut_raster(frame, lambda zones: restricted(zones, how, design, crs, centres))
+        return _check_left(left, "avoid" if how.within is None else "within")
     is_world, is_finite = frame.on_world is not None, frame.kind == "point" or design.selects_units
     is_cut = not is_finite or design.per_unit is not None
     rule = how.within_rule or ("touches" if is_cut else "centre")

@@ -71,7 +71,8 @@ class SiteList:
 
     def _selecting(self, features: Ints) -> Selector:
         inputs, design, population, sizes = self.inputs, self.design, self.population, self.sizes
-        kind, legacy = method_of(design, inputs.region, inputs.frame.kind), None
+        frame, legacy = inputs.frame, None
+        kind = method_of(design, inputs.region, frame.kind if frame.cells is None else "raster")
         if kind.source == "seed" and design.seed is None:
             raise DesignError("A design with no region needs a `seed`.", field="seed")
         if inputs.legacy is not None:
@@ -86,7 +87,8 @@ class SiteList:
             features,
             ids,
             design.key or "",
-            inputs.frame if design.selects_units and inputs.frame.kind != "point" else None,
+            frame if design.selects_units and frame.kind != "point" else None,
+            inputs.record,
         )
         method = kind(request)
         if legacy and design.legacy_spacing:

@@ -46,11 +46,10 @@ def transects(drawn: SiteList) -> tuple[Shapes, dict[str, Any]]:
     way = (ahead - behind) / np.hypot(*(ahead - behind).T)[:, None]
     half = way * (drawn.design.transect or 0) / 2
     whole = shapely.linestrings(np.stack([centres - half, centres + half], axis=1))
-    tree = frame.prepared("tree", lambda: shapely.STRtree(frame.geometry))
     lines, along = whole.copy(), np.zeros((len(whole), 2))
     for row, line in enumerate(whole):
         box = shapely.bounds(line) + np.array([-1, -1, 1, 1])
-        ground = shapely.intersection(frame.geometry[tree.query(line)], shapely.box(*box))
+        ground = shapely.intersection(frame.shapes_near(tuple(box)), shapely.box(*box))
         parts = shapely.get_parts(line.intersection(shapely.union_all(ground)))
         lines[row] = shapely.MultiLineString(list(parts[shapely.length(parts) > 0]))
         steps = (shapely.get_coordinates(lines[row]) - centres[row]) @ way[row]

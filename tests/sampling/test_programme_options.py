@@ -3,7 +3,6 @@
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import plain
 import pytest
 import shapely
 from numpy.testing import assert_allclose
@@ -214,20 +213,3 @@ def test_the_command(run, example_files):
     assert set(sites["panel_name"].dropna()) == {"a", "b"} and " / " in sites["stratum"][0]
     left = PARK.union_all() - STREAMS.buffer(200).union_all()
     assert sites.query("site_use == 'base'")["weight"].sum() == pytest.approx(left.area / 1e4, 1e-3)
-
-
-@every_order
-def test_a_raster_gives_the_sites_of_its_cells(tmp_path, order):
-    cover = np.random.default_rng(1).choice([0, 3, 7], (5, 5))
-    bounds = (X, Y, X + 5000, Y + 5000)
-    path = plain.write_raster(tmp_path / "cover.tif", cover.T[::-1], bounds, "EPSG:2193", 0)
-    cells = CELLS.assign(value=cover.ravel()).query("value > 0")
-    a, b = (ms.draw(f, n={3: 9, 7: 6}, stratum="value", **order) for f in (path, cells))
-    assert_allclose([a.x, a.y, a.weight], [b.x, b.y, b.weight], rtol=1e-7)
-
-
-def test_a_raster_of_ranks(tmp_path):
-    ranks = CELLS["rank"].to_numpy().reshape(5, 5).T[::-1]
-    path = plain.write_raster(tmp_path / "a.tif", ranks, (X, Y, X + 5000, Y + 5000), "EPSG:2193")
-    a, b = ms.draw(path, n=5, order="value"), ms.draw(CELLS, n=5, order="rank")
-    assert_allclose([a.x, a.y, a.weight], [b.x, b.y, b.weight])

@@ -15,6 +15,7 @@ from mastersample.kernels.raster import NO_RASTER
 from mastersample.methods.frame_population import Population
 from mastersample.methods.grts.continuous import ContinuousGrts
 from mastersample.methods.method import Request
+from mastersample.methods.raster import RasterGrts
 from mastersample.methods.sites import Sites
 from mastersample.sampling.design_columns import class_codes
 from mastersample.sampling.rules.legacy import ON_LINE_METRES, SAME_PLACE_METRES
@@ -61,14 +62,10 @@ class Coverage:
         if frame.kind == "point":
             apart, nearest = frame.prepared("points", lambda: KDTree(frame.xy)).query(xy)
             return np.where(apart <= reach, nearest, -1)
-        points = shapely.points(xy)
-        if frame.kind == "line":
-            tree = frame.prepared("tree", lambda: shapely.STRtree(frame.geometry))
-            which, feature = tree.query_nearest(points, max_distance=reach, all_matches=False)
-        else:
-            feature, which = shapely.STRtree(points).query(frame.geometry, "intersects")
-            last_wins = np.argsort(-self.population.ground.rank[feature])
-            feature, which = feature[last_wins], which[last_wins]
+        if frame.kind == "polygon":
+            return frame.polygon_at(xy, self.population.ground.rank)
+        tree = frame.prepared("tree", lambda: shapely.STRtree(frame.geometry))
+        which, feature = tree.query_nearest(shapely.points(xy), reach, all_matches=False)
         found[which] = feature
         return found
 
@@ -98,7 +95,8 @@ class Coverage:
         even = Population.of(population.ground, groups, np.sign(population.density), NO_RASTER)
         each = np.clip(_MOST_NODES // len(self.names), _FEWEST_NODES, _NODES)
         counts = each * (self.extents > 0)
-        sites = ContinuousGrts(Request(even, counts)).first(counts)
+        order = ContinuousGrts if self.frame.cells is None else RasterGrts
+        sites = order(Request(even, counts)).first(counts)
         sites = sites.take(np.flatnonzero(population.density_at(sites) > 0))
         return self.shared(sites.x, sites.y), self.classes[sites.feature]
 

@@ -30,11 +30,14 @@ class DesignFacts(NamedTuple):
     random: Bools
     #: The distance between the sites of a master sample, and 0 for other sites.
     gap: Floats
+    #: Whether the site's order is best balanced at the size that it was drawn for, as GRTS is.
+    in_rounds: Bools
     #: Whether the table has every base site of its panels. None if it does not say.
     is_whole: bool | None = None
     #: Whether it is a site table of this library that lacks those columns, and has no design.
     is_bare: bool = False
     base_n: Floats | None = None
+    first_n: Floats | None = None
     classes: Labels | None = None
     class_n: Floats | None = None
     frame_n: Floats | None = None
@@ -66,9 +69,8 @@ def _guessed_order(records: Records) -> str | None:
 def _from_order(records: Records, order: str | None, *, is_bare: bool) -> DesignFacts:
     """All that the order alone tells. Ranked units, whose spacing it does not, count as random."""
     random = np.full(len(records.use), order in ("srs", "rank"))
-    return DesignFacts(
-        random, np.sqrt(abs(records.weight)) * (order in ("bas", "grid")), None, is_bare
-    )
+    gap = np.sqrt(abs(records.weight)) * (order in ("bas", "grid"))
+    return DesignFacts(random, gap, np.full(len(gap), order in ("grts", None)), None, is_bare)
 
 
 def _numbers(columns: FieldTable, name: str, counted: Bools) -> Floats | None:
@@ -198,15 +200,18 @@ def design_facts(records: Records, sample: Sample | None, places: Ints | None) -
         return _from_order(records, options.drawn_by or _guessed_order(records), is_bare=is_ours)
 
     orders = _orders(records, columns, name)
-    random = np.array([*(text == "srs" for text in orders.names), False])[orders.codes]
+    random, in_rounds = (
+        np.array([*(text == order for text in orders.names), False])[orders.codes]
+        for order in ("srs", "grts")
+    )
     gap = _numbers(columns, "site_gap", counted)
     if gap is None and set(orders.names) - FITTED_ORDERS:
         return _from_order(records, orders.names[0], is_bare=True)
     pool = _numbers(columns, "pool_share", counted)
-    plain = DesignFacts(random, np.zeros(len(random)) if gap is None else gap, pool_share=pool)
+    plain = DesignFacts(random, 0.0 * random if gap is None else gap, in_rounds, pool_share=pool)
     if not options.adjust:
         return plain
-    names = ("base_n", "class_n", "frame_n", "draw_prob", "kept_share", "skip_share")
+    names = ("base_n", "first_n", "class_n", "frame_n", "draw_prob", "kept_share", "skip_share")
     numbers: dict[str, Any] = {name: _numbers(columns, name, counted) for name in names}
     facts = plain._replace(**numbers)
     if _has_own_weights(records, facts, drawn):

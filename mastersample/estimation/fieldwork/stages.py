@@ -125,6 +125,14 @@ def _loose(records: Records, facts: DesignFacts, weights: Weights, rows: Ints) -
     return np.clip(ratio(share, weights.growth)[rows], 0, 1)
 
 
+def _is_cut(records: Records, facts: DesignFacts, weights: Weights) -> Bools:
+    """`Layout.cut`. Excluded sites had their places in the order too."""
+    evaluated = records.counts(records.strata, weights.evaluated > 0)[records.strata.codes]
+    reached = evaluated / (1 if facts.kept_share is None else facts.kept_share)
+    drawn_for = weights.planned if facts.first_n is None else facts.first_n
+    return np.asarray(facts.in_rounds & ~np.isclose(reached, drawn_for))
+
+
 def layout_of(
     records: Records,
     facts: DesignFacts,
@@ -155,7 +163,6 @@ def layout_of(
                 else np.full(len(rows), size)
             )
             unit_fraction = _fractions(np.bincount(unit)[unit].astype(float), sizes, "unit_size")
-    evaluated = records.counts(records.strata, weights.evaluated > 0)
     return Layout(
         weight=weight[rows],
         x=xy[0][rows],
@@ -165,7 +172,7 @@ def layout_of(
         random=facts.random[rows] & options.is_by_design,
         ground=facts.gap[rows] ** 2 * weights.planned[rows] * options.is_by_design,
         fraction=_chances(records, facts, weights, rows, first_weight, first),
-        cut=~np.isclose(evaluated[records.strata.codes], weights.planned)[rows],
+        cut=_is_cut(records, facts, weights)[rows],
         loose=_loose(records, facts, weights, rows),
         unit=unit,
         unit_weight=unit_weight,

@@ -25,7 +25,7 @@ class Layout:
     ground: Floats
     #: The finite population correction of the site or its unit: 0 for none, 1 if certain.
     fraction: Floats
-    #: Whether its stratum has more or fewer evaluated sites than were drawn as the base sample.
+    #: Whether its stratum's order was used for more or fewer sites than it was balanced for.
     cut: Bools
     #: The share of its variance that the design left to chance, whatever its neighbours show.
     loose: Floats | None = None

@@ -8,6 +8,7 @@ from mastersample.arrays import Floats, Ints
 from mastersample.kernels.descent import descend
 from mastersample.kernels.grts import reverse_hierarchical, uniforms
 from mastersample.kernels.hashing import derive, uniform
+from mastersample.kernels.rings import Box
 from mastersample.methods.grts import quadtree
 from mastersample.methods.method import Method, Request
 from mastersample.methods.sites import NO_NUMBER, Sites
@@ -59,23 +60,23 @@ class ContinuousGrts(Method):
         )
         return Sites(counts, np.full(len(x), NO_NUMBER), x, y, feature.astype(np.int32))
 
-    def _stratum(self, stratum: int, count: int) -> tuple[Floats, Floats, Ints]:
-        population = self.population
-        key = quadtree.key_of(self.request.seed, population.strata.labels[stratum])
-        square = quadtree.random_square(self._bounds(stratum), key)
-        shares, grain = self._shares(stratum, count, key)
+    def _line(self, stratum: int, count: int, bounds: Box) -> tuple[Box, int, int, Floats, Floats]:
+        """A stratum's square, its levels and the key of their permutations, and the `_shares`."""
+        key = quadtree.key_of(self.request.seed, self.population.strata.labels[stratum])
+        square = quadtree.random_square(bounds, key)
         # The last cells are some thousand times the rounding of a coordinate: micrometres.
         levels = math.frexp((square[2] - square[0]) / max(map(abs, square)))[1] + 40
+        permutations = derive(key, quadtree.PERMUTATIONS)
+        return square, levels, permutations, *self._shares(stratum, count, key)
+
+    def _stratum(self, stratum: int, count: int) -> tuple[Floats, Floats, Ints]:
+        population = self.population
         return descend(
             population.ground.pieces,
             population.members.within(stratum),
             population.density,
             population.raster,
-            square,
-            levels,
-            derive(key, quadtree.PERMUTATIONS),
-            shares,
-            grain,
+            *self._line(stratum, count, self._bounds(stratum)),
         )
 
     def _bounds(self, stratum: int) -> tuple[float, float, float, float]:

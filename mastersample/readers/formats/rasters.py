@@ -1,23 +1,41 @@
-"""A GeoTIFF as a frame: a polygon for each patch of cells with one value."""
+"""A GeoTIFF as a layer: a row for each value, and a band of the cells' codes."""
 
 import math
-import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
+import pandas as pd
+from numpy.typing import NDArray
 
 from mastersample.arrays import Bools
-from mastersample.errors import FrameError
+from mastersample.errors import FrameError, LimitError
+from mastersample.kernels.compiling import thread_count
 from mastersample.limits import current_limits
+from mastersample.progress import tracked
 from mastersample.quiet import quietly
-from mastersample.readers.column_types import to_table
-from mastersample.readers.formats import wkb
-from mastersample.readers.formats.gdal import Copier
-from mastersample.readers.layers import Layer
+from mastersample.readers.layers import Band, Layer
 
 TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+# GDAL opens nothing beside the file, and keeps no second copy of its cells.
+_ALONE = {
+    "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
+    "GDAL_PAM_ENABLED": "NO",
+    "GTIFF_DIRECT_IO": "YES",
+}
+_CELLS_AT_ONCE = 4_000_000
+
+
+def need_rasterio() -> Any:
+    """The rasterio module, or an error that says how to get it."""
+    try:
+        import rasterio
+    except ImportError:
+        raise FrameError(
+            'A raster needs rasterio. Install it with: pip install ".[raster]"', field="frame"
+        ) from None
+    return rasterio
 
 
 def without_data(cells: Any, declared: float | None) -> Bools:
@@ -28,41 +46,76 @@ def without_data(cells: Any, declared: float | None) -> Bools:
     return np.asarray(empty)
 
 
-def _patches(dataset: Any) -> Layer:
-    from rasterio.features import shapes
+def _coded(dataset: Any, is_masked: bool) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The distinct values in order, and each cell's place among them, or past them if masked."""
+    tall = dataset.block_shapes[0][0]
+    tall *= max(1, _CELLS_AT_ONCE // (tall * dataset.width))
+    parts, count = [], 0
+    for top in tracked("Reading the raster", range(0, dataset.height, tall)):
+        window = ((top, min(top + tall, dataset.height)), (0, dataset.width))
+        cells = dataset.read(1, window=window).ravel()
+        # Most cells are like the one before, and only the others need looking up.
+        bits = cells.view(f"u{cells.itemsize}")
+        starts = np.append(0, np.flatnonzero(bits[1:] != bits[:-1]) + 1)
+        codes, values = pd.factorize(cells[starts], use_na_sentinel=False)
+        codes = codes.astype(np.min_scalar_type(len(values)))
+        codes = codes.repeat(np.diff(starts, append=len(cells)))
+        if is_masked:
+            codes[dataset.read_masks(1, window=window).ravel() == 0] = len(values)
+        parts.append((top, values, codes))
+        if (count := count + len(values)) > current_limits().vertices:
+            raise LimitError(
+                "The raster has too many different values. Round them, or use a part of it.",
+                field="frame",
+            )
+    values = np.unique(np.concatenate([own for _, own, _ in parts]))
+    whole = np.empty(dataset.shape, np.min_scalar_type(len(values)))
+    for top, own, codes in parts:
+        places = np.append(np.searchsorted(values, own), len(values)).astype(whole.dtype)
+        if not np.array_equal(places[:-1], np.arange(len(own))) or is_masked:
+            codes = places.take(codes)
+        whole[top : top + tall] = codes.reshape(-1, dataset.width)
+    return values, whole
 
-    limits, count = current_limits(), dataset.width * dataset.height
-    if dataset.transform.is_identity:
+
+def _layer(dataset: Any) -> Layer:
+    if dataset.transform.is_identity or dataset.transform.is_degenerate:
         raise FrameError("The raster does not say where it is. Save it as a GeoTIFF from a GIS.")
-    limits.check_raster(count)
-    cells = dataset.read(1, masked=True)
-    has_data, codes = ~without_data(cells, dataset.nodata), np.zeros(cells.shape, np.int32)
-    values, codes[has_data] = np.unique(cells.data[has_data], return_inverse=True)
-    # A patch has about a vertex for each side that it turns on.
-    limits.check_vertices(int(np.count_nonzero(np.diff(np.diff(codes + has_data, axis=0), axis=1))))
-    found = list(shapes(codes, has_data, transform=dataset.transform))
-    values = values[np.array([code for _, code in found], np.int64)]
+    if dataset.dtypes[0].startswith("complex"):
+        raise FrameError("The raster holds complex numbers. Give one of classes or amounts.")
+    kind = np.dtype(dataset.dtypes[0])
+    # The limit is on cells of eight bytes, and a code takes four at most.
+    current_limits().check_raster(dataset.width * dataset.height, times=8 // min(kind.itemsize, 4))
+    is_masked = any(flag.name == "per_dataset" for flag in dataset.mask_flag_enums[0])
+    if kind.itemsize == 1 and not is_masked:
+        values, codes = np.arange(256, dtype=np.uint8).view(kind), dataset.read(1).view(np.uint8)
+    else:
+        values, codes = _coded(dataset, is_masked)
+    with np.errstate(over="ignore"):
+        declared = np.nan if dataset.nodata is None else dataset.nodata
+        same = values == (kind.type(declared) if kind.kind == "f" else declared)
+    has_data = np.flatnonzero(~without_data(np.ma.array(values, mask=same), dataset.nodata))
+    kinds, values = len(values) + 1, values[has_data]
     if (dataset.scales[0], dataset.offsets[0]) != (1, 0):
-        values = values * dataset.scales[0] + dataset.offsets[0]
-    blobs = [wkb.single(wkb.POLYGON, shape["coordinates"]) for shape, _ in found]
-    table = to_table(["value"], [pa.array(values)], len(blobs))
-    return Layer(
-        table,
-        wkb.from_wkb(blobs),
-        (dataset.crs and dataset.crs.to_wkt()) or None,
-        "The raster's CRS",
-    )
+        values = values.astype(float) * dataset.scales[0] + dataset.offsets[0]
+    elif kind.kind != "f" and kind != np.uint64:
+        values = values.astype(np.int64)
+    a, b, c, d, e, f = dataset.transform[:6]
+    if not (b or d) and (a < 0 or e > 0):
+        codes = np.ascontiguousarray(codes[:: -1 if e > 0 else 1, :: -1 if a < 0 else 1])
+        c, f = c + min(a, 0) * dataset.width, f + max(e, 0) * dataset.height
+        a, e = abs(a), -abs(e)
+    crs = (dataset.crs and dataset.crs.to_wkt()) or None
+    band = Band(codes, kinds, (a, b, c, d, e, f))
+    return Layer(pd.DataFrame({"value": values}, has_data), None, crs, "The raster's CRS", band)
 
 
-def read_geotiff(copy: Copier) -> Layer:
-    """The first band's cells that have data, with their ``value``. GDAL sees a copy, alone."""
-    try:
-        import rasterio
-    except ImportError:
-        raise FrameError(
-            'A raster needs rasterio. Install it with: pip install ".[raster]"', field="frame"
-        ) from None
-    with tempfile.TemporaryDirectory() as folder, quietly("rasterio"):
-        copy(path := Path(folder, "frame.tif"))
-        with rasterio.open(path, driver="GTiff") as dataset:
-            return _patches(dataset)
+def read_geotiff(path: Path) -> Layer:
+    """The first band. Its layer has a row for each ``value``, labelled with its code."""
+    rasterio = need_rasterio()
+    with (
+        quietly("rasterio"),
+        rasterio.Env(**_ALONE),
+        rasterio.open(path.resolve(), driver="GTiff", num_threads=thread_count()) as dataset,
+    ):
+        return _layer(dataset)

@@ -79,6 +79,8 @@ def _refuse(points: Frame, faulty: Bools, fault: str) -> None:
 
 def features_at(frame: Frame, points: Frame, rank: Ints | None = None) -> Ints:
     """The feature that each point is at, or -1. Among polygons, the one of lowest rank."""
+    if frame.kind == "polygon":
+        return frame.polygon_at(points.xy, rank)
     found = np.full(len(points), -1)
     metre = 1 / unit_metres(frame.crs_text)
     if frame.kind == "point":
@@ -95,10 +97,7 @@ def features_at(frame: Frame, points: Frame, rank: Ints | None = None) -> Ints:
                 found[point], near = near[gaps.argmin()], np.delete(near, gaps.argmin())
         return found
     tree = frame.prepared("tree", lambda: shapely.STRtree(frame.geometry))
-    if frame.kind == "line":
-        which, feature = tree.query_nearest(points.geometry, max_distance=ON_LINE_METRES * metre)
-    else:
-        which, feature = tree.query(points.geometry, predicate="intersects")
+    which, feature = tree.query_nearest(points.geometry, max_distance=ON_LINE_METRES * metre)
     last_wins = np.argsort(-(feature if rank is None else rank[feature]))
     found[which[last_wins]] = feature[last_wins]
     return found

@@ -33,7 +33,8 @@ def ground_of(frame: Frame, design: Design, box: Box = EVERYWHERE, *, cut: bool 
         column = design.proportional_to
         densest = np.zeros(len(frame)) if column is None else -_amounts(frame, column)
         ground = Ground(frame, np.lexsort((densest, group)), group, box, cut)
-        _refuse_overlaps(ground, strata, categories)
+        if frame.cells is None:
+            _refuse_overlaps(ground, strata, categories)
         return ground
 
     return frame.prepared(

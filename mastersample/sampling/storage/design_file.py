@@ -12,12 +12,15 @@ import numpy as np
 import shapely
 
 from mastersample.errors import LimitError, ReplayError, warn
+from mastersample.frames.groups import group_by
 from mastersample.masters.definitions import from_definition
+from mastersample.methods.raster import RasterOrder
 from mastersample.names import CROSS
 from mastersample.output.atomic import StrPath, whole_file
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs import Inputs, check_method
 from mastersample.sampling.site_list import SiteList
+from mastersample.sampling.storage.packed_cells import completed, pack_record, unpack_record
 from mastersample.sampling.storage.packed_frames import (
     pack_frame,
     pack_raster,
@@ -75,14 +78,18 @@ def _proof(drawn: SiteList) -> dict[str, Any]:
 
 def to_document(drawn: SiteList) -> dict[str, Any]:
     """A sample's design file, as JSON values."""
-    frame, region, legacy, density, spaces_units = drawn.inputs
+    frame, region, legacy, density, spaces_units, _ = drawn.inputs
+    record = drawn.method.on_record() if isinstance(drawn.method, RasterOrder) else None
+    places = None if record is None else np.column_stack([record.sites.x, record.sites.y])
+    if places is not None and legacy is not None:
+        places = np.vstack([places, legacy.xy])
     # A file has the lowest version that can hold it, so that older releases open what they can.
     is_areal = frame.kind == "polygon" and not drawn.design.selects_units
     is_new = region is not None and (frame.on_world is not None or not is_areal)
     design, options = drawn.design, drawn.design.options()
     is_new |= bool(design.per_unit and design.min_distance and not spaces_units)
     is_new |= bool(options.keys() & _SINCE_2) or "%" in str(design.oversample)
-    is_new |= CROSS in (design.stratum or "")
+    is_new |= CROSS in (design.stratum or "") or record is not None
     return {
         "format": FORMAT,
         "version": 2 if is_new else 1,
@@ -90,10 +97,10 @@ def to_document(drawn: SiteList) -> dict[str, Any]:
         "region": None if region is None else region.model_dump(mode="json"),
         "design": options,
         "sites": _proof(drawn),
-        "frame": pack_frame(frame),
+        "frame": pack_frame(frame, places, design.transect or 0),
         "legacy": None if legacy is None else pack_frame(legacy),
         "density": None if density is None else pack_raster(density),
-    }
+    } | ({} if record is None else {"order": pack_record(record)})
 
 
 def to_text(drawn: SiteList) -> str:
@@ -121,6 +128,29 @@ def holds(path: Path, drawn: SiteList) -> bool:
     return bool(Design(**saved["design"]) == drawn.design)
 
 
+def _check_record(inputs: Inputs, design: Design) -> None:
+    assert inputs.record is not None
+    sites, strata = inputs.record.sites, group_by(inputs.frame, design.stratum, "stratum")
+    if (
+        len(sites.counts) != len(strata.labels)
+        or (strata.codes[sites.feature] != sites.stratum).any()
+        or (sites.on_world is None) != (inputs.frame.on_world is None)
+        or design.selects_units
+        or design.legacy_spacing
+        or inputs.density is not None
+    ):
+        raise ValueError("its order of sites does not fit its options")
+
+
+def with_its_raster(inputs: Inputs, source: object) -> Inputs:
+    """The inputs with any cells that their design file left out, from a GeoTIFF named like it."""
+    cells = inputs.frame.cells
+    if cells is None or cells.is_whole or not isinstance(source, str | os.PathLike):
+        return inputs
+    path = Path(source).expanduser().with_suffix(".tif")
+    return inputs._replace(frame=completed(inputs.frame, path)) if path.is_file() else inputs
+
+
 def unpack(document: Any) -> tuple[Inputs, Design]:
     """The inputs and options in a design file's JSON, checked but not yet drawn."""
     if not isinstance(document, Mapping) or document.get("format") != FORMAT:
@@ -139,6 +169,9 @@ def unpack(document: Any) -> tuple[Inputs, Design]:
             None if density is None else unpack_raster(density),
         )
         design = Design(**document["design"])
+        if inputs.frame.cells is not None:
+            inputs = inputs._replace(record=unpack_record(document["order"], len(inputs.frame)))
+            _check_record(inputs, design)
         if document["version"] == 1 and design.per_unit and design.min_distance:
             inputs = inputs._replace(spaces_units=True)
             warn("In this design `min_distance` keeps only the units apart, and not their sites.")

@@ -1,6 +1,5 @@
 """Frames and rasters as JSON values, exact to the bit. docs/design-files.md gives the format."""
 
-import base64
 import zlib
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from mastersample.arrays import Floats
 from mastersample.crs import WORLD, portable_crs
 from mastersample.errors import LimitError
 from mastersample.frames.attributes import decode_column, encode_column
@@ -15,37 +15,40 @@ from mastersample.frames.cleaning import Kind
 from mastersample.frames.frame import Frame
 from mastersample.kernels.raster import Raster
 from mastersample.limits import current_limits
+from mastersample.sampling.storage.packed_arrays import from_text, pack_array, to_text, unpack_array
+from mastersample.sampling.storage.packed_cells import pack_cells, unpack_cells
 
 _TYPE_IDS = {"line": (1, 5), "polygon": (3, 6)}
 
 
-def _text(data: bytes) -> str:
-    return base64.b64encode(data).decode()
-
-
-def _bytes(text: str) -> bytes:
-    return base64.b64decode(text, validate=True)
-
-
 def _packed_shapes(frame: Frame) -> str | list[str]:
     if frame.kind == "point":
-        return _text(frame.xy.astype("<f8").tobytes())
-    return [_text(wkb) for wkb in shapely.to_wkb(frame.geometry, output_dimension=2, byte_order=1)]
+        return pack_array(frame.xy, "<f8")
+    return [
+        to_text(wkb) for wkb in shapely.to_wkb(frame.geometry, output_dimension=2, byte_order=1)
+    ]
 
 
-def pack_frame(frame: Frame) -> dict[str, Any]:
-    """A frame's CRS, kind, geometry and attributes, and any geometry on the world's map."""
-    columns = [encode_column(values) for _, values in frame.attributes.items()]
-    packed = {"crs": frame.crs_text, "kind": frame.kind, "geometry": _packed_shapes(frame)}
-    world = {} if frame.on_world is None else {"on_world": _packed_shapes(frame.on_world)}
-    return packed | world | {"columns": columns}
+def pack_frame(frame: Frame, sites: Floats | None = None, reach: float = 0) -> dict[str, Any]:
+    """A frame's CRS, kind, geometry and attributes, and any geometry on the world's map.
+
+    A raster has cells for geometry. Of very many, it keeps those in ``reach`` of some ``sites``.
+    """
+    packed: dict[str, Any] = {"crs": frame.crs_text, "kind": frame.kind}
+    if frame.cells is not None:
+        packed["cells"] = pack_cells(frame, np.empty((0, 2)) if sites is None else sites, reach)
+    else:
+        packed["geometry"] = _packed_shapes(frame)
+    if frame.on_world is not None:
+        packed["on_world"] = frame.cells is not None or _packed_shapes(frame.on_world)
+    return packed | {"columns": [encode_column(values) for _, values in frame.attributes.items()]}
 
 
 def _unpacked(geometry: Any, table: pd.DataFrame, crs: str, kind: Kind) -> Frame:
     if kind == "point":
-        shapes = np.frombuffer(_bytes(geometry), "<f8").reshape(-1, 2).astype(float)
+        shapes = unpack_array(geometry, "<f8").reshape(-1, 2)
     else:
-        shapes = shapely.from_wkb([_bytes(text) for text in geometry])
+        shapes = shapely.from_wkb([from_text(text) for text in geometry])
         is_right = np.isin(shapely.get_type_id(shapes), _TYPE_IDS[kind]) & ~shapely.is_empty(shapes)
         if not is_right.all():
             raise ValueError(f"the frame is not all {kind}s")
@@ -64,6 +67,11 @@ def unpack_frame(packed: dict[str, Any]) -> Frame:
     if len({len(values) for values in columns.values()}) > 1:
         raise ValueError("the frame's columns and features differ in number")
     portable_crs(packed["crs"])
+    if "cells" in packed:
+        table = pd.DataFrame(columns)
+        cells = unpack_cells(packed["cells"], len(table["value"]))
+        world = Frame(cells, table, WORLD, "polygon") if "on_world" in packed else None
+        return Frame(cells, table, packed["crs"], "polygon", world)
     frame = _unpacked(packed["geometry"], pd.DataFrame(columns), packed["crs"], packed["kind"])
     if "on_world" in packed:
         frame.on_world = _unpacked(packed["on_world"], frame.attributes, WORLD, frame.kind)
@@ -74,7 +82,7 @@ def unpack_frame(packed: dict[str, Any]) -> Frame:
 
 def pack_raster(raster: Raster) -> dict[str, Any]:
     """A raster's shape, corner, cell size and values."""
-    values = _text(zlib.compress(raster.values.astype("<f8").tobytes()))
+    values = to_text(zlib.compress(raster.values.astype("<f8").tobytes()))
     return {"shape": list(raster.values.shape), "grid": list(raster[1:]), "values": values}
 
 
@@ -89,7 +97,7 @@ def unpack_raster(packed: dict[str, Any]) -> Raster:
             f"The design's raster has {rows * columns:,} cells, and the limit is {most:,}. "
             "Resample it to larger cells, and draw again."
         )
-    data = zlib.decompressobj().decompress(_bytes(packed["values"]), 8 * rows * columns)
+    data = zlib.decompressobj().decompress(from_text(packed["values"]), 8 * rows * columns)
     values = np.frombuffer(data, "<f8").reshape(rows, columns).astype(float)
     if not (np.isfinite([x0, y0, dx, dy, values.max()]).all() and min(dx, dy) > 0 <= values.min()):
         raise ValueError("the raster's grid or values are out of range")
