@@ -2,9 +2,10 @@
 
 import difflib
 import inspect
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, ValidationError
+from pydantic_core import core_schema
 
 from mastersample.errors import MasterSampleError
 from mastersample.keywords import Option, keywords_of
@@ -20,6 +21,8 @@ _PLAINER = {
     "int_from_float": "it should be a whole number",
     "float_parsing": "it should be a number, with a point for decimals",
 }
+# Older releases of pydantic cannot stop early in a mapping.
+_CAN_STOP = ("list", "tuple", "dict")[: 2 + ("fail_fast" in core_schema.DictSchema.__annotations__)]
 
 
 def explain(error: ValidationError, options: list[str]) -> tuple[str, str | None]:
@@ -49,6 +52,16 @@ def explain(error: ValidationError, options: list[str]) -> tuple[str, str | None
     return f"`{field}` cannot be {problem['input']!r:.60}: {reason}.", field
 
 
+def _stop_at_first_fault(schema: Any) -> None:
+    """Only one bad item is reported, and a record of each of a million would take a gigabyte."""
+    if isinstance(schema, dict):
+        if schema.get("type") in _CAN_STOP:
+            schema["fail_fast"] = True
+        schema = [part for key, part in schema.items() if key not in ("default", "metadata")]
+    for part in schema if isinstance(schema, list | tuple) else ():
+        _stop_at_first_fault(part)
+
+
 class _Signed(ModelMetaclass):
     """Gives a model the signature of its fields, without building its validator."""
 
@@ -66,6 +79,13 @@ class Model(BaseModel, metaclass=_Signed):
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
     error: ClassVar[type[MasterSampleError]] = MasterSampleError
+
+    @classmethod
+    def __get_pydantic_core_schema__(
+        cls, source: Any, handler: GetCoreSchemaHandler
+    ) -> core_schema.CoreSchema:
+        _stop_at_first_fault(schema := handler(source))
+        return schema
 
     def __init__(self, /, **fields: Option) -> None:
         try:

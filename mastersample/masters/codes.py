@@ -10,6 +10,7 @@ import zlib
 from typing import Any
 
 from mastersample.errors import RegionError
+from mastersample.readers.json_limits import check_json
 
 _PREFIX = "ms1_"
 # A version 1 code lists the values of these fields, in this order.
@@ -54,6 +55,7 @@ def decode(text: str) -> dict[str, Any]:
         payload = base64.urlsafe_b64decode(code.removeprefix(_PREFIX) + "==")[:-4]
         # Wrapping again checks the checksum, and also the bits that base64 leaves unused.
         if _wrap(payload) == code:
+            check_json(payload)
             values = json.loads(payload)
             return dict(zip(_FIELDS[values[0]], values, strict=True))
     except (LookupError, RecursionError, TypeError, ValueError):

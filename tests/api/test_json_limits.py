@@ -3,8 +3,11 @@
 import io
 import json
 import tracemalloc
+import zipfile
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from werkzeug.test import EnvironBuilder
 
@@ -78,6 +81,22 @@ def test_each_way_in(refused_cheaply):
         ("/v1/overlap", f'{{"design": {text}}}', {}),
     ]:
         assert "more brackets" in refused_cheaply(url, data, **how), (url, how)
+
+
+def test_uploaded_files(refused_cheaply):
+    text, zipped, parquet = repeated("[[]]"), io.BytesIO(), io.BytesIO()
+    with zipfile.ZipFile(zipped, "w") as archive:
+        archive.writestr("park.geojson", text)
+    pq.write_table(pa.table({"x": [1]}, metadata={"geo": text[: SIZE // 4]}), parquet)
+    files = {"a.geojson": io.BytesIO(text.encode()), "a.zip": zipped, "a.parquet": parquet}
+    for name, file in files.items():
+        file.seek(0)
+        assert "more brackets" in refused_cheaply("/v1/samples", {"frame": (file, name), "n": 1})
+
+
+def test_a_long_list_of_bad_values(refused_cheaply):
+    body = json.dumps({"region": "nz-south", "master_seq": [0] * 90_000})
+    assert "`master_seq` cannot be 0" in refused_cheaply("/v1/overlap", body)
 
 
 def test_a_frame_at_the_limit_of_vertices_is_drawn_from(make_client):

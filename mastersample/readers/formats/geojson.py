@@ -12,6 +12,7 @@ from mastersample.errors import FrameError, MasterSampleError, warn
 from mastersample.readers.column_types import from_records, from_values, to_table
 from mastersample.readers.formats import wkb
 from mastersample.readers.formats.esri_json import as_geojson, is_esri
+from mastersample.readers.json_limits import check_json
 from mastersample.readers.layers import Layer
 
 _KINDS = {"point": wkb.POINT, "linestring": wkb.LINE, "polygon": wkb.POLYGON}
@@ -134,6 +135,7 @@ def from_mapping(document: Any) -> Layer:
 
 def read_geojson(data: bytes) -> Layer:
     """The features in some UTF-8 text."""
+    check_json(data, "frame")
     try:
         document = pydantic_core.from_json(data)
     except ValueError as error:

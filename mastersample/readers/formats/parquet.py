@@ -13,6 +13,7 @@ from mastersample.errors import FrameError
 from mastersample.limits import current_limits
 from mastersample.readers.column_types import to_table
 from mastersample.readers.formats import wkb
+from mastersample.readers.json_limits import check_json
 from mastersample.readers.layers import Layer
 
 
@@ -71,7 +72,8 @@ def _crs(description: dict[str, Any]) -> Any:
 def read_parquet(path: Path) -> Layer:
     """The file's one table."""
     table = _read(path)
-    geo = json.loads((table.schema.metadata or {}).get(b"geo", b'{"columns": {}}'))
+    check_json(text := (table.schema.metadata or {}).get(b"geo", b'{"columns": {}}'), "frame")
+    geo = json.loads(text)
     # Other geometries, their boxes and pandas's row numbers are not attributes.
     skipped = {*geo["columns"], "__index_level_0__"}
     for each in geo["columns"].values():
