@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 import mastersample as ms
-from benchmarks import trials
+from benchmarks import programme_trials, trials
 from benchmarks.harness import Row, reference
 from mastersample.errors import collected_warnings
 
@@ -27,6 +27,12 @@ GRID = [
     ("nz_rivers.gpkg", "grts", 20),
     ("ne_lakes.gpkg", "grts", 20),
     *((frame, "halving", n) for frame in ("illinois_river.gpkg", "nla12") for n in (20, 200)),
+]
+OPTIONS = [
+    *((frame, method) for frame in EDGED[:2] for method in ("bas", "grts")),
+    ("illinois_river.gpkg", "grts"),
+    ("nla12", "grts"),
+    ("nla12", "halving"),
 ]
 #: These have no target for their width.
 ANY_WIDTH = "median|rare|area"
@@ -131,11 +137,14 @@ def run() -> Iterator[Row]:
     for kind in ("a nested", "an independent"):
         yield from _ratios(both, f"mean with {kind} survey", both[alone], 1, "alone")
 
+    options = _simulated([(*cell, 60, programme_trials.CONDITIONS, TRIALS, {}) for cell in OPTIONS])
+    yield from _rows(options)
+
     # spsurvey's figures are there for contrast, and need fewer trials.
     grid = _simulated(
         [(*cell, trials.CONDITIONS, TRIALS, {}) for cell in GRID]
         + [(*cell, trials.CONDITIONS, max(TRIALS // 5, 2), {"compat": "spsurvey"}) for cell in GRID]
     )
     if path := os.environ.get("MASTERSAMPLE_CELLS"):
-        pd.concat([area, both, grid]).to_csv(path, index=False)
+        pd.concat([area, both, options, grid]).to_csv(path, index=False)
     yield from _rows(grid)

@@ -54,7 +54,7 @@ class World:
         self.features = gpd.GeoDataFrame(columns, geometry=shapes, crs=self.crs)
         self.frame = ms.Frame.read(self.features)
         self.ground = self._spread(self.frame)
-        self.middle = float(self._slope(self.ground).mean())
+        self.middle = float(self.slope(self.ground).mean())
         self.ground = self.measured(self.ground)
         self.extent = float(self.ground["weight"].sum())
         self._truths: dict[str, float] = {}
@@ -63,14 +63,14 @@ class World:
         count = len(frame) if frame.kind == "point" else self.places
         return ms.draw(frame, method="grts", seed=0, n=count).table().rows
 
-    def _slope(self, at: pd.DataFrame) -> np.ndarray:
+    def slope(self, at: pd.DataFrame) -> np.ndarray:
         x0, y0, x1, y1 = self.box
         u, v = (at["x"].to_numpy() - x0) / (x1 - x0), (at["y"].to_numpy() - y0) / (y1 - y0)
         return 5 + 12 * u + 4 * v + 2 * np.sin(6 * (u + v))
 
     def measured(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Sites with what a crew would find at each."""
-        slope, stressed = self._slope(rows), _chance(rows, 5) < 0.4
+        slope, stressed = self.slope(rows), _chance(rows, 5) < 0.4
         columns = {
             "value": slope + 0.5 * ndtri(_chance(rows, 1)),
             "noise": 10 + 3 * ndtri(_chance(rows, 2)),
@@ -116,7 +116,7 @@ class World:
     @cached_property
     def in_squares(self) -> float:
         ground = self._spread(self.squares)
-        return float(np.mean(self._slope(ground) + 10 * ground["steep"]))
+        return float(np.mean(self.slope(ground) + 10 * ground["steep"]))
 
     def order(self, method: str, random: np.random.Generator) -> dict[str, Any]:
         """The options of a new master sample, whose box is far larger, or of a new seed."""
@@ -199,6 +199,17 @@ def plain(trial: Trial) -> Iterator[Estimate]:
     part = _once(trial.worked(sites, 0.15, sites["target"]))
     yield "extent with losses", lambda **o: part(**o).extent(), world.total("target")
     yield "total with losses", lambda **o: part(**o).total("value"), world.total("value * target")
+
+
+def resized(trial: Trial) -> Iterator[Estimate]:
+    """An order is used for fewer or more sites than it was drawn for."""
+    world, sample = trial.world, trial.sample(n=trial.n)
+    sites, truth = world.measured(sample.table().rows), world.mean("value")
+    done = sites["draw_order"] <= 0.7 * trial.n
+    part = _once(sites.assign(status=np.where(done, "Sampled", ""), value=sites["value"][done]))
+    yield "mean when the season ends early", lambda **o: part(**o).mean("value"), truth
+    more = _once(world.measured(sample.extend(trial.n // 5).table().rows))
+    yield "mean after adding sites", lambda **o: more(**o).mean("value"), truth
 
 
 def strata(trial: Trial) -> Iterator[Estimate]:
@@ -293,7 +304,7 @@ def two_stages(trial: Trial) -> Iterator[Estimate]:
     )
 
 
-CONDITIONS = (plain, strata, near, unequal, excluded, panels, two_stages)
+CONDITIONS = (plain, resized, strata, near, unequal, excluded, panels, two_stages)
 
 
 def means(trial: Trial) -> Iterator[Estimate]:

@@ -59,12 +59,16 @@ def cut_at_seam(shapes: Shapes, source: str, target: str) -> tuple[Shapes, str]:
 
     def centred(xy: Floats) -> Floats:
         lon, lat = np.array(transform(xy[:, 0], xy[:, 1], source, degrees)) / per_degree
+        if right := quarter_turn(source):
+            # Edges in lon/lat are taken as written, even past 180 degrees or along a pole.
+            lon += 360 * np.round((xy[:, 0] * 90 / right - lon) / 360)
+            return np.column_stack([lon - centre, lat])
         # A longitude that needs no turn keeps its side of the seam.
         return np.column_stack([lon - centre - 360 * np.round((lon - centre) / 360.001), lat])
 
     def parts(shape: shapely.Geometry) -> shapely.Geometry:
         found, dimensions = [], shapely.get_dimensions(shape)
-        for turn in (-360, 0, 360):
+        for turn in (-720, -360, 0, 360, 720):
             side = shapely.box(turn - 180 + _CLEARANCE, -90, turn + 180 - _CLEARANCE, 90)
             cut = shapely.get_parts(shapely.get_parts(shapely.intersection(shape, side)))
             cut = cut[(shapely.get_dimensions(cut) == dimensions) & ~shapely.is_empty(cut)]
@@ -72,6 +76,7 @@ def cut_at_seam(shapes: Shapes, source: str, target: str) -> tuple[Shapes, str]:
             found += list(shapely.transform(cut, lambda xy, by=shift: (xy + by) * per_degree))
         return (shapely.MultiPolygon if dimensions == 2 else shapely.MultiLineString)(found)
 
-    whole = without_jumps(shapely.transform(shapes, centred))
+    whole = shapely.transform(shapes, centred)
+    whole = whole if quarter_turn(source) else without_jumps(whole)
     whole = shapely.make_valid(whole, method="structure", keep_collapsed=False)
     return np.array([parts(shape) for shape in whole], object), degrees

@@ -100,14 +100,14 @@ def _runs(filled: Bools) -> Floats:
     if len(row) <= _MOST_BOXES:
         return np.column_stack([start, row, end, row + 1]).astype(float)
     even = np.pad(filled, [(0, side % 2) for side in filled.shape])
-    return 2 * _runs(even.reshape(len(even) // 2, 2, -1, 2).any(axis=(1, 3)))
+    return 2 * _runs(np.asarray(even.reshape(len(even) // 2, 2, -1, 2).any(axis=(1, 3))))
 
 
 class RasterBas(RasterOrder):
     """A master sample's sites around the cells, each of which is then looked up in them."""
 
     name, source, fits_frame = "bas", "region", False
-    why_no_more = Bas.why_no_more  # type: ignore[assignment]
+    why_no_more = Bas.why_no_more
 
     def _around(self, boxes: Floats) -> Bas:
         """The master sample's order in some boxes of cells, and a little beyond them."""
@@ -170,7 +170,7 @@ class RasterBas(RasterOrder):
 
 class RasterGrid(RasterBas):
     name = "grid"
-    why_no_more = GridRanking.why_no_more  # type: ignore[assignment]
+    why_no_more = GridRanking.why_no_more
 
 
 class RasterGrts(RasterOrder, ContinuousGrts):

@@ -211,7 +211,7 @@ def _needs_polygons(frame: Frame, design: Design, region: Region | None, density
         return True
     assert frame.cells is not None
     _, b, _, d, _, _ = frame.cells.band.affine
-    is_askew = bool(b or d) or unfit_for_sampling(frame.cells.crs)
+    is_askew = bool(b or d or unfit_for_sampling(frame.cells.crs))
     return region is None and is_askew and frame.cells.band.codes.size <= _FEW_CELLS
 
 

@@ -219,3 +219,11 @@ def test_a_density_raster(tmp_path):
 def test_a_small_frame_on_a_pole():
     square = gpd.GeoSeries([shapely.box(-500, -500, 500, 500)], crs=centred(0, 90))
     assert_allclose(ms.draw(square, n=5).weight.sum(), 1e6, rtol=1e-3)
+
+
+@pytest.mark.parametrize(("west", "east"), [(100, 300), (0, 360), (-180.1, 180.1), (-250, -170)])
+def test_a_frame_from_pole_to_pole_and_past_180_degrees(west, east):
+    with ms.errors.collected_warnings():
+        sample = ms.draw(shapely.box(west, -90, east, 90), crs=4326, n=40)
+    assert sample.weight.sum() == pytest.approx(510.0656e12 * min(east - west, 360) / 360, 1e-6)
+    assert ((sample.sites["lon"] - west) % 360 <= east - west).all()

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import mastersample as ms
 from mastersample.errors import collected_warnings
 from mastersample.frames import cell_shapes
+from mastersample.limits import limited
 from mastersample.methods import raster
 from mastersample.sampling.storage import packed_cells
 
@@ -175,7 +176,7 @@ def test_ranks_and_densities_use_polygons(tmp_path, cover):
     options = {"n": 9, "density": path, "region": "nz-south"}
     assert_same(*(rows_of(f, **options) for f in (cover, polygons())))
     assert len(ms.rank(cover, "nz-south")) == np.count_nonzero(COVER)
-    with ms.limited(vertices=1000), pytest.raises(ms.LimitError, match="Give `within`"):
+    with limited(vertices=1000), pytest.raises(ms.LimitError, match="Give `within`"):
         ms.draw(cover, **options)
 
 

@@ -4,6 +4,7 @@ Cells that would make too large a file are left out, but for those that the site
 """
 
 import hashlib
+import json
 import math
 import zlib
 from dataclasses import replace
@@ -55,6 +56,17 @@ def _digest(codes: NDArray[Any]) -> str:
     return hashlib.sha256(codes.data).hexdigest()
 
 
+def _sealed(packed: dict[str, Any]) -> dict[str, Any]:
+    """With a digest of itself. Damage here might not show until sites were added."""
+    text = json.dumps(packed | {"seal": None}, sort_keys=True)
+    return packed | {"seal": hashlib.sha256(text.encode()).hexdigest()}
+
+
+def _check_seal(packed: dict[str, Any]) -> None:
+    if _sealed(packed)["seal"] != packed["seal"]:
+        raise ValueError("its raster or its order of sites does not match its seal")
+
+
 def _around(frame: Frame, codes: NDArray[Any], unknown: int, xy: Floats, reach: float) -> Any:
     """The codes within ``reach`` of some places, and those that maps show. Others are unknown."""
     cells = frame.cells
@@ -85,22 +97,24 @@ def pack_cells(frame: Frame, xy: Floats, reach: float) -> dict[str, Any]:
     if (data := _compressed(codes, MOST_BYTES if cells.is_whole else math.inf)) is None:
         data, digest = _compressed(_around(frame, codes, unknown, xy, reach)), _digest(codes)
     crss = dict.fromkeys([frame.crs_text, (frame.on_world or frame).crs_text])
-    return {
+    packed = {
         "crs": cells.crs,
-        "affine": list(cells.band.affine),
+        "affine": pack_array(np.array(cells.band.affine), "<f8"),
         "shape": list(codes.shape),
-        "box": [float(side) for side in cells.box],
+        "box": pack_array(np.array(cells.box), "<f8"),
         "zones": [to_text(wkb) for wkb in shapely.to_wkb(cells.zones, byte_order=1)],
         "features": pack_array(cells.features[:, used], "<i4"),
         "areas": {crs: pack_array(cells.areas(crs), "<f8") for crs in ("", *crss)},
         "codes": to_text(data or b""),
         "digest": digest,
     }
+    return _sealed(packed)
 
 
 def unpack_cells(packed: dict[str, Any], count: int) -> Cells:
     """The reverse of `pack_cells`, for a frame of so many features."""
-    (rows, columns), affine = packed["shape"], tuple(map(float, packed["affine"]))
+    _check_seal(packed)
+    (rows, columns), affine = packed["shape"], tuple(unpack_array(packed["affine"], "<f8").tolist())
     zones = shapely.from_wkb([from_text(text) for text in packed["zones"]])
     features = unpack_array(packed["features"], "<i4").reshape(len(zones), -1)
     last = -1 if packed["digest"] is None else UNKNOWN
@@ -113,7 +127,7 @@ def unpack_cells(packed: dict[str, Any], count: int) -> Cells:
     )
     codes = np.frombuffer(data, kind.newbyteorder("<")).reshape(rows, columns).astype(kind)
     measured: dict[str, Any] = {crs: unpack_array(v, "<f8") for crs, v in packed["areas"].items()}
-    (a, b, _, d, e, _), (u0, v0, u1, v1) = affine, map(float, packed["box"])
+    (a, b, _, d, e, _), (u0, v0, u1, v1) = affine, unpack_array(packed["box"], "<f8").tolist()
     if not (
         codes.max() < features.shape[1]
         and -1 <= features[:, :-1].min() <= features.max() < count
@@ -161,12 +175,15 @@ def pack_record(record: Record) -> dict[str, Any]:
     sites = record.sites
     packed = {name: pack_array(getattr(sites, name), kind) for name, kind in _SITE_ARRAYS.items()}
     world = {} if sites.on_world is None else {"on_world": pack_array(sites.on_world, "<f8")}
-    return {"asked": pack_array(record.asked, "<i8")} | packed | world
+    return _sealed({"asked": pack_array(record.asked, "<i8")} | packed | world)
 
 
 def unpack_record(packed: dict[str, Any], features: int) -> Record:
     """The reverse of `pack_record`, for a frame of so many features."""
-    arrays = {name: unpack_array(packed[name], kind) for name, kind in _SITE_ARRAYS.items()}
+    _check_seal(packed)
+    arrays: dict[str, Any] = {
+        name: unpack_array(packed[name], kind) for name, kind in _SITE_ARRAYS.items()
+    }
     if "on_world" in packed:
         arrays["on_world"] = unpack_array(packed["on_world"], "<f8").reshape(-1, 2)
     sites, asked = Sites(**arrays), unpack_array(packed["asked"], "<i8")
