@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check
+RUNNABLE := .venv/.runnable
 READY := .venv/.installed
 PORT ?= 8000
 
@@ -7,13 +9,25 @@ PORT ?= 8000
 
 setup: $(READY)
 
-.venv/.installed: pyproject.toml requirements-dev.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: run make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements-dev.txt -e .
+# From 25.1, pip shows its progress while it installs, as well as while it downloads.
+define new_venv
+@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: run make PYTHON=python3.11")'
+$(PYTHON) -m venv .venv
+$(INSTALL) --quiet "pip>=25.1"
+endef
+
+# Only what mastersample itself needs, at the tested versions.
+$(RUNNABLE): pyproject.toml requirements-dev.txt
+	$(new_venv)
+	$(INSTALL) --constraint requirements-dev.txt -e .
 	touch $@
 
-serve: $(READY)
+$(READY): pyproject.toml requirements-dev.txt
+	$(new_venv)
+	$(INSTALL) --quiet -r requirements-dev.txt -e .
+	touch $(RUNNABLE) $@
+
+serve: $(RUNNABLE)
 	$(BIN)/mastersample serve --port $(PORT)
 
 test: $(READY)
@@ -25,7 +39,7 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-demo: $(READY)
+demo: $(RUNNABLE)
 	mkdir -p demo
 	$(BIN)/mastersample draw mastersample/data/nz_islands.geojson --where "island = 'South'" \
 		--region nz-south -n 200 -o demo/sites.csv --map demo/sites.png --overwrite
@@ -37,8 +51,8 @@ api: $(READY)
 	$(BIN)/python docs/api_page.py
 
 # Rewrites requirements-dev.txt from pyproject.toml and requirements-dev.in, keeping present pins.
-pins: .venv/.installed
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements-dev.in -e ".[postgres,raster]"
+pins: $(READY)
+	$(INSTALL) --quiet -r requirements-dev.in -e ".[postgres,raster]"
 	$(BIN)/python -m pip freeze --exclude-editable > requirements-dev.txt
 
 clean:
