@@ -17,6 +17,7 @@ def main() -> int:
     known = [topic for topic in known if not topic.startswith("_")]
     if unknown := set(sys.argv[1:]) - set(known):
         sys.exit(f"No benchmark {', '.join(unknown)}. Choose from: {', '.join(known)}.")
+    os.environ["MASTERSAMPLE_COMPILE"] = "now"
     warnings.filterwarnings("ignore", module="mastersample")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     missed = 0

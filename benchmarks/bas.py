@@ -5,7 +5,6 @@
 
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -116,9 +115,9 @@ def _real_frames() -> Iterator[Row]:
 def _large() -> Iterator[Row]:
     south, case = south_island(), "South Island, n = 1,000,000, prepared"
     million = prepared(south, "nz-south", 10**6)
-    yield faster(case, million, "plain", plain(south, "nz-south", 10**6), 40)
+    yield faster(case, million, "plain", plain(south, "nz-south", 10**6), 60)
     fill = seconds(lambda: [np.full(10**6, value) for value in (1, 1.0, 1.0)])
-    yield costs(case, million, "filling three arrays", fill, None)
+    yield costs(case, million, "filling three arrays", fill, 15)
     plots = squares(south, 500, 100)
     ours = prepared(plots, "nz-south", 100)
     yield faster(
@@ -155,13 +154,6 @@ def _start_up() -> Iterator[Row]:
     yield costs("`mastersample --help`", timed(program, "--help"), base, imports, 0.25)
     draw = program, "draw", reference("frames/ruahine.gpkg"), "--region", "nz-north", "-n", 65
     yield costs("`mastersample draw`, warm", timed(*draw), base, imports, 1.5)
-    with tempfile.TemporaryDirectory() as folder:
-        cold = f"import os, sys\nos.environ['NUMBA_CACHE_DIR'] = {folder!r}\n"
-        cold += f"sys.argv = {list(map(str, draw))}"
-        elapsed, _ = extra_memory(
-            cold, "from mastersample.cli import cli; cli(standalone_mode=False)"
-        )
-    yield Row("`mastersample draw`, the first ever", shown(elapsed))
 
 
 def run() -> Iterator[Row]:

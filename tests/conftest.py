@@ -9,6 +9,8 @@ import mastersample as ms
 from mastersample.cli import cli
 
 ROOT = Path(__file__).parents[1]
+# Tests run the compiled kernels, here and in the processes that they start.
+os.environ["MASTERSAMPLE_COMPILE"] = "now"
 
 
 @pytest.fixture(scope="session")

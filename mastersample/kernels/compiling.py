@@ -1,6 +1,7 @@
 """How every kernel is compiled and spread over threads."""
 
 import contextlib
+import itertools
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -8,8 +9,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
 from mastersample.kernels.cache import KernelCache
+from mastersample.kernels.first_use import FirstUse
+from mastersample.kernels.uncompiled import uncompiled
 from mastersample.progress import announce
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -30,20 +34,40 @@ class _Notice(event.Listener):  # type: ignore[misc]
 
 event.register("numba:compile", _Notice())
 
+if hasattr(os, "register_at_fork"):
+    # A fork while another thread compiles would leave the child waiting for it for ever.
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
+
 
 def kernel(function: F) -> F:
-    """Compile a function with Numba.
+    """Compile a function with Numba. Until it is in the cache, small jobs run uncompiled.
 
     Never ``fastmath``: it would fuse and reorder arithmetic, and so move sites. Never
     ``parallel``: its default layers abort under a threaded server or a fork.
     """
+    if numba.config.DISABLE_JIT:
+        return cast("F", _never_compiled(function))
     # Unless they are stated, a kernel takes the last two from the first helper that calls it.
     options = {"nogil": True, "error_model": "numpy", "_nrt": True, "forceinline": False}
     compiled = numba.njit(**options)(function)
     # Where no folder for the cache is writable, each process compiles.
     with contextlib.suppress(RuntimeError):
         compiled._cache = KernelCache(function)
+    # Numba calls this only for types that it has no code for, so it costs a warm call nothing.
+    compiled._compile_for_args = FirstUse(compiled)
     return cast("F", compiled)
+
+
+def _never_compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    def run(*arguments: Any) -> Any:
+        return uncompiled(function, itertools.count())(*arguments)
+
+    run.py_func = function  # type: ignore[attr-defined]
+    return run
 
 
 def helper(function: F) -> F:

@@ -22,7 +22,7 @@ from mastersample.kernels.rings import Box
 
 
 @helper
-def _quadrant_box(box: Box, quadrant: int) -> Box:
+def quadrant_box(box: Box, quadrant: int) -> Box:
     x0, y0, x1, y1 = box
     x, y = (x0 + x1) / 2, (y0 + y1) / 2
     x0, x1 = (x, x1) if quadrant >> 1 else (x0, x)
@@ -62,7 +62,7 @@ def _is_plain(piece: Piece, areal: bool, raster: Raster, box: Box) -> bool:
 
 
 @helper
-def _choose(masses: Floats, count: int, position: float) -> tuple[int, float]:
+def choose(masses: Floats, count: int, position: float) -> tuple[int, float]:
     """The segment of a line that holds a position, and the position within it."""
     chosen, before, passed = -1, 0.0, 0.0
     for i in range(count):
@@ -86,7 +86,7 @@ def _weigh(
     bits = 0
     for quadrant in range(first, last + 1):
         if quadrant & first == first and quadrant | last == last:
-            mass = weight * mass_in(piece, areal, raster, _quadrant_box(box, quadrant))
+            mass = weight * mass_in(piece, areal, raster, quadrant_box(box, quadrant))
             masses[quadrant] += mass
             bits |= (mass > 0) << quadrant
     return bits
@@ -143,7 +143,7 @@ def descend(
                 extents[i - start] = weight[inside[i]] * extent_in(piece, areal, box)
             for target in targets[first:stop]:
                 chance = unit(child(child(private, target), level)) * extents.sum()
-                row = inside[start + max(0, _choose(extents, end - start, chance)[0])]
+                row = inside[start + max(0, choose(extents, end - start, chance)[0])]
                 piece, feature[target] = piece_at(rows, row), owner[row]
                 x[target], y[target] = _centre(piece, box) if areal else _along(piece, box, 0.5)
             continue
@@ -156,13 +156,13 @@ def descend(
             target = waiting[i] = targets[i]
             own = child(private, target)
             if here > grain[target] * total:
-                digit[i], position[target] = _choose(in_order, 4, position[target])
+                digit[i], position[target] = choose(in_order, 4, position[target])
             elif not plain:
-                digit[i] = DIGITS[order, _choose(masses, 4, unit(child(own, level)) * here)[0]]
+                digit[i] = DIGITS[order, choose(masses, 4, unit(child(own, level)) * here)[0]]
             elif areal:
                 digit[i], feature[target], cell = -1, owner[inside[start]], box
                 for deeper in range(level, levels):
-                    cell = _quadrant_box(cell, int(4 * unit(child(own, deeper))))
+                    cell = quadrant_box(cell, int(4 * unit(child(own, deeper))))
                 x[target], y[target] = _centre(piece, cell)
             else:
                 digit[i], feature[target] = -1, owner[inside[start]]
@@ -182,6 +182,6 @@ def descend(
                 for i in range(start, end):
                     inside[to] = inside[i]
                     to += bits[i - start] >> quadrant & 1
-                part, below = _quadrant_box(box, quadrant), child(state, quadrant)
+                part, below = quadrant_box(box, quadrant), child(state, quadrant)
                 stack.append((part, below, level + 1, to_before, to, taken_before, taken))
     return x, y, feature

@@ -18,7 +18,7 @@ from flask import Flask
 
 from mastersample.errors import MasterSampleError
 from mastersample_api.serving.jobs import GRACE, Jobs
-from mastersample_api.serving.warm_up import warm_up
+from mastersample_api.serving.warm_up import warming_up
 from mastersample_api.settings import MEGABYTE, Settings
 
 # Beyond the threads that wait for jobs, so that cheap requests are answered whatever the load.
@@ -27,11 +27,10 @@ _M_ARENA_MAX = -8
 
 
 def serve(app: Flask, announce: Callable[[str], None] = print) -> None:
-    """Serve until told to stop. ``announce`` gets the URL once the kernels are ready."""
+    """Serve until told to stop. ``announce`` gets the URL once requests can be sent."""
     settings: Settings = app.extensions["settings"]
-    with _listen(settings.host, settings.port) as listener:
-        _tune_memory()
-        warm_up()
+    _tune_memory()
+    with _listen(settings.host, settings.port) as listener, warming_up(settings.max_seconds):
         _log_to_stderr()
         host, port = listener.getsockname()[:2]
         announce(f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}")

@@ -1,5 +1,8 @@
 """Load and compile what requests need, before the first one comes."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -8,14 +11,43 @@ from mastersample import examples
 from mastersample.diagnostics.balance import balance
 from mastersample.errors import collected_warnings
 from mastersample.frames.frame import Frame
+from mastersample.kernels import background
+from mastersample.kernels.first_use import NotCached, compiling, leave_for_later
 from mastersample.kernels.raster import Raster
 from mastersample.masters.definitions import GridMasterSample
 from mastersample.masters.registry import region_by_name
 from mastersample.sampling.draw import draw
 
+# A large request may have to compile its kernels, within its time limit.
+_SECONDS_TO_COMPILE = 30
+
 
 def warm_up() -> None:
     """Make one small draw of each kind, so that every kernel is ready."""
+    with compiling("now"):
+        draw_each_kind()
+
+
+@contextmanager
+def warming_up(max_seconds: float) -> Iterator[None]:
+    """`warm_up`, but with a cold cache it goes on in the background, until the block ends."""
+    folder, process = None, os.getpid()
+    try:
+        with compiling("refuse" if max_seconds >= _SECONDS_TO_COMPILE else "now"):
+            draw_each_kind()
+    except NotCached as cold:
+        folder = cold.folder
+    try:
+        if folder is not None and not leave_for_later(folder, "service", warm_up):
+            warm_up()
+        yield
+    finally:
+        if folder is not None and os.getpid() == process:
+            background.stop(folder)
+
+
+def draw_each_kind() -> None:
+    """Call every kernel, with each of its types of argument."""
     park, lakes, streams = (
         Frame.read(make()) for make in (examples.park, examples.lakes, examples.streams)
     )
@@ -37,6 +69,8 @@ def warm_up() -> None:
         ),
         (lakes, {"method": "grts", "near": 1, "proportional_to": "area_ha"}),
         (streams, {"method": "grts", "units": True}),
+        *((frame, {"region": "world"}) for frame in (park, lakes, streams)),
+        (streams, {"region": south, "units": True}),
     ]
     with collected_warnings():
         for frame, options in designs:
