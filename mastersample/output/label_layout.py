@@ -15,7 +15,8 @@ _ALONG = np.linspace(0, 1, 12)[:, None]
 def _hits(boxes: Floats, others: Floats) -> Bools:
     """Which boxes overlap any of the others. A box is its low corner and its high one."""
     a, b = boxes[:, None], others[None]
-    return np.asarray(((a[..., :2] < b[..., 2:]) & (a[..., 2:] > b[..., :2])).all(2).any(1))
+    across: Bools = (a[..., :2] < b[..., 2:]) & (a[..., 2:] > b[..., :2])
+    return np.asarray(np.any(np.all(across, axis=2), axis=1))
 
 
 def _around(points: Floats, half: Floats | float) -> Floats:
@@ -23,7 +24,7 @@ def _around(points: Floats, half: Floats | float) -> Floats:
 
 
 def lay_out(
-    xy: Floats, sizes: Floats, radius: float, bounds: tuple[float, float, float, float]
+    xy: Floats, sizes: Floats, radius: float, bounds: tuple[float, ...]
 ) -> tuple[Floats, Floats]:
     """The middle of each marker's label, and the end of the line to it. NaN if there is no room.
 
@@ -43,7 +44,7 @@ def lay_out(
     sides = np.tile(np.sign(_WAYS.round(6)), (len(_REACHES), 1))
     reach = 2 * (radius + line * _REACHES[-1] + sizes.max(axis=0))
     gaps = abs(xy[:, None] - xy)
-    near, piled = (gaps < reach).all(axis=2), (gaps <= radius).all(axis=2)
+    near, piled = (np.asarray((gaps <= most).all(axis=2)) for most in (reach, radius))
     markers, leaders = _around(xy, radius), np.full((len(xy), len(_ALONG), 4), np.nan)
     # The most crowded choose first.
     for row in np.argsort(-(gaps < reach / 3).all(axis=2).sum(axis=1), kind="stable"):

@@ -8,8 +8,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from browsers import Page, chromium, needs_browser
 from mastersample_api import Settings, create_app
 from mastersample_api.page.views import add_page_script
@@ -71,7 +73,7 @@ def test_the_example_in_one_click(page, park):
     design = {"stratum": "block", "allocation": "proportional", "oversample": 3}
     expected = ms.draw(park, "nz-south", 45, **design).sites
     assert page.site_ids() == expected["site_id"].tolist()
-    assert page.texts("#map .site") == expected["draw_order"].astype(str).tolist()
+    assert page.texts("#site-table td:nth-child(2)") == expected["label"].tolist()
     assert page.texts("#legend li") == ["east", "north", "west", "reserve"]
     assert page.texts("#column-table td:first-child") == ["block", "habitat", "priority"]
     title = until(lambda: page["#extensions"].get_attribute("title"))
@@ -131,9 +133,91 @@ def test_strata_panels_reserves_and_legacy_sites(page, example_files):
     assert_snippets_draw(page, example_files, expected)
     page.fill(occasion=2)
     visited = pd.read_csv(page.download("#download"))
-    assert visited["site_id"].tolist() == expected.visit(2)["site_id"].tolist()
+    assert visited["site_id"].tolist() == expected.table_for(2).rows["site_id"].tolist()
     page.reveal("#command")
     page.screenshot("options")
+
+
+def boxes(page, selector):
+    script = """return [...document.querySelectorAll(arguments[0])].map((e) => {
+                  const { left, top, right, bottom } = e.getBoundingClientRect();
+                  return [left, top, right, bottom]; })"""
+    return shapely.box(*np.transpose(page.driver.execute_script(script, selector)))
+
+
+def assert_apart(rectangles):
+    assert shapely.union_all(rectangles).area == pytest.approx(shapely.area(rectangles).sum())
+
+
+def with_map(page, script):
+    wrapped = f"import('/static/map.js').then(({{ map }}) => {{ {script} }}).then(arguments[0])"
+    return page.driver.execute_async_script(wrapped)
+
+
+def test_strata_the_schedule_and_the_field_pack(page, example_files):
+    page.click("#example")
+    page.fill(n=30, allocation="equal", revisit="[1-0, (1-1)^2]", panel_names="a, b, c")
+    page.click("#draw-sites")
+    assert page.texts("#by-stratum tbody tr") == ["east103", "north103", "west103", "All309"]
+    assert page.texts("#schedule tbody th") == ["Panel a", "Panel b", "Panel c", "All"]
+    assert page.texts("#schedule tbody tr:nth-child(3) td") == ["", "9", "", "9"]
+    assert page.texts("#schedule tbody tr:last-child td") == ["21"] * 4
+    page.fill(occasion=2)
+    table, pack = page.download("#download"), page.download("#download-pack")
+    assert table.name == "nz-south-sites-occasion-2.csv"
+    assert pack.name == "nz-south-field-pack-occasion-2.html"
+    page.driver.get(pack.as_uri())
+    assert sorted(page.texts(".name")) == sorted(pd.read_csv(table)["label"])
+    assert_apart(boxes(page, ".name"))
+
+
+def test_labels_are_thinned_and_stand_by_their_sites(page, example_files):
+    sample = ms.draw(example_files / "park.gpkg", "nz-south", 300)
+    sample.save(design := example_files / "a.design.json")
+    page.fill(design=design)
+    shown = page.texts(".site-label")
+    assert 20 < len(shown) < 300 and page["#thinned"].text.startswith(f"{len(shown)} of the 300")
+    assert_apart(boxes(page, ".site-label"))
+    last = sample.sites.iloc[-1]
+    with_map(page, f"map.setView([{last.lat}, {last.lon}], 15, {{ animate: false }})")
+    assert page.texts("#thinned") == [""]
+    (marker,), (whole,) = boxes(page, f"[title='{last.label}']"), boxes(page, "#map")
+    assert marker.centroid.distance(whole.centroid) < 2
+    assert page.texts(f"[title='{last.label}'] .site-label") == [last.label]
+
+
+def test_land_is_drawn_on_both_sides_of_180_degrees(page):
+    until(lambda: page.texts("#map.sea"))
+    script = """const land = document.querySelector("#map .leaflet-land-pane canvas");
+                requestAnimationFrame(() => arguments[0](land.getContext("2d")
+                  .getImageData(land.width / 2, land.height / 2, 1, 1).data[3] > 0))"""
+    land, water = [(67.5, 181), (67.5, -181), (-25, 134)], [(-30, 185), (42, 51)]
+    for lat, lon in land + water:
+        with_map(page, f"map.setView([{lat}, {lon}], 6, {{ animate: false }})")
+        assert page.driver.execute_async_script(script) == ((lat, lon) in land)
+
+
+def test_a_programmes_own_options(page, example_files):
+    page.click("#example")
+    streams, lakes = example_files / "streams.gpkg", example_files / "lakes.gpkg"
+    plain = {"min_per_stratum": 3, "oversample": "50%", "prefix": "B", "extent_unit": "ha"}
+    near = {"within": streams, "within_distance": 2000, "avoid": lakes, "avoid_distance": 50}
+    page.fill(frame=example_files / "park.gpkg", region="nz-south", stratum="block")
+    page.fill(crossed="habitat", **plain, **near, transect=400, bearing=90)
+    page.click("#draw-sites")
+    strata = {"stratum": ["block", "habitat"], "allocation": "proportional"}
+    options = {**strata, **plain, **near, "transect": 400, "bearing": 90}
+    expected = ms.draw(example_files / "park.gpkg", "nz-south", 45, **options)
+    assert page.site_ids() == expected.sites["site_id"].tolist()
+    assert page.texts("#site-table td:nth-child(2)") == expected.sites["label"].tolist()
+    assert "transect" in page.texts("#legend li")
+    assert_snippets_draw(page, example_files, expected)
+    page.screenshot("programme")
+    page.fill(prefix="WETLAND26")
+    page.click("#draw-sites")
+    page.fill(format="gpx")
+    page.download("#download")
+    assert "“Start labels with”" in page["#download-warnings"].text
 
 
 def test_unequal_probabilities(page, example_files):

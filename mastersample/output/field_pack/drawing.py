@@ -131,7 +131,9 @@ def _round_below(value: float) -> float:
 
 def _graticule(view: View, crs: str) -> tuple[list[str], list[str]]:
     """Meridians and parallels, and their degrees where they meet the map's edge."""
-    x, y = (axis.ravel() for axis in np.meshgrid(*np.linspace(*view.corners, 9).T))
+    x, y = (
+        axis.ravel() for axis in np.meshgrid(*np.linspace(view.corners[0], view.corners[1], 9).T)
+    )
     lon, lat = transform(x, y, crs, LON_LAT)
     if not np.isfinite(lat).all():
         return [], []
@@ -145,7 +147,7 @@ def _graticule(view: View, crs: str) -> tuple[list[str], list[str]]:
         step = _round_below((high - low) / 2.5)
         decimals = max(0, -math.floor(math.log10(step)))
         for value in np.arange(math.ceil(low / step), high / step) * step:
-            along = np.linspace(*np.add(spans[1 - axis], (-1e-5, 1e-5)), 40)
+            along = np.linspace(spans[1 - axis][0] - 1e-5, spans[1 - axis][1] + 1e-5, 40)
             degrees = (np.full(40, value), along)[:: 1 - 2 * axis]
             points = np.column_stack(transform(degrees[0], degrees[1], LON_LAT, crs))
             if len(points := view.on_paper(points[np.isfinite(points).all(axis=1)])) < 2:

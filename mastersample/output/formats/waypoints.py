@@ -56,10 +56,10 @@ def stratum_tags(strata: Sequence[str]) -> list[str]:
 def _numbered(starts: Any, numbers: Any) -> Any:
     """Each number after its start or, if that is too long, as much of the number as fits."""
     names = pc.binary_join_element_wise(starts, numbers, "")
-    for shorter in (lambda: numbers, lambda: pc.binary_replace_slice(numbers, 0, 1 - LONGEST, "X")):
-        if not pc.any(long := pc.greater(pc.binary_length(names), LONGEST)).as_py():
-            break
-        names = pc.if_else(long, shorter(), names)
+    if pc.any(long := pc.greater(pc.binary_length(names), LONGEST)).as_py():
+        ends = pc.binary_replace_slice(numbers, 0, 1 - LONGEST, "X")
+        fits = pc.less_equal(pc.binary_length(numbers), LONGEST)
+        return pc.if_else(long, pc.if_else(fits, numbers, ends), names)
     return names
 
 

@@ -148,7 +148,7 @@ def _draw_labels(ax: Axes, table: SiteTable, radius: float) -> None:
     figure.draw_without_rendering()
     style: dict[str, Any] = {"fontsize": 6.5, "ha": "center", "va": "center", "in_layout": False}
     texts = [
-        ax.text(*at, plain(text), **style) for at, text in zip(xy, table.labels(), strict=True)
+        ax.text(x, y, plain(text), **style) for (x, y), text in zip(xy, table.labels(), strict=True)
     ]
     sizes = np.array([text.get_window_extent().size for text in texts])
     places = ax.transData.transform(xy)

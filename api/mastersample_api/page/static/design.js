@@ -8,6 +8,8 @@ import { chosenRegion, hasOwnCode } from "./regions.js";
 const PLAIN = [
   "method", "seed", "n", "stratum", "allocation", "category", "proportional_to", "oversample", "revisit",
   "legacy_crs", "legacy_spacing", "min_distance", "near", "units", "per_unit", "key", "clip",
+  "min_per_stratum", "legacy_panels", "prefix", "extent_unit", "transect", "bearing",
+  "within_distance", "within_rule", "avoid_distance",
 ];
 
 let columns = [];
@@ -15,7 +17,7 @@ let columns = [];
 export function setColumns(found) {
   columns = found;
   const names = (test) => columns.filter(test).map((column) => column.name);
-  for (const id of ["stratum", "category"]) setChoices(byId(id), names((column) => column.values));
+  for (const id of ["stratum", "crossed", "category"]) setChoices(byId(id), names((column) => column.values));
   setChoices(byId("key"), names((column) => !column.missing));
   setChoices(byId("proportional_to"), names((column) => ["integer", "number"].includes(column.type)));
   refresh();
@@ -54,6 +56,7 @@ export function refresh() {
   // Expected sizes and panel sizes each fix the size by themselves.
   const sized = expected || Array.isArray(panels().panels);
   const allocated = stratum && !sized;
+  const has = (id) => byId(id).value.trim() !== "";
   offerValues("sizes", stratum);
   offerValues("sd", stratum);
   offerValues("expected", category);
@@ -68,11 +71,16 @@ export function refresh() {
     new: !method && region === "+new",
     shared: !method && hasOwnCode(),
     total: !sized && !(allocated && !allocation),
+    stratified: stratum,
     allocated,
+    shared_out: allocated && allocation,
     sizes: allocated && !allocation,
     sd: allocated && allocation === "optimal",
     [unequal]: true,
     expected,
+    panelled: has("legacy") && (has("panels") || has("revisit")),
+    whole: byId("units").checked || has("per_unit"),
+    ...Object.fromEntries(["within", "avoid", "transect"].map((id) => [id, has(id)])),
   });
 }
 
@@ -80,28 +88,42 @@ async function files(id) {
   return isShown(byId(id)) && byId(id).files.length ? { [id]: await chosenFiles(byId(id)) } : {};
 }
 
-function excluded(id) {
-  const exclude = byId(id).value.split(/[,;]/).map((site) => site.trim()).filter(Boolean);
-  return exclude.length ? { exclude } : {};
+function listed(id) {
+  const items = byId(id).value.split(/[,;]/).map((item) => item.trim()).filter(Boolean);
+  return items.length ? { [byId(id).name]: items } : {};
+}
+
+// The page knows each column's values, but not which pairs of them the frame has.
+function crossedStrata() {
+  const { stratum, crossed } = valuesOf(byId("stratum"), byId("crossed"));
+  if (!crossed) return {};
+  if (["sizes", "sd"].some((id) => isShown(byId(id)))) {
+    throw refusal("Crossed strata share the sites equally or in proportion to size. Choose one of those.", "allocation");
+  }
+  return { stratum: `${stratum} / ${crossed}` };
 }
 
 // A design file, and what to add to it.
 export async function savedOptions() {
   const more = valuesOf(byId("more-n"), byId("more-oversample"));
-  return { design: await chosenFiles(byId("design")), ...more, ...excluded("more-exclude") };
+  return { design: await chosenFiles(byId("design")), ...more, ...listed("more-exclude") };
 }
 
 export async function designOptions() {
   const options = {
     ...(byId("method").value ? {} : { region: await chosenRegion() }),
     ...valuesOf(...PLAIN.map(byId)),
+    ...crossedStrata(),
     ...byValue("sizes", "n"),
     ...byValue("sd", "sd"),
     ...byValue("expected", "expected"),
     ...panels(),
-    ...excluded("exclude"),
+    ...listed("exclude"),
+    ...listed("panel_names"),
     ...(await files("legacy")),
     ...(await files("density")),
+    ...(await files("within")),
+    ...(await files("avoid")),
   };
   const needed = { category: "category", proportional: "proportional_to", raster: "density" }[byId("unequal").value];
   if (needed && !(needed in options)) throw refusal("Choose one, or make all places equally likely.", needed);

@@ -1,21 +1,32 @@
 // The map: a master sample's box, the frame and the sites.
 
-import { call, settings } from "./api.js";
+import { settings } from "./api.js";
 import { byId, element, shown } from "./dom.js";
+import { addLand } from "./land.js";
+import { colourAt, labelOf, siteMarkers, symbol } from "./markers.js";
 
-// Okabe and Ito's colours, as on the library's own maps.
-const COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000"];
+export { labelOf };
+
 const USES = { base: "site", over: "reserve", legacy: "legacy site", near: "nearby replacement" };
-const MOST_NUMBERED = 500;
+const SHAPES = { selected_units: "selected unit", site_transects: "transect" };
 const MOST_IN_LEGEND = 16;
 
-export const map = L.map("map", { preferCanvas: true, zoomSnap: 0.25, minZoom: 1, maxZoom: 19 });
-map.setView([-41, 173], 5).attributionControl.setPrefix(false);
-L.control.scale({ imperial: false }).addTo(map);
-map.createPane("land").style.zIndex = 150;
+// A map with a scale bar, coasts and borders. Those come when they come: nothing waits for them.
+export function newMap(holder) {
+  const made = L.map(holder, { preferCanvas: true, zoomSnap: 0.25, minZoom: 1, maxZoom: 19 });
+  made.setView([-41, 173], 5).attributionControl.setPrefix(false);
+  made.getContainer().classList.add("offline");
+  L.control.scale({ imperial: false }).addTo(made);
+  addLand(made).catch(() => {});
+  return made;
+}
 
-const layers = { box: L.layerGroup(), frame: L.featureGroup(), sites: L.featureGroup() };
+export const map = newMap("map");
+
+// While a sample is on show, `ground` stands in for the frame: what was sampled of it, by stratum.
+const layers = { box: L.layerGroup(), frame: L.featureGroup(), ground: L.featureGroup() };
 Object.values(layers).forEach((layer) => layer.addTo(map));
+let hasSites = false;
 
 // Longitudes within half a turn of the first, so that a frame that spans 180 degrees stays whole.
 let meridian = null;
@@ -33,76 +44,86 @@ export function showBox(region) {
   const bounds = [[south, west], [north, east < west ? east + 360 : east]];
   const style = { color: "#66736e", weight: 1, dashArray: "5 5", fill: false, interactive: false };
   L.rectangle(bounds, style).addTo(layers.box);
-  if (!layers.frame.getLayers().length && !layers.sites.getLayers().length) fit(bounds);
+  if (!layers.frame.getLayers().length && !hasSites) fit(bounds);
+}
+
+function shapes(collection, style) {
+  const pointToLayer = (_, at) => L.circleMarker(at, { radius: 2, interactive: false });
+  return L.geoJSON(collection, { interactive: false, coordsToLatLng: place, style, pointToLayer });
+}
+
+function frameStyle({ geometry }, colour) {
+  if (!colour) return { color: "#4f7a62", weight: 1.2, fillColor: "#b5d3b0", fillOpacity: 0.45 };
+  const isLine = geometry.type.endsWith("String");
+  return { color: colour, weight: isLine ? 1.8 : 1, opacity: isLine ? 0.75 : 0.5, fillOpacity: 0.2 };
 }
 
 export function showFrame(outline) {
-  layers.frame.clearLayers();
+  layers.ground.clearLayers();
+  layers.frame.clearLayers().addTo(map);
   meridian = null;
   if (!outline) return;
-  L.geoJSON(outline, {
-    interactive: false,
-    coordsToLatLng: place,
-    style: { color: "#4f7a62", weight: 1.2, fillColor: "#b5d3b0", fillOpacity: 0.45 },
-    pointToLayer: (_, at) => L.circleMarker(at, { radius: 2.5, interactive: false }),
-  }).addTo(layers.frame);
-  const bounds = layers.frame.getBounds();
+  const bounds = shapes(outline, frameStyle).addTo(layers.frame).getBounds();
   if (bounds.isValid()) fit(bounds);
-}
-
-function symbol(use, colour, text = "") {
-  const node = element("span", { class: `site ${use}` }, text);
-  node.style.setProperty("--colour", colour);
-  node.classList.toggle("pale", ["#E69F00", "#56B4E9", "#F0E442", "#CC79A7"].includes(colour));
-  return node;
 }
 
 function details(site) {
   const names = Object.keys(site).filter((name) => site[name] != null);
   const rows = names.map((name) => [element("dt", {}, name), element("dd", {}, shown(site[name], name))]);
-  return element("dl", {}, ...rows.flat());
+  return element("div", {}, element("strong", {}, labelOf(site)), element("dl", {}, ...rows.flat()));
 }
 
+const popUp = (site) => map.openPopup(details(site), place([site.lon, site.lat]), { maxHeight: 220 });
+
 export function openSite(site) {
-  const at = place([site.lon, site.lat]);
-  map.panTo(at, { animate: false }).openPopup(details(site), at, { maxHeight: 220 });
+  map.panTo(place([site.lon, site.lat]), { animate: false });
+  popUp(site);
   byId("map").scrollIntoView({ block: "nearest" });
 }
 
-function marker(site, colour, numbered) {
-  const at = place([site.lon, site.lat]);
-  if (!numbered) {
-    return L.circleMarker(at, { radius: 3, color: colour, weight: 1, fillOpacity: site.site_use === "over" ? 0 : 1 });
-  }
-  const html = symbol(site.site_use, colour, String(site.draw_order));
-  const icon = L.divIcon({ html, className: "", iconSize: [22, 22] });
-  // The table reaches every site by keyboard, so the markers need not each be a tab stop.
-  return L.marker(at, { icon, keyboard: false, title: site.site_id, zIndexOffset: site.site_use === "base" ? 500 : 0 });
-}
+const showMarkers = siteMarkers(map, popUp, (labelled, seen) => {
+  const [some, all] = [labelled, seen].map((count) => count.toLocaleString("en"));
+  const text = labelled ? `${some} of the ${all} sites in view are labelled. Zoom in for the rest.` : `Zoom in to label these ${all} sites.`;
+  byId("thinned").textContent = labelled < seen ? text : "";
+});
 
-function showLegend(groups, colourOf, sites) {
+function showLegend(groups, colourOf, sites, sample) {
   const uses = Object.keys(USES).filter((use) => sites.some((site) => site.site_use === use));
   const entries = [
     ...(groups.length > MOST_IN_LEGEND ? [] : groups.map((group) => [symbol("base", colourOf(group)), group])),
     ...uses.filter((use) => use !== "base" || !groups.length).map((use) => [symbol(use, colourOf(null)), USES[use]]),
+    ...Object.keys(SHAPES).filter((name) => sample[name]).map((name) => [element("span", { class: "shape-key" }), SHAPES[name]]),
   ];
   byId("legend").replaceChildren(...entries.map((entry) => element("li", {}, ...entry)));
 }
 
-// Sites are coloured by stratum or, without strata, by panel, and numbered in the order drawn.
-export function showSites(sites) {
-  layers.sites.clearLayers();
-  map.closePopup();
-  const groupOf = (site) => site.stratum ?? (site.panel == null ? null : `panel ${site.panel}`);
-  const groups = [...new Set(sites.map(groupOf))].filter((group) => group != null);
-  const places = new Map(groups.map((group, i) => [group, i]));
-  const colourOf = (group) => (group == null && groups.length ? "#555555" : COLOURS[(places.get(group) ?? 0) % COLOURS.length]);
-  for (const site of sites.filter((each) => each.lat != null)) {
-    const each = marker(site, colourOf(groupOf(site)), sites.length <= MOST_NUMBERED);
-    each.bindPopup(() => details(site), { maxHeight: 220 }).addTo(layers.sites);
+function showGround(sample, colourOf) {
+  layers.ground.clearLayers();
+  map[sample.outline ? "removeLayer" : "addLayer"](layers.frame);
+  const style = (feature) => frameStyle(feature, feature.properties.stratum == null ? null : colourOf(feature.properties.stratum));
+  if (sample.outline) shapes(sample.outline, style).addTo(layers.ground);
+  for (const name of Object.keys(SHAPES).filter((each) => sample[each])) {
+    shapes(sample[name], { color: "#222", weight: 2, fill: false }).addTo(layers.ground);
   }
-  showLegend(groups, colourOf, sites);
-  if (!layers.frame.getLayers().length && layers.sites.getLayers().length) fit(layers.sites.getBounds());
+}
+
+// Sites are coloured by stratum or, without strata, by panel. `sample` is the service's answer, for
+// its outline, units and transects. Returns the function that gives a stratum's colour.
+export function showSites(sites, sample = {}) {
+  map.closePopup();
+  const groupOf = (site) => site.stratum ?? (site.panel == null ? null : `panel ${site.panel_name ?? site.panel}`);
+  const groups = [...new Set(sites.map(groupOf))].filter((group) => group != null);
+  const colours = new Map(groups.map((group, i) => [group, colourAt(i)]));
+  const colourOf = (group) => colours.get(group) ?? (groups.length ? "#555555" : colourAt(0));
+  const entries = sites
+    .filter((site) => site.lat != null)
+    .map((site) => ({ site, at: place([site.lon, site.lat]), colour: colourOf(groupOf(site)) }));
+  hasSites = entries.length > 0;
+  showGround(sample, colourOf);
+  showMarkers(entries);
+  showLegend(groups, colourOf, sites, sample);
+  if (!layers.frame.getLayers().length && hasSites) fit(L.latLngBounds(entries.map(({ at }) => at)));
+  return colourOf;
 }
 
 function showPosition(at) {
@@ -111,13 +132,10 @@ function showPosition(at) {
   byId("position").textContent = `${degrees(lat, "NS")}, ${degrees(lng, "EW")}`;
 }
 
-export async function startMap() {
+export function startMap() {
   map.on("mousemove", (event) => showPosition(event.latlng)).on("move", () => showPosition(map.getCenter()));
   // Leaflet takes an attribution as markup.
   const attribution = element("span", {}, settings.tiles_credit).innerHTML;
   const tiles = L.tileLayer(settings.tiles, { attribution, maxZoom: 19 });
   byId("tiles")?.addEventListener("change", (event) => (event.target.checked ? tiles.addTo(map) : tiles.remove()));
-  const style = { color: "#b4beb9", weight: 1, fillColor: "#fbfbf7", fillOpacity: 1 };
-  const islands = await (await call("/examples/islands.geojson")).json();
-  L.geoJSON(islands, { style, pane: "land", interactive: false }).addTo(map);
 }

@@ -3,8 +3,9 @@
 import { call, fileOf, formData, post, url } from "./api.js";
 import { byId, element, saveFile, showList, showTable, showWhen } from "./dom.js";
 import { attempt, valuesOf, worded } from "./forms.js";
-import { map, openSite, place, showFrame, showSites } from "./map.js";
+import { labelOf, map, openSite, place, showFrame, showSites } from "./map.js";
 import { asCommand, asPython } from "./snippets.js";
+import { showSummary } from "./summary.js";
 
 // The options that gave the sample, with the seed if one was picked.
 let drawn = null;
@@ -20,6 +21,7 @@ export const page = Object.assign(new EventTarget(), {
   map,
   L,
   place,
+  labelOf,
   url,
   call,
   post,
@@ -41,16 +43,22 @@ function siteButton(site, column) {
   return element("button", { type: "button", class: "quiet", onclick: () => openSite(site) }, site.site_id);
 }
 
+// The name on the map is beside the id, where it is in view without scrolling.
+function withLabelFirst(site) {
+  return { site_id: site.site_id, ["site_label" in site ? "site_label" : "label"]: labelOf(site), ...site };
+}
+
 function show(sample, options) {
   [page.sample, drawn] = [sample, options];
   const sites = sample?.features.map((feature) => feature.properties) ?? [];
   byId("sample").hidden = !sample;
-  showSites(sites);
-  showTable(byId("site-table"), sites, siteButton);
+  const colourOf = showSites(sites, sample ?? {});
+  showTable(byId("site-table"), sites.map(withLabelFirst), siteButton);
   if (sample) {
+    showSummary(sample, sites, colourOf);
     byId("sample-title").textContent = sample.title;
     showList(byId("sample-warnings"), sample.warnings.map((text) => worded(byId("draw-form"), text)));
-    showWhen(byId("sample"), { revisited: sample.design.revisit, coded: sample.region });
+    showWhen(byId("sample"), { stratified: sample.design.stratum, revisited: sample.design.revisit, coded: sample.region });
     byId("sample-code").value = sample.region ?? "";
     byId("python").textContent = asPython(options);
     byId("command").textContent = asCommand(options);
@@ -61,17 +69,29 @@ function show(sample, options) {
 export const clearSample = () => show(null, null);
 
 export async function drawSample(options) {
-  const sample = await (await send(options, options.design ? { outline: true } : {})).json();
-  if (sample.outline) showFrame(sample.outline);
+  const sample = await (await send(options, { outline: true })).json();
+  if (options.design) showFrame(sample.outline);
   const { seed } = sample.design;
   show(sample, options.design || seed == null ? options : { ...options, seed });
 }
 
 export function startDownloads() {
   const form = byId("download-form");
+  const download = (query) =>
+    attempt(form, "", async () => {
+      showList(byId("download-warnings"), []);
+      const response = await send(drawn, { ...query, ...valuesOf(byId("occasion")) });
+      const warnings = JSON.parse(response.headers.get("Mastersample-Warnings") ?? "[]");
+      // The header repeats the draw's warnings, cut short.
+      const news = warnings.filter((text) => !page.sample?.warnings.some((known) => known.startsWith(text)));
+      showList(byId("download-warnings"), news.map((text) => worded(byId("draw-form"), text)));
+      saveFile(await fileOf(response));
+    });
   form.addEventListener("submit", (event) => {
     event.preventDefault();
-    attempt(form, "", async () => saveFile(await fileOf(await send(drawn, valuesOf(byId("format"), byId("occasion"))))));
+    download(valuesOf(byId("format")));
   });
+  byId("download-pack").addEventListener("click", () => download({ format: "html" }));
+  page.addEventListener("sample", () => showList(byId("download-warnings"), []));
   byId("download-design").addEventListener("click", () => attempt(form, "", async () => saveFile(await page.designFile())));
 }
