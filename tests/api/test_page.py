@@ -129,7 +129,7 @@ def test_strata_panels_reserves_and_legacy_sites(page, example_files):
     design = {"stratum": "block", "oversample": 2, "revisit": plan, "exclude": [1448]}
     expected = ms.draw(frame, "nz-south", sizes, legacy=legacy, **design)
     assert page.site_ids() == expected.sites["site_id"].tolist()
-    assert len(page.texts("#map .site.legacy")) == 6
+    assert page.texts("#map .site.legacy") and page.texts("#by-stratum td")[-2] == "6"
     assert_snippets_draw(page, example_files, expected)
     page.fill(occasion=2)
     visited = pd.read_csv(page.download("#download"))

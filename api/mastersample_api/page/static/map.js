@@ -17,6 +17,8 @@ export function newMap(holder) {
   made.setView([-41, 173], 5).attributionControl.setPrefix(false);
   made.getContainer().classList.add("offline");
   L.control.scale({ imperial: false }).addTo(made);
+  // A scroll bar comes and goes with no change in the window's size.
+  new ResizeObserver(([{ contentRect }]) => contentRect.width && made.invalidateSize()).observe(made.getContainer());
   addLand(made).catch(() => {});
   return made;
 }
