@@ -38,6 +38,8 @@ as_owner "$bin/pg_ctl" start --silent --wait -D data -l log \
     -o "-c listen_addresses=127.0.0.1 -c port=$port -c unix_socket_directories=''" ||
     { cat "$folder/log"; exit 1; }
 
+# Tests that pause or crash a server start one of their own.
+export MASTERSAMPLE_TEST_POSTGRES_PROGRAMS=$bin
 export MASTERSAMPLE_TEST_POSTGRES="postgresql://register:$password@127.0.0.1:$port/postgres"
 if [ -n "${BENCHMARK:-}" ]; then
     .venv/bin/python -m benchmarks register

@@ -67,6 +67,7 @@ class Settings(RequestLimits):
     cors: tuple[str, ...] = Field((), description="Origins whose pages may call the API, or *.")
     proxies: int = Field(0, ge=0, le=10, description="Proxies that set X-Forwarded headers.")
     database: str = Field("", repr=False, description="The register: a SQLite file or a URL.")
+    database_seconds: float = Field(10, ge=1, le=3600, description="The longest wait for it.")
     log_requests: bool = Field(True, description="Log a line for each request.")
     tiles: str = Field(
         "https://tile.openstreetmap.org/{z}/{x}/{y}.png",

@@ -5,8 +5,9 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 from flask import current_app, g
@@ -40,6 +41,8 @@ class Jobs:
         self.retire: Callable[[], None] | None = None
         self._lock = threading.Lock()
         self._places = threading.Semaphore(settings.jobs + settings.queue)
+        # One thread is left for drawing, however long the database keeps the others waiting.
+        self._database_turns = threading.Semaphore(max(1, settings.jobs - 1))
         self._pools: dict[int, ThreadPoolExecutor] = {}
 
     def _pool(self) -> ThreadPoolExecutor:
@@ -51,31 +54,41 @@ class Jobs:
 
     def run(self, work: Callable[[], T]) -> T:
         """Wait for a turn, and then for the result. Each wait is at most ``max_seconds``."""
+        seconds, scratch = self.settings.max_seconds, current_scratch()
+        turn_ends, held = time.monotonic() + seconds, ExitStack()
         if not self._places.acquire(blocking=False):
             raise _busy()
-        seconds, scratch = self.settings.max_seconds, current_scratch()
+        held.callback(self._places.release)
+        if g.get("expects_database"):
+            if not self._database_turns.acquire(timeout=seconds):
+                held.close()
+                raise _busy()
+            held.callback(self._database_turns.release)
         deadline: list[float] = []
 
         def job() -> T:
             deadline.append(time.monotonic() + seconds)
-            try:
+            with held:
                 return self._limited(work, deadline[0])
-            finally:
-                self._places.release()
 
         future = self._pool().submit(contextvars.copy_context().run, job)
-        if wait([future], seconds).done:
+        if wait([future], turn_ends - time.monotonic()).done:
             return future.result()
         if future.cancel():
-            self._places.release()
+            held.close()
             raise _busy()
         if wait([future], deadline[0] - time.monotonic() if deadline else seconds).done:
             return future.result()
         future.add_done_callback(lambda _: scratch.close())
-        timer = threading.Timer(GRACE, self._check_stopped, [future])
+        grace, refusal = GRACE, g.get("database_refusal")
+        if refusal is not None:
+            _log.error("The database kept a job past its %g seconds.", seconds)
+            # Its waits, for a turn and then for a statement, end by themselves.
+            grace += 2 * self.settings.database_seconds
+        timer = threading.Timer(grace, self._check_stopped, [future])
         timer.daemon = True
         timer.start()
-        raise self._too_long()
+        raise refusal or self._too_long()
 
     def _limited(self, work: Callable[[], T], deadline: float) -> T:
         def check_time(*_: object) -> None:
@@ -109,6 +122,21 @@ def bounded(work: Callable[[], T]) -> T:
     """Call ``work`` as a job, with the request in reach. Within a job, just call it."""
     jobs: Jobs = current_app.extensions["jobs"]
     return work() if _in_job.get() else jobs.run(work)
+
+
+def expect_database() -> None:
+    """Say that this request's jobs may use the database, before they take their turns."""
+    g.expects_database = True
+
+
+@contextmanager
+def using_database(refusal: Problem) -> Iterator[None]:
+    """If a job's time runs out within this block, the request is not at fault: give ``refusal``."""
+    g.database_refusal = refusal
+    try:
+        yield
+    finally:
+        g.database_refusal = None
 
 
 def current_warnings() -> list[str]:

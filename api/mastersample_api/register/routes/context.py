@@ -1,12 +1,15 @@
 """What every route of the register has: its caller, a transaction, and headers for caches."""
 
+import atexit
 import logging
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 from urllib.parse import urlencode
 
 from flask import Response, current_app, request
+from flask.blueprints import BlueprintSetupState
 from pydantic import Field
 from sqlalchemy import Connection
 
@@ -15,6 +18,7 @@ from mastersample_api.errors import Problem
 from mastersample_api.register import access
 from mastersample_api.register.access import Caller
 from mastersample_api.register.storage.database import Database, NoRegisterError, StorageError
+from mastersample_api.serving.jobs import expect_database, using_database
 from mastersample_api.web.json_bodies import json_response
 from mastersample_api.web.operations import Routes
 
@@ -25,7 +29,7 @@ routes = Routes(
     static_url_path="/register/static",
 )
 
-_USED = "mastersample.register"
+_USED, _ARRIVED = "mastersample.register", "mastersample.arrived"
 _log = logging.getLogger("mastersample_api.register")
 
 
@@ -40,6 +44,16 @@ class Paging(Model):
 
     limit: int = Field(1000, ge=1, le=10_000, description="How many are on a page.")
     after: int = Field(0, ge=0, lt=2**31, description="Start after the one with this number.")
+
+
+@routes.record_once
+def _add_database(state: BlueprintSetupState) -> None:
+    settings = state.app.extensions["settings"]
+    found = state.app.extensions["register"] = Database(
+        settings.database, settings.database_seconds
+    )
+    # Under any WSGI server. Gunicorn's main process exits last, after the workers that wrote.
+    atexit.register(found.settle)
 
 
 def database() -> Database:
@@ -60,8 +74,16 @@ def _token() -> str | None:
 def storage_refusals() -> Iterator[None]:
     """Tell the client that the database cannot be used, and only the log where it is."""
     request.environ[_USED] = True
+    unavailable = Problem(
+        503,
+        "The register cannot be used just now, though drawing without it can. Try again, or "
+        "ask the administrator, whose log says why.",
+        headers={"Retry-After": "5"},
+    )
     try:
-        yield
+        database().check_since(request.environ[_ARRIVED])
+        with using_database(unavailable):
+            yield
     except NoRegisterError:
         raise Problem(
             404,
@@ -70,12 +92,7 @@ def storage_refusals() -> Iterator[None]:
         ) from None
     except StorageError as error:
         _log.error("%s", error)
-        raise Problem(
-            503,
-            "The register cannot be used just now, though drawing without it can. Try again, or "
-            "ask the administrator, whose log says why.",
-            headers={"Retry-After": "5"},
-        ) from None
+        raise unavailable from None
 
 
 @contextmanager
@@ -100,6 +117,13 @@ def writing() -> Iterator[tuple[Connection, Caller]]:
         caller = access.signed_in(connection, _token())
         access.take_turn(connection, caller)
         yield connection, caller
+
+
+@routes.before_app_request
+def _arrive() -> None:
+    request.environ[_ARRIVED] = time.monotonic()
+    if request.blueprint == routes.name or "overlap" in request.args:
+        expect_database()
 
 
 @routes.before_request
