@@ -16,9 +16,9 @@ import mastersample as ms
 
 # Its own process group, so that one signal takes the workers too. Compiling every kernel is slow.
 PRELUDE = """
-import os, mastersample_api.serving.server
+import os, mastersample_api.serving.warm_up
 os.setsid()
-mastersample_api.serving.server.warm_up = lambda: None
+mastersample_api.serving.warm_up.draw_each_kind = lambda: None
 """
 BATCH = 20
 

@@ -163,7 +163,11 @@ def test_every_write_waits_for_the_disk(cluster, serve, default, used):
             assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == used
 
 
-WAITRESS = """
+GUNICORN = """
+import sys, mastersample_api
+sys.modules["mastersample_api.serving.warm_up"].draw_each_kind = lambda: None
+"""
+WAITRESS = f"""{GUNICORN}
 import signal
 from mastersample_api.serving import server
 server.run_gunicorn = server.run_waitress
@@ -174,7 +178,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends signals")
 @pytest.mark.parametrize(
     ("prelude", "stop"),
-    [("", signal.SIGTERM), (WAITRESS, signal.SIGINT)],
+    [(GUNICORN, signal.SIGTERM), (WAITRESS, signal.SIGINT)],
     ids=["gunicorn", "waitress"],
 )
 def test_a_clean_stop_leaves_sqlite_in_one_file(

@@ -29,8 +29,10 @@ def footprint(frame: Frame) -> int:
     if frame.kind != "point":
         features = len(frame)
         if frame.crs.is_geographic:
-            vertices += shapely.length(frame.geometry).sum() / LONGEST_EDGE_DEGREES
+            vertices += shapely.length(frame.outline.geometry).sum() / LONGEST_EDGE_DEGREES
     size = _BYTES_A_FRAME + _BYTES_A_VERTEX * vertices + _BYTES_A_FEATURE * features
+    if frame.cells is not None:
+        size += 2 * frame.cells.band.codes.nbytes
     for _, values in frame.attributes.items():
         size += values.memory_usage(deep=True) if values.dtype == object else values.nbytes
     return int(size)
