@@ -1,6 +1,7 @@
 """The service's settings. Each is read from ``MASTERSAMPLE_`` and its name in capitals."""
 
 import os
+import re
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -13,6 +14,8 @@ from mastersample.models import Model
 
 PREFIX = "MASTERSAMPLE_"
 MEGABYTE = 1_000_000
+#: A host's name or address in lower case, as a URL has it.
+HOST_NAME = r"[a-z0-9_-]+(?:\.[a-z0-9_-]+)*|\[[0-9a-f:.]+\]"
 
 
 def _default_workers() -> int:
@@ -66,6 +69,7 @@ class Settings(RequestLimits):
     cache_mb: float = Field(256, ge=0, le=1e6, description="Prepared frames that a process keeps.")
     cors: tuple[str, ...] = Field((), description="Origins whose pages may call the API, or *.")
     proxies: int = Field(0, ge=0, le=10, description="Proxies that set X-Forwarded headers.")
+    allowed_hosts: tuple[str, ...] = Field((), description="The server's other names, or *.")
     database: str = Field("", repr=False, description="The register: a SQLite file or a URL.")
     database_seconds: float = Field(10, ge=1, le=3600, description="The longest wait for it.")
     log_requests: bool = Field(True, description="Log a line for each request.")
@@ -81,6 +85,21 @@ class Settings(RequestLimits):
     def _split_origins(cls, value: Any) -> Any:
         origins = value.replace(",", " ").split() if isinstance(value, str) else value
         return [str(origin).rstrip("/") for origin in origins]
+
+    @field_validator("allowed_hosts", mode="before")
+    @classmethod
+    def _split_hosts(cls, value: Any) -> list[str]:
+        names = []
+        for host in value.replace(",", " ").split() if isinstance(value, str) else value:
+            if not (
+                parts := re.fullmatch(rf"(\*|\.?(?:{HOST_NAME}))\.?(:\d+)?", str(host).lower())
+            ):
+                raise ValueError(
+                    "it should be names such as sites.example.org, .example.org for a whole "
+                    "domain, or * for any"
+                )
+            names.append(parts[1])
+        return names
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] | None = None, **given: Any) -> Self:

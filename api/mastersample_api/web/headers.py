@@ -8,6 +8,7 @@ from flask import Flask, Response, request
 
 from mastersample_api.settings import Settings
 from mastersample_api.web.answers import SEED_HEADER, WARNINGS_HEADER
+from mastersample_api.web.hosts import check_host
 
 REQUEST_LOG = logging.getLogger("mastersample_api.requests")
 
@@ -52,12 +53,14 @@ def _log(response: Response) -> None:
 
 
 def install(app: Flask, settings: Settings) -> None:
-    """Finish every response of an app."""
+    """Check the host of every request to an app, and finish every response."""
     policy = _content_policy(settings)
 
     @app.before_request
     def start() -> None:
         request.environ[_STARTED] = time.perf_counter()
+
+    app.before_request(check_host)
 
     @app.after_request
     def finish(response: Response) -> Response:
