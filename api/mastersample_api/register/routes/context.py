@@ -63,6 +63,10 @@ def database() -> Database:
 
 
 def _token() -> str | None:
+    # GIS programs offer only a user name and a password.
+    if (given := request.authorization) and given.type == "basic":
+        password = (given.password or "").strip()
+        return password if password.startswith(access.PREFIX) else None
     # Another scheme is a proxy's own sign-in.
     scheme, _, token = request.headers.get("Authorization", "").strip().partition(" ")
     if scheme.startswith(access.PREFIX):
