@@ -35,14 +35,16 @@ def _mirrored(base: int, digits: int) -> Any:
 _MIRROR_2 = _mirrored(2, 13).astype(np.uint16)
 _MIRROR_3 = _mirrored(3, 8).astype(np.uint16)
 _MIRROR_5 = _mirrored(5, 5).astype(np.uint16)
+# Numbers that are on average nearer than this are quicker to do together.
+_CLOSE = 500
 
 
 @helper
-def _radical_inverse(m: int, table: Any, chunk: int, scale: int, rounds: int) -> float:
-    """Mirror the digits as an integer below 2^53, a table's worth at a time, and divide once."""
+def _mirror(m: int, table: Any, chunk: int, scale: int) -> int:
+    """The radical inverse times ``scale``: an integer below 2^53, a table's worth at a time."""
     rest: Any = np.uint64(m)
     mirrored, place = 0, scale
-    for _ in range(rounds):
+    for _ in range(4):
         place //= chunk
         mirrored += np.int64(table[rest % np.uint64(chunk)]) * place  # type: ignore[assignment]
         rest //= np.uint64(chunk)
@@ -51,22 +53,22 @@ def _radical_inverse(m: int, table: Any, chunk: int, scale: int, rounds: int) ->
     # What is left is a top digit or two, read from the table's leading places.
     if rest != 0:
         mirrored += np.int64(table[rest]) * place // chunk  # type: ignore[assignment]
-    return mirrored / scale
+    return mirrored
 
 
 @helper
 def phi2(m: int) -> float:
-    return _radical_inverse(m, _MIRROR_2, 2**13, 2**52, 4)
+    return _mirror(m, _MIRROR_2, 2**13, 2**52) / 2**52
 
 
 @helper
 def phi3(m: int) -> float:
-    return _radical_inverse(m, _MIRROR_3, 3**8, 3**33, 4)
+    return _mirror(m, _MIRROR_3, 3**8, 3**33) / 3**33
 
 
 @helper
 def phi5(m: int) -> float:
-    return _radical_inverse(m, _MIRROR_5, 5**5, 5**22, 4)
+    return _mirror(m, _MIRROR_5, 5**5, 5**22) / 5**22
 
 
 @helper
@@ -97,12 +99,32 @@ def site(sequence: Sequence, k: int) -> tuple[float, float]:
     return _grid_site(sequence, k) if sequence.levels else _halton_site(sequence, k)
 
 
+@helper
+def _fill_axis(
+    k: Ints, seed: int, table: Any, chunk: int, scale: int, low: float, size: float, out: Floats
+) -> None:
+    """One coordinate of `_halton_site`. Near numbers share all but their last digits."""
+    i = 0
+    while i < len(k):
+        first, start = i, (seed + k[i] - 1) // chunk * chunk
+        shared, before = _mirror(start, table, chunk, scale), start - seed + 1
+        while i < len(k) and 0 <= k[np.uint64(i)] - before < chunk:
+            last_digits = np.int64(table[np.uint64(k[np.uint64(i)] - before)])
+            out[np.uint64(i)] = shared + last_digits * (scale // chunk)
+            i += 1
+        for j in range(first, i):
+            out[np.uint64(j)] = low + out[np.uint64(j)] / scale * size
+
+
 @kernel
 def fill_sites(sequence: Sequence, k: Ints, x: Floats, y: Floats) -> None:
     """Write the coordinates of sites ``k`` into ``x`` and ``y``."""
     if sequence.levels:
         for i in range(len(k)):
             x[i], y[i] = _grid_site(sequence, k[i])
+    elif len(k) and 0 <= k[-1] - k[0] < _CLOSE * len(k):
+        _fill_axis(k, sequence.u1, _MIRROR_2, 2**13, 2**52, sequence.xmin, sequence.width, x)
+        _fill_axis(k, sequence.u2, _MIRROR_3, 3**8, 3**33, sequence.ymin, sequence.height, y)
     else:
         for i in range(len(k)):
             x[i], y[i] = _halton_site(sequence, k[i])

@@ -134,17 +134,18 @@ def walk(
                 break
             until, end = min(until, last[stratum]), cover.run_starts[run + 1]
             while k <= until and out < full:
-                target = targets[place]
+                # An unsigned index saves Numba's test for one that counts from the end.
+                target = targets[np.uint64(place)]
                 if plain and target < 0:
                     feature = ~target
                 else:
                     feature = _accept(sequence, cover, raster, stratum, k, target)
-                k_out[out], feature_out[out] = k, feature
+                k_out[np.uint64(out)], feature_out[np.uint64(out)] = k, feature
                 out += feature >= 0
                 place += 1
                 if place == end:
                     place, base = cover.run_starts[run], base + cover.run_steps[run]
-                k = base + first[place]
+                k = base + first[np.uint64(place)]
             heads[run], places[run], bases[run] = k, place, base
         counts[stratum] = wanted[stratum] - (full - out)
     return counts

@@ -6,9 +6,10 @@ import numpy as np
 
 from mastersample.arrays import Floats, Ints
 from mastersample.errors import LimitError
+from mastersample.kernels.compiling import in_chunks
 from mastersample.kernels.cover import FIRST, STEP, STRATUM, TARGET, cover
 from mastersample.kernels.raster import NO_RASTER
-from mastersample.kernels.sequence import third_axis
+from mastersample.kernels.sequence import fill_sites, third_axis
 from mastersample.kernels.walk import Cover, walk
 from mastersample.limits import MAX_INDEX, MAX_POINT_TESTS, MAX_SITES
 from mastersample.methods.frame_population import Population
@@ -84,7 +85,7 @@ class Bas(Method):
     def _walk(self, counts: Ints, after: int) -> Sites:
         sequence, population = self.master.sequence, self.walked
         start = np.full(len(counts), min(after, self.last))
-        k, feature = np.empty(counts.sum(), np.int64), np.empty(counts.sum(), np.int32)
+        room = Sites.blank(counts)
         span = np.maximum(counts, 8) * (sequence.width * sequence.height / population.mass)
         while True:
             span = np.minimum(span, self.last + 1)
@@ -98,14 +99,17 @@ class Bas(Method):
                 start,
                 last,
                 counts,
-                k,
-                feature,
+                room.master_seq,
+                room.feature,
             )
             short = (found < counts) & (last < self.last)
             if not short.any():
-                k, feature = k[: found.sum()], feature[: found.sum()]
-                return self.population.localised(Sites(found, k, *self.master.fill(k), feature))
+                break
             span = np.where(short, span * 8, span)
+        used = slice(int(found.sum()))
+        k, x, y = room.master_seq[used], room.x[used], room.y[used]
+        in_chunks(lambda part: fill_sites(sequence, k[part], x[part], y[part]), len(k))
+        return self.population.localised(Sites(found, k, x, y, room.feature[used]))
 
     def why_no_more(self) -> str:
         return (

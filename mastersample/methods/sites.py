@@ -32,6 +32,18 @@ class Sites:
         return cls(counts, nothing, np.empty(0), np.empty(0), nothing.astype(np.int32))
 
     @classmethod
+    def blank(cls, counts: Ints) -> "Sites":
+        """Room for sites, in one block of memory.
+
+        The allocator keeps one large block for the next draw, but hands four back to the system.
+        Getting those pages again takes as long as finding a million sites.
+        """
+        n = int(counts.sum())
+        block = np.empty(3 * n + (n + 1) // 2)
+        k, feature = block[:n].view(np.int64), block[3 * n :].view(np.int32)[:n]
+        return cls(counts, k, block[n : 2 * n], block[2 * n : 3 * n], feature)
+
+    @classmethod
     def joined(cls, parts: Sequence["Sites"]) -> "Sites":
         """The strata of some sites, followed by those of the next."""
         names = ("counts", "master_seq", "x", "y", "feature")

@@ -17,6 +17,17 @@ def test_sites_are_the_exact_fractions_to_the_bit(seed):
     assert [master.site(k) for k in numbers] == [plain.site(master, k) for k in numbers]
 
 
+@pytest.mark.parametrize("seed", [(0, 0), (2**39 - 9000, 3**24 - 7000), (10**15 + 3, 3**32 - 9000)])
+def test_close_numbers_give_the_same_bits_in_any_order(seed):
+    master = plain.master(seed, (-1234.5, 4747979, 1721164.25, 5516919))
+    random = np.random.default_rng(1)
+    numbers = random.integers(1, 60, 600).cumsum()
+    random.shuffle(numbers[100:200])
+    numbers[300] = master.last
+    expected = [plain.site(master, k) for k in numbers.tolist()]
+    assert list(zip(*master.coordinates(numbers), strict=True)) == expected
+
+
 def test_the_tests_own_scan_agrees_with_exact_fractions():
     master = plain.master((10**15, 3**31 - 20))
     x, y = plain.first_sites(master, 50)
