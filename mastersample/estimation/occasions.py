@@ -1,6 +1,7 @@
 """Change and trend: the surveys of several occasions, compared."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -25,7 +26,11 @@ from mastersample.estimation.statistics.trend import FEWEST_YEARS, Trend, fit_tr
 from mastersample.estimation.survey import SURVEY_KEYWORDS, By, DesignSource, Survey, as_sample
 from mastersample.keywords import Option, takes
 from mastersample.names import natural_order
+from mastersample.progress import tracked
 from mastersample.readers.tables import TableSource
+
+#: More than this in a trend come from a column that does not hold years.
+MOST_YEARS = 500
 
 
 @contextmanager
@@ -83,15 +88,75 @@ def year_filter(table: Any, year: str, wanted: str, options: dict[str, Any]) -> 
     return (f"({where}) AND " if where else "") + f'"{column}" IN ({values})'
 
 
+def _tables(source: Any) -> list[Any]:
+    """A list of tables as it is, and one table as a list. A list of rows is one table."""
+    kinds = str | os.PathLike | pd.DataFrame | FieldTable
+    is_list = isinstance(source, list | tuple) and len(source) > 0
+    return list(source) if is_list and all(isinstance(t, kinds) for t in source) else [source]
+
+
+def _given_years(years: Any, count: int) -> Floats:
+    try:
+        numbers = np.array(years, float, ndmin=1)
+    except (TypeError, ValueError):
+        numbers = np.empty(0)
+    if numbers.shape != (count,) or not np.isfinite(numbers).all():
+        raise EstimateError(
+            f"Give `years` one number for each table ({count} in all), in their order.",
+            field="years",
+        )
+    return numbers
+
+
+def _check_year(results: FieldTable, year: Any, given: float) -> None:
+    """Refuse a table that is said to be of one year, when its own column says another."""
+    own = results.usual_numbers(str(year))
+    if own is not None and (own[~np.isnan(own)] != given).any():
+        own = np.unique(own[~np.isnan(own)])
+        raise TableError(
+            f"{year} is {listing(f'{value:g}' for value in own)}, but `years` says {given:g}. "
+            "Correct one of them, or leave out `years`.",
+            field="years",
+        )
+
+
+def yearly_tables(
+    source: Any, year: Any, years: Any, variable: Any, options: SurveyOptions
+) -> dict[float, FieldTable]:
+    """The rows of each year in which a variable was measured, from one table or several."""
+    tables, found = _tables(source), {}
+    given = None if years is None else _given_years(years, len(tables))
+    for place, table in enumerate(tables):
+        with prefixed(f"In table {place + 1}: " * (len(tables) > 1)):
+            results = FieldTable.read(table, options)
+            if given is not None:
+                _check_year(results, year, given[place])
+            own = years_in(results, year) if given is None else np.full(len(results), given[place])
+            measured = np.unique(own[results.labels(variable, "variable").codes >= 0]).tolist()
+            if not measured and len(tables) > 1:
+                warn(f"{variable} has no values, so the table is left out.")
+            if len(found) + len(measured) > MOST_YEARS:
+                raise EstimateError(
+                    f"There are over {MOST_YEARS} years. Name the column of years with `year`.",
+                    field="year",
+                )
+            if twice := sorted(found.keys() & measured):
+                raise EstimateError(
+                    f"An earlier table is also of {twice[0]:g}. Give each year once.",
+                    field="year" if given is None else "years",
+                )
+            found |= {value: results.take(np.flatnonzero(own == value)) for value in measured}
+    return dict(sorted(found.items()))
+
+
 def yearly_surveys(
-    results: FieldTable, year: Any, variable: Any, options: SurveyOptions, design: Any
+    tables: dict[float, FieldTable], options: SurveyOptions, design: Any
 ) -> dict[float, Fieldwork]:
-    """A survey for each year in which a variable was measured. Weights are adjusted by year."""
-    sample, years = as_sample(design), years_in(results, year)
-    measured, works = results.labels(variable, "variable").codes >= 0, {}
-    for value in np.unique(years[measured]).tolist():
+    """A survey for each year. Weights are adjusted by year."""
+    sample, works = as_sample(design), {}
+    for value in tracked("Weighting each year", list(tables)):
         with prefixed(prefix := f"In {value:g}: "):
-            works[value] = Fieldwork(results.take(np.flatnonzero(years == value)), options, sample)
+            works[value] = Fieldwork(tables[value], options, sample)
         works[value].prefix = prefix
     return works
 
@@ -184,11 +249,12 @@ def change(
 
 @takes(*SURVEY_KEYWORDS, error=EstimateError)
 def trend(
-    table: TableSource,
+    table: TableSource | Sequence[TableSource],
     variable: str,
     by: By = None,
     *,
     year: str = "year",
+    years: Sequence[float] | None = None,
     method: str = "simple",
     statistic: str | None = None,
     design: DesignSource | None = None,
@@ -198,7 +264,7 @@ def trend(
 
     Parameters
     ----------
-    table : path or DataFrame
+    table : path or DataFrame, or a list of them
         The results of three years or more, with a row for each site in each year. The options of
         `Survey` apply to each year.
     variable : str
@@ -206,6 +272,8 @@ def trend(
         The column of subpopulations.
     year : str
         The column of years.
+    years : list, optional
+        In its place, the year of each table.
     method : {"simple", "weighted", "mixed"}
         Regression on the yearly estimates; the same, weighted by their precision; or Piepho and
         Ogutu's mixed model of the visits, for a mean.
@@ -229,12 +297,11 @@ def trend(
             f"`method` cannot be {method!r}. Use one of: {listing(TREND_METHODS)}.", field="method"
         )
     settings = SurveyOptions(**options)
-    results = FieldTable.read(table, settings)
-    works = yearly_surveys(results, year, variable, settings, design)
+    works = yearly_surveys(yearly_tables(table, year, years, variable, settings), settings, design)
     if len(works) < FEWEST_YEARS:
         raise EstimateError(
             f"A trend needs {FEWEST_YEARS} years, but {variable} has values in {len(works)}. "
-            "Compare two surveys with change, or name the column of years with `year`.",
+            "For two years, estimate the change instead. Or name the column of years with `year`.",
             field="year",
         )
     chosen = statistic_of(list(works.values()), variable, statistic)

@@ -1,7 +1,7 @@
 """What a survey's report says."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -143,15 +143,24 @@ def _area_advice(work: Fieldwork, variables: list[Any]) -> str | None:
         return None
     return (
         f"Area weights would narrow the limits of {listing(gains)}, which changes across the "
-        "frame. To use them, give the design file and set calibrate to area. Decide on that "
+        "frame. To use them, give the design file and set `calibrate` to area. Decide on that "
         "once for the programme, and not by each year's result."
     )
 
 
-def report(
-    work: Fieldwork, table: pd.DataFrame, variables: Any, by: Any, confidence: float, title: str
-) -> str:
-    """The HTML of a report on a tidy table of estimates."""
+class Findings(NamedTuple):
+    """What a report adds to a table of estimates. Working it out may add to the survey's notes."""
+
+    #: The population's, where sites were lost.
+    extent: pd.DataFrame | None
+    cdfs: dict[str, pd.DataFrame]
+    advice: str | None
+
+
+def findings(
+    work: Fieldwork, table: pd.DataFrame, variables: Any, by: Any, confidence: float
+) -> Findings:
+    """The `Findings` that go with a tidy table of estimates."""
     extent = None
     if len(work.lost) and as_list(variables):
         extent = estimates(measures.everywhere(work), None, confidence, total=True)
@@ -165,6 +174,15 @@ def report(
         str(name): estimates(measures.cumulative(work, name, None), by, confidence)
         for name in measured
     }
+    with collected_warnings():
+        return Findings(extent, cdfs, _area_advice(work, measured))
+
+
+def report(
+    work: Fieldwork, table: pd.DataFrame, variables: Any, by: Any, confidence: float, title: str
+) -> str:
+    """The HTML of a report on a tidy table of estimates."""
+    extent, cdfs, advice = findings(work, table, variables, by, confidence)
     page = Page(title)
     page.add("p", f"From {len(work):,} surveyed sites, with {100 * confidence:g}% limits.")
     if work.notes:
@@ -173,9 +191,8 @@ def report(
     page.facts(_design(work, confidence))
     _add_map(page, work)
     _add_weights(page, work)
-    with collected_warnings():
-        if advice := _area_advice(work, measured):
-            page.add("p", advice)
+    if advice:
+        page.add("p", advice.replace("`", ""))
     if extent is not None:
         page.add("h3", f"Extent of the {work.options.population} population")
         page.table(extent.drop(columns="group"))

@@ -17,6 +17,7 @@ from mastersample.estimation.statistics.occasions import Panels, Statistic, stat
 from mastersample.estimation.statistics.status import check_weights, worth
 from mastersample.estimation.variance.estimators import Notice, Variances
 from mastersample.estimation.variance.limits import Error, multiplier, p_values, t_limits
+from mastersample.progress import tracked
 
 _COUNTS = ("n_first", "n_second", "n_revisited")
 _FIGURES = ("first", "second", "estimate", "std_error", "lower", "upper", "p_value")
@@ -182,7 +183,8 @@ def _table(
         gathering(first, f"{variable}, among sites that were or were not revisited") as both,
     ):
         shared = [(group, others[key]) for key, group in groups.items() if key in others]
-        rows = [row for pair in shared for row in comparison.rows(*pair, [earlier, later, both])]
+        pairs = tracked("Estimating", shared)
+        rows = [row for pair in pairs for row in comparison.rows(*pair, [earlier, later, both])]
     table = pd.DataFrame(rows, columns=["group", *_COUNTS, *_FIGURES])
     if before.key is not None:
         table.insert(1, "category", before.key[1] * len(shared))

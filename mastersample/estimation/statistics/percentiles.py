@@ -16,6 +16,7 @@ from mastersample.estimation.statistics.status import table_by_group, worth
 from mastersample.estimation.variance.estimators import Notice
 from mastersample.estimation.variance.layout import ratio
 from mastersample.estimation.variance.limits import multiplier
+from mastersample.progress import tracked
 
 PERCENTS = (5, 10, 25, 50, 75, 90, 95)
 _FEWEST_UNBIASED = 25
@@ -137,7 +138,7 @@ def percentiles(
     options, shares = work.options, percents / 100
     with gathering(work.records, measure.name) as fallbacks:
         groups = work.groups(by, measure.known, fallbacks)
-        for group in groups:
+        for group in tracked("Estimating", groups):
             own = measure.values(group.rows)
             asked, is_centred = (work, group, own, shares, confidence), symmetric
             if options.compat is not None:

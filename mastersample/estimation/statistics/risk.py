@@ -15,6 +15,7 @@ from mastersample.estimation.statistics import linear
 from mastersample.estimation.statistics.status import check_weights, worth
 from mastersample.estimation.variance.estimators import Notice
 from mastersample.estimation.variance.limits import Error, multiplier, share_limits
+from mastersample.progress import tracked
 
 _POOR, _GOOD, _NEITHER = 0, 1, -1
 
@@ -201,9 +202,9 @@ def risks(
     rows, work = [], work.knowing(known)
     with gathering(work.records, f"{names[0]} by {names[1]}") as fallbacks:
         groups = work.groups(by, known, fallbacks)
-        for group in reversed(groups):
+        for group in tracked("Estimating", groups[::-1]):
             _check_cells(work, group, cells[group.rows], response, stressor)
-        for group in groups:
+        for group in tracked("Estimating", groups):
             rows += _rows(work, group, cells[group.rows], confidence, fallbacks.of(group.name))
             check_weights(work, group, fallbacks)
     return pd.DataFrame([row for name in measures for row in rows if row["measure"] == name])

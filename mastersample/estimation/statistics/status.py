@@ -18,6 +18,7 @@ from mastersample.estimation.variance.limits import (
     t_limits,
 )
 from mastersample.estimation.variance.neighbourhoods import NEIGHBOURHOOD
+from mastersample.progress import tracked
 
 COLUMNS = ("n", "estimate", "std_error", "lower", "upper")
 # Where uneven weights leave the variance to fewer sites, limits are wide or too often wrong.
@@ -111,7 +112,7 @@ def estimates(measure: Measure, by: Any, confidence: float, *, total: bool = Fal
     )
     with gathering(work.records, measure.name) as fallbacks:
         groups = work.groups(by, measure.known, fallbacks)
-        for group in groups:
+        for group in tracked("Estimating", groups):
             share = work.share[group.rows]
             for values in measure.blocks(group.rows, len(work.results)):
                 found = (linear.total if total else linear.mean)(work, group, values)

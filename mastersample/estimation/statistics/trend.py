@@ -21,6 +21,7 @@ from mastersample.estimation.statistics.status import estimates
 from mastersample.estimation.variance.limits import multiplier
 from mastersample.names import natural_order
 from mastersample.output import plots
+from mastersample.progress import tracked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -242,7 +243,7 @@ def fit_trend(
     by_site = visits is None and options.has_domains and options.compat is None
     sums = _sums(statistic, by) if by_site else {}
     names, slopes, lines = [name for name in ("group", "category") if name in yearly], [], []
-    for key, rows in yearly.groupby(names, sort=False):
+    for key, rows in tracked("Fitting trends", list(yearly.groupby(names, sort=False))):
         series, time = dict(zip(names, key, strict=True)), rows["year"].to_numpy() - start
         subject = f"{' '.join([variable, *key[1:]])} in {named_group(key[0])}"
         fit, lack = None, f"values in {FEWEST_YEARS} years"
