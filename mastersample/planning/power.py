@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
@@ -11,13 +11,14 @@ import pandas as pd
 from scipy import special
 from typing_extensions import TypeAliasType
 
-from mastersample.arrays import Floats
+from mastersample.arrays import Bools, Floats
 from mastersample.errors import DesignError
 from mastersample.keywords import Option, keywords_of, takes
 from mastersample.limits import MAX_SITES
 from mastersample.output import plots
 from mastersample.planning.scenario import Scenario
-from mastersample.sampling.rules.revisits import RevisitPlan
+from mastersample.progress import tracked
+from mastersample.sampling.rules.revisits import RevisitPlan, Rotation
 from mastersample.sampling.rules.uses import BASE
 from mastersample.sampling.sample import Sample
 
@@ -48,10 +49,13 @@ class Power:
     table : DataFrame
         A row for each ``plan`` after each number of ``years``: the ``sites`` and ``visits`` so far,
         the trend's ``std_error``, and the ``power``.
+    panels : dict
+        The sites in each of a plan's panels, with which to draw it.
     """
 
     table: pd.DataFrame
     scenario: Scenario
+    panels: dict[str, list[int]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         table = self.table.pivot(index="years", columns="plan", values="power")
@@ -89,38 +93,36 @@ def _counts(values: Any, name: str, dimensions: int) -> Floats:
     return counts
 
 
-def _revisits(text: str, panels: int | None) -> RevisitPlan:
+def _revisits(text: str, panels: int | None, years: int) -> tuple[Rotation, ...]:
     try:
-        return RevisitPlan.parse(text, panels)
+        return RevisitPlan.parse(text, panels).rotations
     except DesignError:
         if panels is not None or "n" not in text.lower():
             raise
-        return RevisitPlan.parse(text, _ENDLESS)
+        return tuple(r for r in RevisitPlan.parse(text, _ENDLESS).rotations if r.start <= years)
 
 
 def _is_pair(plan: object) -> TypeGuard[tuple[str, Any]]:
     return isinstance(plan, tuple | list) and len(plan) == 2 and isinstance(plan[0], str)
 
 
-def _sites(plan: Any, name: str, years: int) -> Floats:
-    """The sites visited in each panel (rows) and year (columns)."""
+def _panels(plan: Any, name: str, years: int) -> tuple[Floats, Bools]:
+    """The sites in each panel, and whether it (a row) is visited in each year (a column)."""
     if isinstance(plan, Sample):
         schedule = plan.schedule(years).to_numpy()
-        return np.asarray(schedule * _panel_sizes(plan, len(schedule))[:, None])
+        return _panel_sizes(plan, len(schedule)), schedule
     if _is_pair(plan):
         sizes = _counts(plan[1], name, 1)
-        rotations = _revisits(plan[0], len(sizes) if len(sizes) > 1 else None).rotations
-        pairs = zip(rotations, np.resize(sizes, len(rotations)), strict=True)
-        return np.array(
-            [[n * r.visits(y + 1) for y in range(years)] for r, n in pairs if r.start <= years]
-        )
+        rotations = _revisits(plan[0], len(sizes) if len(sizes) > 1 else None, years)
+        visited = [[rotation.visits(year + 1) for year in range(years)] for rotation in rotations]
+        return np.resize(sizes, len(rotations)), np.array(visited)
     table = _counts(plan, name, 2)[:, :years]
     if ((table > 0) & (table < table.max(axis=1, keepdims=True))).any():
         raise DesignError(
             f"A panel of the plan {name} changes its size. Split it into panels that do not.",
             field="plans",
         )
-    return table
+    return table.max(axis=1), table > 0
 
 
 def _panel_sizes(sample: Sample, count: int) -> Floats:
@@ -135,15 +137,18 @@ def _slope_error(sites: Floats, scenario: Scenario) -> float:
         return np.inf
     lags = np.abs(time[:, None] - time)
     noise = scenario.site_year_var + scenario.residual_var / scenario.visits
-    at_a_site = scenario.site_var * scenario.site_correlation**lags + noise * np.eye(len(time))
-    at_a_site += scenario.site_slope_var * np.outer(time, time)
+    # In units of the noise, so that no size of unit overflows.
+    at_a_site = scenario.site_var / noise * scenario.site_correlation**lags + np.eye(len(time))
+    at_a_site += scenario.site_slope_var / noise * np.outer(time, time)
     information = np.zeros(lags.shape)
     for panel in sites[sites.any(axis=1)][:, time]:
         seen = np.ix_(panel > 0, panel > 0)
         information[seen] += panel.max() * np.linalg.inv(at_a_site[seen])
-    means = np.linalg.inv(information) + scenario.year_var * scenario.year_correlation**lags
+    means = np.linalg.inv(information)
+    means += scenario.year_var / noise * scenario.year_correlation**lags
     design = np.column_stack([np.ones(len(time)), time])
-    return float(np.sqrt(np.linalg.inv(design.T @ np.linalg.solve(means, design))[1, 1]))
+    slope = np.linalg.inv(design.T @ np.linalg.solve(means, design))[1, 1]
+    return float(np.sqrt(slope) * np.sqrt(noise))
 
 
 def _power(error: Floats, freedom: Floats, scenario: Scenario) -> Floats:
@@ -161,10 +166,10 @@ def _power(error: Floats, freedom: Floats, scenario: Scenario) -> Floats:
     return np.where(freedom >= 1, power.clip(0, 1), 0)
 
 
-def _rows(name: str, plan: Any, scenario: Scenario) -> pd.DataFrame:
-    sites = _sites(plan, name, scenario.years)
+def _rows(name: str, sites: Floats, scenario: Scenario) -> pd.DataFrame:
     years = np.arange(2, sites.shape[1] + 1)
-    error = np.array([_slope_error(sites[:, :count], scenario) for count in years])
+    steps = tracked("Working out power", years.tolist())
+    error = np.array([_slope_error(sites[:, :count], scenario) for count in steps])
     if not np.isfinite(error).any():
         raise DesignError(
             f"The plan {name} has visits in under two of the years. Add some, or raise `years`.",
@@ -207,7 +212,7 @@ def trend_power(plans: Plan | Mapping[str, Plan], **scenario: Option) -> Power:
     """
     checked = Scenario(**scenario)
     noise = checked.site_year_var + checked.residual_var / checked.visits
-    if noise <= 1e-9 * max(checked.site_var, checked.year_var):
+    if noise <= 1e-9 * max(checked.site_var, checked.year_var, checked.site_slope_var):
         raise DesignError(
             "No measurement repeats exactly. Give `residual_var` or `site_year_var` above 0.",
             field="residual_var",
@@ -216,5 +221,9 @@ def trend_power(plans: Plan | Mapping[str, Plan], **scenario: Option) -> Power:
         plans = {plans[0] if _is_pair(plans) else "plan": plans}
     if not plans:
         raise DesignError(f"There is no plan. {_FORMS}", field="plans")
-    tables = [_rows(str(name), plan, checked) for name, plan in plans.items()]
-    return Power(pd.concat(tables, ignore_index=True), checked)
+    tables, panels = [], {}
+    for name, plan in plans.items():
+        sizes, visited = _panels(plan, str(name), checked.years)
+        tables.append(_rows(str(name), sizes[:, None] * visited, checked))
+        panels[str(name)] = sizes.astype(int).tolist()
+    return Power(pd.concat(tables, ignore_index=True), checked, panels)

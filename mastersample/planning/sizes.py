@@ -17,20 +17,28 @@ _Share = Annotated[float, Field(gt=0, lt=1)]
 _SLACK = 1.02
 
 
-class _Precision(Model):
+class Precision(Model):
+    """What is to be estimated, and how closely."""
+
     error: ClassVar[type[MasterSampleError]] = DesignError
 
-    margin: Size
-    sd: Size | None
-    proportion: _Share | tuple[_Share, _Share] | None
-    difference: bool
-    confidence: Annotated[float, BeforeValidator(confidence_level)]
-    population: Annotated[float, Field(ge=1, allow_inf_nan=False)] | None
-    design_effect: Size
-    compat: Literal["spsurvey"] | None
+    margin: Size = Field(description="Half the width of the confidence interval.")
+    sd: Size | None = Field(None, description="For a mean: the population's standard deviation.")
+    proportion: _Share | tuple[_Share, _Share] | None = Field(
+        None, description="For a proportion: a guess at it (0.5 is the safest), or at two."
+    )
+    difference: bool = Field(False, description="Of two populations. Each needs the size given.")
+    confidence: Annotated[float, BeforeValidator(confidence_level)] = Field(
+        0.95, description="The confidence level."
+    )
+    population: Annotated[float, Field(ge=1, allow_inf_nan=False)] | None = Field(
+        None, description="The number of possible sites, if it is finite."
+    )
+    design_effect: Size = Field(1, description="The variance over that of random sampling.")
+    compat: Literal["spsurvey"] | None = Field(None, description="Keep to the published formula.")
 
 
-def _margin(size: int, variance: float, samples: int, asked: _Precision) -> float:
+def _margin(size: int, variance: float, samples: int, asked: Precision) -> float:
     """The mean half-width of Student's limits, from so many sites in each sample."""
     freedom, kept = samples * (size - 1), max(1 - size / (asked.population or math.inf), 0)
     # A sample's standard deviation is, on average, this share of the population's.
@@ -78,7 +86,7 @@ def sample_size(
     >>> sample_size(2, sd=10), sample_size(0.1, proportion=0.5, difference=True)
     (97, 193)
     """
-    asked = _Precision(
+    asked = Precision(
         margin=margin,
         sd=sd,
         proportion=proportion,
@@ -102,15 +110,16 @@ def sample_size(
             "Give the `margin` of a proportion as a share of 1: 0.05 for five points.",
             field="margin",
         )
-    variance = samples * asked.design_effect * spread * spread
-    ratio = float(multiplier(asked.confidence)) / asked.margin
-    size = variance * ratio * ratio
+    # In units of the margin, as the squares of very large or small numbers cannot be held.
+    spread /= asked.margin
+    variance = samples * spread * asked.design_effect * spread
+    size = variance * float(multiplier(asked.confidence)) ** 2
     if size > 1e15:
         raise DesignError("No sample could give so small a `margin`. Widen it.", field="margin")
     if asked.population is not None:
         size /= 1 + size / asked.population
     count = max(2, math.ceil(size - 1e-9))
     if share is None and asked.compat is None:
-        while _margin(count, variance, samples, asked) > _SLACK * asked.margin:
+        while _margin(count, variance, samples, asked) > _SLACK:
             count += 1
     return count

@@ -2,14 +2,19 @@
 
 from mastersample_api.routes import (
     balance,
+    boundaries,
     definitions,
     estimates,
     frames,
+    occasions,
+    planning,
     regions,
+    results,
+    risk,
     samples,
     service,
 )
 
-BLUEPRINTS = [
-    module.routes for module in (samples, frames, regions, definitions, balance, estimates, service)
-]
+_DRAWING = (samples, boundaries, frames, regions, definitions)
+_ANALYSIS = (balance, results, estimates, occasions, risk, planning)
+BLUEPRINTS = [module.routes for module in (*_DRAWING, *_ANALYSIS, service)]

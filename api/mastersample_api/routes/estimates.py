@@ -1,40 +1,48 @@
-"""From field results to estimates."""
+"""From one occasion's field results to estimates: of one programme, or of several combined."""
 
-from typing import Annotated, Any
+from typing import Any
 
 from flask import Response
-from pydantic import BaseModel, BeforeValidator, Field
+from pydantic import BaseModel, Field
 
 from mastersample.errors import EstimateError
+from mastersample.estimation.combining.combine import combine
+from mastersample.estimation.occasions import prefixed
 from mastersample.estimation.options import STATISTICS, SurveyOptions
+from mastersample.estimation.report import findings
 from mastersample.estimation.survey import Survey
 from mastersample.models import Model
 from mastersample_api.serving.jobs import current_warnings
 from mastersample_api.web import answers
-from mastersample_api.web.inputs import blaming, check_sites, given, read_frame, replayed
+from mastersample_api.web.field_tables import (
+    TABLE_FORMATS,
+    By,
+    Names,
+    Numbers,
+    read_results,
+    read_tables,
+    several,
+    survey_options,
+)
+from mastersample_api.web.inputs import blaming, check_sites, given, replayed
 from mastersample_api.web.json_bodies import json_response, records
 from mastersample_api.web.operations import Routes
 from mastersample_api.web.uploads import Source
 
 routes = Routes("estimates", __name__, tag="analysis")
 
-FORMATS = {
-    "json": answers.JSON,
-    "csv": answers.CSV,
-    "xlsx": answers.XLSX,
-    "html": answers.Download(".html", "text/html"),
-    **answers.PICTURES,
-}
-
-OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
-Names = Annotated[list[str], Field(max_length=200), OneOrMore]
-Numbers = Annotated[list[float], Field(max_length=1000), OneOrMore]
+FORMATS = {**TABLE_FORMATS, "html": answers.Download(".html", "text/html"), **answers.PICTURES}
+# Each survey's sites are placed in every other's frame.
+MOST_SURVEYS = 20
 
 
 class EstimateQuery(Model):
     """How the estimates are sent. html is a whole report, and a picture plots one variable."""
 
     format: str | None = answers.format_field(FORMATS)
+    as_report: bool = Field(
+        False, description="To JSON, add the report's extent, and all its warnings and advice."
+    )
 
 
 class EstimateRequest(SurveyOptions):
@@ -45,7 +53,7 @@ class EstimateRequest(SurveyOptions):
         None, description="Its design file, for the frame's extent and the report's map."
     )
     variables: Names = Field([], description="The columns to estimate.")
-    by: Names = Field([], description="Columns whose values are the groups.")
+    by: By = Field([])
     statistics: Names | None = Field(
         None,
         description=f"Of {', '.join(STATISTICS)}. By default, the mean and percentiles of a "
@@ -53,6 +61,19 @@ class EstimateRequest(SurveyOptions):
     )
     at: Numbers | None = Field(None, description="The values at which to give the CDF.")
     percents: Numbers | None = Field(None, description="The percentiles to give, from 0 to 100.")
+
+    def choices(self) -> dict[str, Any]:
+        """Which statistics to give."""
+        return given(self, ["statistics", "at", "percents"])
+
+
+class CombineRequest(EstimateRequest):
+    """Several programmes' site tables and design files, and what to estimate from them as one."""
+
+    results: Source = Field(
+        description=f"From 2 to {MOST_SURVEYS} site tables: uploads, or an array of tables."
+    )
+    design: Source = Field(description="The design file of each, in the same order.")
 
 
 class Estimates(BaseModel):
@@ -65,22 +86,14 @@ class Estimates(BaseModel):
     estimates: list[dict[str, Any]] = Field(
         description="Rows of variable, statistic, group, n, estimate, std_error, lower and upper."
     )
+    extent: list[dict[str, Any]] | None = Field(
+        None, description="With as_report, the population's extent, if any site was lost."
+    )
     warnings: list[str]
 
 
-def _survey(body: EstimateRequest) -> Survey:
-    design = replayed(body.design) if body.design else None
-    with blaming("results", "frame"):
-        table = body.results.opened()
-        if isinstance(table, dict):
-            table = read_frame(body.results).to_geodataframe()
-        survey = Survey(table, design=design, **given(body, SurveyOptions.model_fields))
-    check_sites(len(survey), "results")
-    return survey
-
-
 def _file(survey: Survey, body: EstimateRequest, name: str) -> Response:
-    by, choices = body.by or None, given(body, ["statistics", "at", "percents"])
+    by, choices = body.by or None, body.choices()
     if name in answers.PICTURES:
         if len(body.variables) != 1:
             raise EstimateError("A plot is of one column. Name one.", field="variables")
@@ -94,6 +107,34 @@ def _file(survey: Survey, body: EstimateRequest, name: str) -> Response:
     return answers.written(
         lambda path: survey.write(path, body.variables, by, **choices), "estimates", FORMATS[name]
     )
+
+
+def _json(survey: Survey, body: EstimateRequest, as_report: bool) -> Response:
+    answer: dict[str, Any] = {
+        "surveyed": len(survey),
+        "confidence": survey.level(),
+        "columns": [str(column) for column in survey.fieldwork.results.table.columns],
+        "weights": records(survey.summary()),
+        "estimates": [],
+    }
+    by, advice = body.by or None, None
+    if body.variables:
+        table = survey.estimates(body.variables, by, **body.choices())
+        answer["estimates"] = records(table)
+        if as_report:
+            extent, _, advice = findings(
+                survey.fieldwork, table, body.variables, by, survey.level()
+            )
+            answer["extent"] = None if extent is None else records(extent)
+    warnings = [*current_warnings(), *(survey.notes if as_report else ()), advice]
+    return json_response(answer | {"warnings": list(dict.fromkeys(filter(None, warnings)))})
+
+
+def _response(survey: Survey, body: EstimateRequest, name: str, as_report: bool) -> Response:
+    with blaming("variables", "variable"):
+        if name == "json":
+            return _json(survey, body, as_report)
+        return answers.with_warnings(_file(survey, body, name))
 
 
 @routes.operation(
@@ -119,21 +160,43 @@ def estimate(query: EstimateQuery, body: EstimateRequest) -> Response:
 
     With no variables, the answer has only the table's columns and how its weights are adjusted.
     """
-    name, survey = answers.chosen_format(query.format, FORMATS), _survey(body)
-    with blaming("variables", "variable"):
-        if name != "json":
-            return answers.with_warnings(_file(survey, body, name))
-        choices = given(body, ["statistics", "at", "percents"])
-        table = (
-            survey.estimates(body.variables, body.by or None, **choices) if body.variables else None
+    name = answers.chosen_format(query.format, FORMATS)
+    design = replayed(body.design) if body.design else None
+    with blaming("results", "frame"):
+        survey = Survey(read_results(body.results, body), design=design, **survey_options(body))
+    check_sites(len(survey), "results")
+    return _response(survey, body, name, query.as_report)
+
+
+@routes.operation(
+    "POST",
+    "/v1/combine",
+    query=EstimateQuery,
+    body=CombineRequest,
+    answer=answers.contents(FORMATS, Estimates),
+    costly=True,
+)
+def combine_surveys(query: EstimateQuery, body: CombineRequest) -> Response:
+    """Estimate from several programmes' results as one survey.
+
+    They must be of one population and one time. A site that they share counts once.
+    """
+    name = answers.chosen_format(query.format, FORMATS)
+    sources, designs = (several(source, MOST_SURVEYS) for source in (body.results, body.design))
+    if len(sources) < 2:
+        raise EstimateError("Give two site tables or more to combine.", field="results")
+    if len(designs) != len(sources):
+        raise EstimateError(
+            f"There are {len(sources)} tables, so give {len(sources)} design files, in the same "
+            f"order, and not {len(designs)}.",
+            field="design",
         )
-    return json_response(
-        {
-            "surveyed": len(survey),
-            "confidence": survey.level(),
-            "columns": [str(column) for column in survey.fieldwork.results.table.columns],
-            "weights": records(survey.summary()),
-            "estimates": [] if table is None else records(table),
-            "warnings": current_warnings(),
-        }
-    )
+    surveys, drawn = [], 0
+    for number, table in enumerate(read_tables(sources, body), 1):
+        with prefixed(f"In survey {number}: "), blaming("results", "frame"):
+            design = replayed(designs[number - 1])
+            check_sites(drawn := drawn + len(design), "design")
+            surveys.append(Survey(table, design=design, **survey_options(body)))
+    with blaming("results"):
+        whole = combine(*surveys)
+    return _response(whole, body, name, query.as_report)

@@ -1,0 +1,100 @@
+"""Move a sample to a new boundary."""
+
+from typing import Annotated, Any, Literal
+
+from flask import Response
+from pydantic import Field, create_model
+
+from mastersample.models import Model
+from mastersample.sampling.design import Design
+from mastersample.sampling.sample import BoundaryChange, Sample
+from mastersample_api.web import answers
+from mastersample_api.web.inputs import (
+    SampleInputs,
+    check_table_size,
+    frame_from,
+    given,
+    read_frame,
+    replayed,
+)
+from mastersample_api.web.json_bodies import columns, point_features, rows_of
+from mastersample_api.web.operations import Routes
+from mastersample_api.web.outlines import outline
+from mastersample_api.web.uploads import Source
+
+routes = Routes("boundaries", __name__, tag="samples")
+
+_CHANGES = ("kept", "added", "dropped", "moved")
+_DISTANCES = ("within_distance", "within_rule", "avoid_distance")
+_OWN = ("region", "legacy", "legacy_crs")
+
+# The options of a draw, each checked alone: together, they are checked with the sample's own.
+_DrawOptions: Any = create_model(
+    "DrawOptions",
+    __base__=Model,
+    **{  # type: ignore[call-overload]
+        name: Annotated[field.annotation, field]
+        for name, field in (SampleInputs.model_fields | Design.model_fields).items()
+        if name not in _OWN
+    },
+)
+
+
+class ReframeRequest(_DrawOptions):  # type: ignore[misc]
+    """A design file and the new frame. Options of a draw replace the sample's own."""
+
+    design: Source = Field(description="The .design.json of a draw from a master sample.")
+    keep: Literal["size", "sites"] = Field(
+        "size", description="Keep the sample's size, or every site that is still in the frame."
+    )
+
+
+class Reframed(answers.SampleCollection):
+    """The new sample, and how its base sites differ from the old one's."""
+
+    kept: list[answers.SiteFeature]
+    added: list[answers.SiteFeature]
+    dropped: list[answers.SiteFeature] = Field(description="As they were in the old sample.")
+    moved: list[answers.SiteFeature] = Field(
+        description="The kept sites whose stratum or panel is no longer the same."
+    )
+    old_outline: dict[str, Any] | None = Field(None, description="With outline, the old frame.")
+
+
+def _changed(old: Sample, body: ReframeRequest) -> BoundaryChange:
+    options = given(body, [*Design.model_fields, *_DISTANCES])
+    options |= {name: read_frame(area) for name, area in given(body, ["within", "avoid"]).items()}
+    if body.density is not None:
+        options["density"] = body.density.geotiff()
+    frame = frame_from(body.frame, body, with_raster=body.density is not None)
+    return old.change_boundary(frame, body.keep, **options)
+
+
+def _features(sites: Any) -> Any:
+    lists = columns(sites.drop(columns=sites.geometry.name))
+    return point_features(lists["lon"], lists["lat"], rows_of(lists))
+
+
+@routes.operation(
+    "POST",
+    "/v1/samples/reframe",
+    query=answers.SampleQuery,
+    body=ReframeRequest,
+    answer=answers.contents(answers.SAMPLE_FORMATS, Reframed),
+    costly=True,
+)
+def reframe_sample(query: answers.SampleQuery, body: ReframeRequest) -> Response:
+    """Move a design file's sample to a new boundary, and list the sites kept, added and dropped.
+
+    Ask for the format "design" to get the new sample's design file.
+    """
+    answers.chosen_format(query.format, answers.SAMPLE_FORMATS)
+    old = replayed(body.design)
+    check_table_size(old)
+    change = _changed(old, body)
+
+    def members() -> dict[str, Any]:
+        shapes = {"old_outline": outline(old.frame)} if query.outline else {}
+        return {name: _features(getattr(change, name)) for name in _CHANGES} | shapes
+
+    return answers.sample_response(lambda: change.sample, query, members)

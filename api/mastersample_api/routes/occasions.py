@@ -1,0 +1,176 @@
+"""Change between two surveys, and the trend over several."""
+
+from typing import Annotated, Any, Literal
+
+import pandas as pd
+from flask import Response
+from pydantic import BaseModel, BeforeValidator, Field
+
+from mastersample.errors import EstimateError
+from mastersample.estimation.occasions import change, pair_of, trend, year_filter
+from mastersample.estimation.options import OVER_TIME, REVISITS, TREND_METHODS, SurveyOptions
+from mastersample.models import Model
+from mastersample.names import label
+from mastersample_api.web import answers
+from mastersample_api.web.field_tables import (
+    TABLE_FORMATS,
+    By,
+    Numbers,
+    SomeNames,
+    TableQuery,
+    read_tables,
+    several,
+    survey_options,
+    tables_response,
+)
+from mastersample_api.web.inputs import blaming, given, replayed
+from mastersample_api.web.operations import Routes
+from mastersample_api.web.uploads import Source
+
+routes = Routes("occasions", __name__, tag="analysis")
+
+TREND_FORMATS = {**TABLE_FORMATS, **answers.PICTURES}
+_Year = Annotated[str | float, Field(union_mode="left_to_right"), BeforeValidator(label)]
+_VISITS = [
+    {"year": year, "site_id": site, "x": x, "y": y, "weight": 25, "cover": cover}
+    for site, x, y, covers in (
+        ("a", 2, 1, (40, 38, 37)),
+        ("b", 7, 3, (55, 56, 51)),
+        ("c", 1, 8, (48, 44, 45)),
+        ("d", 8, 9, (70, 69, 64)),
+    )
+    for year, cover in enumerate(covers, 2026)
+]
+
+
+class OverTime(SurveyOptions):
+    """What change and trend both take."""
+
+    design: Source | None = Field(None, description="The design file, for the frame's extent.")
+    by: By = Field([])
+    statistic: Literal[OVER_TIME] | None = Field(  # type: ignore[valid-type]
+        None, description="By default the mean of a measurement, or the proportions of categories."
+    )
+    year: str = Field("year", description="The column of years.")
+
+    def of_survey(self) -> dict[str, Any]:
+        """The options of `Survey`, with the design's sample."""
+        return survey_options(self) | {"design": replayed(self.design) if self.design else None}
+
+
+class ChangeRequest(OverTime):
+    """Two site tables that are filled in, or two years of one."""
+
+    first: Source = Field(description="The earlier survey's table, or a table of several years.")
+    second: Source | None = Field(None, description="The later survey's table.")
+    years: Annotated[list[_Year], Field(min_length=2, max_length=2)] | None = Field(
+        None, description="The two years to compare, from the column of years."
+    )
+    variables: SomeNames = Field(description="The columns to compare.")
+    revisits: Literal[REVISITS] = Field(  # type: ignore[valid-type]
+        "paired", description="How revisited sites enter the variance."
+    )
+
+
+class Change(BaseModel):
+    """The second survey's estimates less the first's."""
+
+    confidence: float
+    change: list[dict[str, Any]] = Field(
+        description="Rows of variable, group, n_first, n_second, n_revisited, first, second, and "
+        "the change's estimate, std_error, lower, upper and p_value."
+    )
+    warnings: list[str]
+
+
+@routes.operation(
+    "POST",
+    "/v1/change",
+    query=TableQuery,
+    body=ChangeRequest,
+    answer=answers.contents(TABLE_FORMATS, Change),
+    costly=True,
+    examples=[{"first": _VISITS, "years": [2026, 2028], "variables": ["cover"]}],
+)
+def estimate_change(query: TableQuery, body: ChangeRequest) -> Response:
+    """Estimate the change from one survey to another."""
+    name = answers.chosen_format(query.format, TABLE_FORMATS)
+    if body.second is None and body.years is None:
+        raise EstimateError("Give the `second` table, or two `years` of the first.", field="second")
+    if body.years is not None and body.years[0] == body.years[1]:
+        raise EstimateError("The two `years` are the same. Give different ones.", field="years")
+    tables = read_tables([source for source in (body.first, body.second) if source], body)
+    pair, filters = (tables[0], tables[-1]), None
+    if body.years is not None:
+        filters = [
+            year_filter(table, body.year, str(year), {})
+            for table, year in zip(pair, body.years, strict=True)
+        ]
+    surveys, choices = pair_of(*pair, body.of_survey(), filters), given(body, ["statistic"])
+    with blaming("variables", "variable"):
+        changes = {
+            variable: change(*surveys, variable, body.by or None, revisits=body.revisits, **choices)
+            for variable in body.variables
+        }
+    table = pd.concat(changes, names=["variable"]).reset_index("variable")
+    if "category" in table:
+        table.insert(2, "category", table.pop("category"))
+    return tables_response(name, {"change": table}, confidence=body.confidence)
+
+
+class TrendQuery(Model):
+    """How the trend is sent. A picture shows the yearly estimates and the lines."""
+
+    format: str | None = answers.format_field(TREND_FORMATS)
+
+
+class TrendRequest(OverTime):
+    """The results of three years or more."""
+
+    results: Source = Field(
+        description="A table with a row for each site in each year, or several tables: uploads, "
+        "or an array of tables."
+    )
+    years: Numbers | None = Field(
+        None, description="The year of each table, in place of a column of years."
+    )
+    variable: str = Field(description="The column whose trend is wanted.")
+    method: Literal[tuple(TREND_METHODS)] = Field(  # type: ignore[valid-type]
+        "simple",
+        description="Regression on the yearly estimates; the same, weighted by their precision; "
+        "or a mixed model of the visits.",
+    )
+
+
+class Trend(BaseModel):
+    """The yearly rate of change."""
+
+    confidence: float
+    statistic: str
+    trend: list[dict[str, Any]] = Field(
+        description="Rows of group, and the slope's estimate, std_error, lower, upper and p_value."
+    )
+    yearly: list[dict[str, Any]] = Field(description="Each year's own estimate.")
+    fitted: list[dict[str, Any]] = Field(description="The line and its limits in each year.")
+    warnings: list[str]
+
+
+@routes.operation(
+    "POST",
+    "/v1/trend",
+    query=TrendQuery,
+    body=TrendRequest,
+    answer=answers.contents(TREND_FORMATS, Trend),
+    costly=True,
+    examples=[{"results": _VISITS, "variable": "cover"}],
+)
+def estimate_trend(query: TrendQuery, body: TrendRequest) -> Response:
+    """Estimate the yearly rate of change of a mean, a total or the shares of categories."""
+    name = answers.chosen_format(query.format, TREND_FORMATS)
+    tables: Any = read_tables(several(body.results), body)
+    choices = given(body, ["year", "years", "method", "statistic"]) | body.of_survey()
+    found = trend(tables, body.variable, body.by or None, **choices)
+    if name in answers.PICTURES:
+        return answers.with_warnings(answers.written(found.plot, "trend", TREND_FORMATS[name]))
+    sheets = {"trend": found.table, "yearly": found.yearly, "fitted": found.fitted}
+    return tables_response(name, sheets, confidence=found.confidence, statistic=found.statistic)
