@@ -1,7 +1,6 @@
 """The map page, the API's own page, and the files that they load."""
 
 import mimetypes
-from functools import cache
 
 from flask import (
     Blueprint,
@@ -14,13 +13,13 @@ from flask import (
 )
 from xstatic.pkg import leaflet
 
-from mastersample import examples
 from mastersample.output.table import DESIGN_COLUMNS, UNIT_COLUMNS
 from mastersample_api.page import api_reference as reference
+from mastersample_api.page.example_files import EXAMPLES, MEDIA_TYPES, example_text
+from mastersample_api.routes.boundaries import ReframeRequest
 from mastersample_api.routes.service import openapi_document
 from mastersample_api.settings import RequestLimits, current_settings
 from mastersample_api.web.answers import SAMPLE_FORMATS
-from mastersample_api.web.json_bodies import GEOJSON
 
 routes = Blueprint("page", __name__)
 
@@ -55,6 +54,7 @@ def show_page() -> str:
     for_script = {
         "root": request.script_root,
         "design_columns": [*UNIT_COLUMNS, *DESIGN_COLUMNS],
+        "options": list(ReframeRequest.model_fields),
         "scripts": current_app.extensions.get("page scripts", []),
         **settings.model_dump(include={"tiles", "tiles_credit", "max_body_mb"}),
     }
@@ -81,14 +81,6 @@ def leaflet_file(name: str) -> Response:
     return send_from_directory(leaflet.BASE_DIR, name, max_age=86_400)
 
 
-@cache
-def _example(name: str) -> str:
-    if name == "results.csv":
-        return str(examples.results().to_csv(index=False))
-    shapes = examples.park() if name == "park.geojson" else examples.islands()
-    return str(shapes.to_json(to_wgs84=True, drop_id=True))
-
-
-@routes.get('/examples/<any("park.geojson", "islands.geojson", "results.csv"):name>')
+@routes.get(f"/examples/<any({', '.join(map(repr, EXAMPLES))}):name>")
 def example_file(name: str) -> Response:
-    return Response(_example(name), mimetype="text/csv" if name.endswith(".csv") else GEOJSON)
+    return Response(example_text(name), mimetype=MEDIA_TYPES[name.rpartition(".")[2]])

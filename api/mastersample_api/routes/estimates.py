@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from mastersample.errors import EstimateError
 from mastersample.estimation.combining.combine import combine
 from mastersample.estimation.occasions import prefixed
-from mastersample.estimation.options import STATISTICS, SurveyOptions
+from mastersample.estimation.options import STATISTICS
 from mastersample.estimation.report import findings
 from mastersample.estimation.survey import Survey
 from mastersample.models import Model
@@ -19,6 +19,7 @@ from mastersample_api.web.field_tables import (
     By,
     Names,
     Numbers,
+    SurveyRequest,
     read_results,
     read_tables,
     several,
@@ -45,7 +46,7 @@ class EstimateQuery(Model):
     )
 
 
-class EstimateRequest(SurveyOptions):
+class EstimateRequest(SurveyRequest):
     """A site table that is filled in, and what to estimate from it."""
 
     results: Source = Field(description="The whole site table, with statuses and measurements.")

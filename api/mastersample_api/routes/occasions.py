@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, Field
 
 from mastersample.errors import EstimateError
 from mastersample.estimation.occasions import change, pair_of, trend, year_filter
-from mastersample.estimation.options import OVER_TIME, REVISITS, TREND_METHODS, SurveyOptions
+from mastersample.estimation.options import OVER_TIME, REVISITS, TREND_METHODS
 from mastersample.models import Model
 from mastersample.names import label
 from mastersample_api.web import answers
@@ -17,6 +17,7 @@ from mastersample_api.web.field_tables import (
     By,
     Numbers,
     SomeNames,
+    SurveyRequest,
     TableQuery,
     read_tables,
     several,
@@ -43,7 +44,7 @@ _VISITS = [
 ]
 
 
-class OverTime(SurveyOptions):
+class OverTime(SurveyRequest):
     """What change and trend both take."""
 
     design: Source | None = Field(None, description="The design file, for the frame's extent.")

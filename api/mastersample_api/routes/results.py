@@ -9,9 +9,8 @@ from pydantic import BaseModel, Field
 from mastersample.errors import TableError
 from mastersample.estimation.fieldwork.table import FieldTable
 from mastersample.estimation.occasions import MOST_YEARS, years_in
-from mastersample.estimation.options import SurveyOptions
 from mastersample.progress import tracked
-from mastersample_api.web.field_tables import read_results, several
+from mastersample_api.web.field_tables import SurveyRequest, read_results, several
 from mastersample_api.web.operations import Routes
 from mastersample_api.web.uploads import Source
 
@@ -20,7 +19,7 @@ routes = Routes("results", __name__, tag="analysis")
 MOST_VALUES = 30
 
 
-class ResultsRequest(SurveyOptions):
+class ResultsRequest(SurveyRequest):
     """Tables of field results. Only the options that say how to read them are used."""
 
     results: Source = Field(description="A table, or several: uploads, or an array of tables.")

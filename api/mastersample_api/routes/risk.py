@@ -6,7 +6,7 @@ import pandas as pd
 from flask import Response
 from pydantic import BaseModel, Field
 
-from mastersample.estimation.options import RISK_MEASURES, SurveyOptions
+from mastersample.estimation.options import RISK_MEASURES
 from mastersample.estimation.survey import Survey
 from mastersample_api.web import answers
 from mastersample_api.web.field_tables import (
@@ -14,6 +14,7 @@ from mastersample_api.web.field_tables import (
     By,
     OneOrMore,
     SomeNames,
+    SurveyRequest,
     TableQuery,
     read_tables,
     survey_options,
@@ -32,7 +33,7 @@ Measures = Annotated[list[Literal[RISK_MEASURES]], Field(max_length=3), OneOrMor
 _LEVELS = "poor level and its good one, which by default is every other. A list merges levels."
 
 
-class RiskRequest(SurveyOptions):
+class RiskRequest(SurveyRequest):
     """A site table that is filled in, with columns of categories."""
 
     results: Source = Field(description="The whole site table, with statuses and measurements.")

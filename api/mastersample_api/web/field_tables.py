@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import msgspec
 import pandas as pd
 from flask import Response
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, field_validator
 
 from mastersample.errors import LimitError
 from mastersample.estimation.fieldwork.table import FieldTable
@@ -30,6 +30,25 @@ Numbers = Annotated[list[float], Field(max_length=1000), OneOrMore]
 By = Annotated[Names, Field(description="Columns whose values are the groups.")]
 
 _items = msgspec.json.Decoder(list[msgspec.Raw])
+
+
+class SurveyRequest(SurveyOptions):
+    """The options of a survey. A form has only text, which is read as the command reads it."""
+
+    @field_validator("stratum", "site_id", "site_use", "status", "unit", mode="before")
+    @classmethod
+    def _off(cls, value: Any) -> Any:
+        return False if value == "off" else value
+
+    @field_validator("fpc", "unit_size", mode="before")
+    @classmethod
+    def _not_a_column(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        try:
+            return float(value)
+        except ValueError:
+            return {"true": True, "false": False}.get(value.lower(), value)
 
 
 class TableQuery(Model):

@@ -20,6 +20,7 @@ export function shown(value, column = "") {
   if (typeof value === "object") return JSON.stringify(value);
   if (typeof value !== "number" || Number.isInteger(value)) return String(value);
   if (column === "lon" || column === "lat") return value.toFixed(6);
+  if (column === "p_value" && value < 1e-4) return "< 0.0001";
   return Math.abs(value) >= 1000 ? value.toFixed(1) : String(Number(value.toPrecision(4)));
 }
 
@@ -46,6 +47,22 @@ export function showTable(holder, rows, cell = () => null) {
   holder.replaceChildren(element("table", {}, element("thead", {}, element("tr", {}, ...head)), body), more);
 }
 
+// A table that scrolls sideways by itself, and that the keyboard can reach.
+export function tableOf(rows, label) {
+  const holder = element("div", { class: "scroll", tabindex: 0, role: "region", "aria-label": label });
+  showTable(holder, rows);
+  return holder;
+}
+
+export const tickedIn = (holder) => [...holder.querySelectorAll(":checked")].map((box) => box.value);
+
+// Ticks outlast a change of table, as next year's has the same columns.
+export function setTicks(holder, names) {
+  if (holder.children.length) holder.ticked = tickedIn(holder);
+  const box = (name) => element("input", { type: "checkbox", value: name, checked: Boolean(holder.ticked?.includes(name)) });
+  holder.replaceChildren(...names.map((name) => element("label", {}, box(name), " ", name)));
+}
+
 export function showList(list, texts) {
   list.replaceChildren(...texts.map((text) => element("li", {}, text)));
 }
@@ -57,9 +74,11 @@ export function setChoices(select, names) {
   select.value = names.includes(chosen) ? chosen : select.options[0].value;
 }
 
-// Show the parts whose data-when names a true condition.
+// Show the parts whose data-when names a true condition, or several of which one is true.
 export function showWhen(holder, conditions) {
-  for (const part of holder.querySelectorAll("[data-when]")) part.hidden = !conditions[part.dataset.when];
+  for (const part of holder.querySelectorAll("[data-when]")) {
+    part.hidden = !part.dataset.when.split(" ").some((name) => conditions[name]);
+  }
 }
 
 export function saveFile(file) {

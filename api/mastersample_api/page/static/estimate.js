@@ -1,46 +1,71 @@
-// The second view: from a filled-in site table to estimates and plots.
+// The Estimate view: from filled-in site tables to estimates and plots.
 
-import { chosenFiles, exampleFile, fileOf, post, refusal, settings } from "./api.js";
-import { byId, element, plural, saveFile, setChoices, setFiles, showList, showTable } from "./dom.js";
-import { attempt, valuesOf, worded } from "./forms.js";
+import { chosenFiles, exampleFile, post, refusal, settings } from "./api.js";
+import { byId, setChoices, setFiles, setTicks, showWhen } from "./dom.js";
+import { attempt, filesOf, isShown, onDownload, onSubmit, pairsIn, showWarnings, valuesOf } from "./forms.js";
+import { plotOf, replaceOutput } from "./plots.js";
+import { QUESTIONS } from "./questions.js";
+import { addTables, showTables, tables, takeChosenTables } from "./tables.js";
 
 const form = byId("estimate-form");
-const READING = ["results-where", "sheet", "weight", "x", "y", "results-stratum", "status", "visits", "weight_class"];
-const CHOICES = ["confidence", "population", "variance", "calibrate", "missing", "compat"];
-const GROUPING = ["stratum", "panel", "site_use"];
-const NOT_MEASURED = [...GROUPING, "site_id", "master_seq", "draw_order", "replaces", "weight", "status", "x", "y", "lon", "lat", ...settings.design_columns];
+const READING = [
+  "results-where", "sheet", "weight", "x", "y", "results-stratum", "site_id", "site_use", "unit", "unit_weight", "status",
+  "visits", "weight_class",
+];
+const CHOICES = ["confidence", "population", "variance", "calibrate", "missing", "adjust", "compat"];
+const GROUPING = ["stratum", "panel", "panel_name", "site_use"];
+const NOT_MEASURED = [...settings.site_columns, ...GROUPING, "year"];
 
-// The options that gave the estimates on show.
+// The columns that every table has, and the route and options that gave the estimates on show.
+let columns = null;
 let estimated = null;
 
+const question = () => form.elements.question.value;
+const takesSeveral = () => isShown(byId("tables"));
+
+async function resultFiles() {
+  return takesSeveral() ? tables.map((table) => table.file) : chosenFiles(byId("results"));
+}
+
 function statuses() {
-  const pairs = byId("statuses").value.split(",").filter((text) => text.trim()).map((text) => text.split("="));
-  if (pairs.some((pair) => pair.length !== 2)) throw refusal("Write each as: done = surveyed", "statuses");
-  return pairs.length ? { statuses: Object.fromEntries(pairs.map((pair) => pair.map((text) => text.trim()))) } : {};
+  const given = pairsIn(byId("statuses"));
+  if (typeof given.statuses === "string") throw refusal("Write each as: done = surveyed", "statuses");
+  return given;
 }
 
-async function tableOptions() {
-  if (!byId("results").files.length) throw refusal("Choose the site table, or load the example.", "results");
-  const design = await chosenFiles(byId("results-design"));
-  return {
-    results: await chosenFiles(byId("results")),
-    ...valuesOf(...READING.map(byId)),
-    ...statuses(),
-    ...(design.length ? { design } : {}),
-  };
+const readingOptions = () => ({ ...valuesOf(...READING.map(byId)), ...statuses() });
+
+function refresh() {
+  const asked = question();
+  const years = [...new Set(tables.flatMap((table) => table.years ?? [table.year.trim()]).filter(Boolean).map(String))];
+  for (const id of ["from", "to"]) setChoices(byId(id), years.length > 2 ? years.sort((a, b) => a - b) : []);
+  const isOverTime = asked === "change" || asked === "trend";
+  showWhen(form, {
+    [asked]: true,
+    dated: isOverTime && tables.length,
+    designed: asked === "combine" && tables.length,
+    compared: asked === "change" && years.length > 2,
+    totalled: asked !== "risk" && byId(isOverTime ? "statistic" : "statistics").value.includes("total"),
+    response: asked === "risk" && byId("response").value,
+    stressor: asked === "risk" && byId("stressors").value,
+  });
 }
 
-const ticked = () => [...byId("variables").querySelectorAll(":checked")].map((box) => box.value);
+function offerLevels() {
+  for (const [column, levels] of [["response", "response_levels"], ["stressors", "stressor_levels"]]) {
+    setTicks(byId(levels), columns?.find(({ name }) => name === byId(column).value)?.values ?? []);
+  }
+}
 
-// Ticks outlast a change of table, as next year's has the same columns.
-let chosen = [];
-
-function offerColumns(columns) {
-  if (byId("variables").children.length) chosen = ticked();
-  const measured = columns.filter((name) => !NOT_MEASURED.includes(name.toLowerCase()));
-  const box = (name) => element("input", { type: "checkbox", value: name, checked: chosen.includes(name) });
-  byId("variables").replaceChildren(...measured.map((name) => element("label", {}, box(name), " ", name)));
-  setChoices(byId("by"), columns.filter((name) => measured.includes(name) || GROUPING.includes(name.toLowerCase())));
+function offerColumns(found) {
+  columns = found;
+  const names = (test) => (found ?? []).filter(test).map((column) => column.name);
+  const isMeasured = ({ name, values }) => !NOT_MEASURED.includes(name.toLowerCase()) && values?.length !== 0;
+  setTicks(byId("variables"), names(isMeasured));
+  setChoices(byId("variable"), names(isMeasured));
+  for (const id of ["response", "stressors"]) setChoices(byId(id), names((column) => isMeasured(column) && column.values));
+  setChoices(byId("by"), names((column) => isMeasured(column) || (GROUPING.includes(column.name.toLowerCase()) && column.values?.length !== 0)));
+  offerLevels();
 }
 
 function setShown(shown) {
@@ -48,71 +73,92 @@ function setShown(shown) {
   byId("no-estimates").hidden = shown;
 }
 
-async function readTable() {
+const reread = () => attempt(form, "Reading…", readTables);
+
+async function readTables() {
   setShown(false);
-  if (!byId("results").files.length) return offerColumns([]);
-  const { columns } = await (await post("/v1/estimates", await tableOptions())).json();
-  offerColumns(columns);
-}
-
-async function addPlot(holder, variable) {
+  refresh();
+  columns = null;
   try {
-    const response = await post("/v1/estimates?format=svg", { ...estimated, variables: [variable] });
-    const src = URL.createObjectURL(await response.blob());
-    holder.append(element("img", { src, alt: `Plot of ${variable}, with confidence limits` }));
-  } catch (error) {
-    holder.append(element("p", { class: "error" }, `There is no plot. ${error.message}`));
+    const results = await resultFiles();
+    if (!results.length) return offerColumns(null);
+    const options = { results, ...readingOptions(), ...valuesOf(byId("year")) };
+    const found = (await (await post("/v1/inspect/results", options)).json()).tables;
+    if (takesSeveral()) found.forEach(({ years }, place) => (tables[place].years = years));
+    const isIn = (table, name) => table.columns.some((column) => column.name.toLowerCase() === name.toLowerCase());
+    offerColumns(found[0].columns.filter(({ name }) => found.every((table) => isIn(table, name))));
+  } finally {
+    showTables(reread);
+    refresh();
   }
-}
-
-function showVariable(name, estimates) {
-  const rows = estimates.filter((row) => row.variable === name).map(({ variable, ...rest }) => rest);
-  const table = element("div", { class: "scroll", tabindex: 0, role: "region", "aria-label": `Estimates of ${name}` });
-  const holder = element("div", { class: "estimate" }, table);
-  showTable(table, rows);
-  byId("estimate-list").append(element("h3", {}, name), holder);
-  return addPlot(holder, name);
 }
 
 async function estimate() {
   setShown(false);
-  const options = { ...(await tableOptions()), ...valuesOf(...CHOICES.map(byId)) };
-  if (!byId("variables").children.length) await readTable();
-  if (!ticked().length) throw refusal("Tick the columns to estimate.", "variables");
-  estimated = { ...options, variables: ticked(), by: [byId("by").value].filter(Boolean) };
-  const found = await (await post("/v1/estimates", estimated)).json();
-  const level = Number((100 * found.confidence).toPrecision(6));
-  byId("estimates-title").textContent = `Estimates from ${plural(found.surveyed, "site")}, with ${level}% limits`;
-  showList(byId("estimate-warnings"), found.warnings.map((text) => worded(form, text)));
-  showTable(byId("weight-table"), found.weights);
-  for (const image of byId("estimate-list").querySelectorAll("img")) URL.revokeObjectURL(image.src);
-  byId("estimate-list").replaceChildren();
+  const results = await resultFiles();
+  if (!results.length) throw refusal("Choose the results, or load the example.", "results");
+  if (!columns) await readTables();
+  const asked = QUESTIONS[question()];
+  const options = {
+    ...readingOptions(),
+    ...valuesOf(...CHOICES.map(byId)),
+    ...(isShown(byId("frame_size")) ? pairsIn(byId("frame_size")) : {}),
+    ...(await filesOf(byId("results-design"))),
+    ...asked.options(results),
+    by: [byId("by").value].filter(Boolean),
+  };
+  const found = await (await post(asked.path + (asked.query ?? ""), options)).json();
+  estimated = { path: asked.path, options };
+  const plots = [];
+  function plot(holder, name, own = {}) {
+    const alt = `Plot of ${name}, with confidence limits`;
+    plots.push(plotOf(form, asked.path, { ...options, ...own }, alt).then((node) => holder.append(node)));
+    return holder;
+  }
+  byId("estimates-title").textContent = asked.title(found, options);
+  showWarnings(byId("estimate-warnings"), form, found.warnings);
+  showWhen(byId("report-form"), { [question()]: true });
+  replaceOutput(byId("estimate-list"), ...asked.show(found, options, plot));
   setShown(true);
   byId("estimates-title").focus();
-  await Promise.all(estimated.variables.map((name) => showVariable(name, found.estimates)));
+  await Promise.all(plots);
 }
 
 async function loadExample() {
+  const asked = question();
+  const { files, designs = [], ticks = [], values = {} } = QUESTIONS[asked].example;
   form.reset();
-  setFiles(byId("results"), [await exampleFile("results.csv")]);
-  await readTable();
-  for (const box of byId("variables").querySelectorAll("input")) box.checked = ["cover", "condition"].includes(box.value);
-  byId("by").value = "block";
+  form.elements.question.value = asked;
+  const [results, designFiles] = await Promise.all([files, designs].map((names) => Promise.all(names.map(exampleFile))));
+  tables.length = 0;
+  setFiles(byId("results"), takesSeveral() ? [] : results);
+  if (takesSeveral()) addTables(results);
+  designFiles.forEach((file, place) => (tables[place].design = file));
+  await readTables();
+  for (const [id, value] of Object.entries(values)) byId(id).value = value;
+  offerLevels();
+  for (const box of form.querySelectorAll(".ticks input")) box.checked = ticks.includes(box.value);
+  refresh();
   await estimate();
 }
 
+// The table of a status is often the first of several.
+async function changeQuestion() {
+  refresh();
+  if (takesSeveral() && !tables.length) addTables(await chosenFiles(byId("results")));
+  await readTables();
+}
+
 export function startEstimating() {
-  for (const id of ["results", "statuses", ...READING]) {
-    byId(id).addEventListener("change", () => attempt(form, "Reading the table…", readTable));
-  }
+  for (const id of ["results", "statuses", "results-where", "sheet", "status", "year"]) byId(id).addEventListener("change", reread);
+  byId("tables").addEventListener("change", () => attempt(form, "Reading…", () => takeChosenTables().then(readTables)));
+  form.addEventListener("change", ({ target }) => {
+    if (target.name === "question") attempt(form, "Reading…", changeQuestion);
+    if (target.name === "response" || target.name === "stressors") offerLevels();
+    refresh();
+  });
   byId("results-example").addEventListener("click", () => attempt(form, "Estimating…", loadExample));
-  form.addEventListener("submit", (event) => {
-    event.preventDefault();
-    attempt(form, "Estimating…", estimate);
-  });
-  byId("report-form").addEventListener("submit", (event) => {
-    event.preventDefault();
-    const path = `/v1/estimates?format=${event.submitter.value}`;
-    attempt(event.target, "", async () => saveFile(await fileOf(await post(path, estimated))));
-  });
+  onSubmit(form, "Estimating…", estimate);
+  onDownload(byId("report-form"), (format) => post(`${estimated.path}?format=${format}`, estimated.options));
+  refresh();
 }

@@ -1,12 +1,16 @@
 // Reading a form's values, and showing a refusal beside the field at fault.
 
+import { chosenFiles, fileOf, refusal } from "./api.js";
+import { saveFile, showList } from "./dom.js";
+import { fieldNamed, isShown, worded } from "./wording.js";
+
+export { isShown, worded };
+
 // Text that is not a number is sent as it is, so that the server says what is wrong with it.
 export function numberIn(text) {
   const trimmed = text.trim();
   return trimmed !== "" && Number.isFinite(Number(trimmed)) ? Number(trimmed) : trimmed;
 }
-
-export const isShown = (node) => !node.closest("[data-when][hidden]");
 
 // The values of some inputs, by name. One that is hidden or empty is left out.
 export function valuesOf(...inputs) {
@@ -19,18 +23,24 @@ export function valuesOf(...inputs) {
   return Object.fromEntries(pairs.filter(([, each]) => each !== ""));
 }
 
-function fieldNamed(form, name) {
-  return [...form.querySelectorAll("[data-field]")].findLast(
-    (field) => field.dataset.field === name && isShown(field),
-  );
+// "east = 10, west = 5" as a mapping, and text with no "=" as it is. An empty input gives nothing.
+export function pairsIn(input) {
+  if (!input.value.includes("=")) return valuesOf(input);
+  const pairs = input.value.split(",").filter((text) => text.trim()).map((text) => text.split("="));
+  if (pairs.some((pair) => pair.length !== 2)) throw refusal(`Write them as: ${input.placeholder}`, input.name);
+  return { [input.name]: Object.fromEntries(pairs.map(([key, value]) => [key.trim(), numberIn(value)])) };
 }
 
-// A message names options as `name`. On the page they have labels.
-export function worded(form, message) {
-  return message.replace(/`(\w+)`/g, (_, name) => {
-    const label = fieldNamed(form, name)?.querySelector("label, .label");
-    return `“${label?.textContent.trim() ?? name}”`;
-  });
+// "20, 15" as a list, and "20" as one number.
+export function numbersIn(text) {
+  const numbers = text.split(/[\s,;]+/).filter(Boolean).map(numberIn);
+  return numbers.length > 1 ? numbers : (numbers[0] ?? "");
+}
+
+// The uploads of some file inputs, by name. One that is hidden or empty is left out.
+export async function filesOf(...inputs) {
+  const chosen = inputs.filter((input) => isShown(input) && input.files.length);
+  return Object.fromEntries(await Promise.all(chosen.map(async (input) => [input.name, await chosenFiles(input)])));
 }
 
 export function clearErrors(form) {
@@ -48,6 +58,8 @@ function showError(form, error) {
   input?.focus({ preventScroll: true });
   (field ?? place).scrollIntoView({ block: "center" });
 }
+
+export const showWarnings = (list, form, texts) => showList(list, [...new Set(texts.map((text) => worded(form, text)))]);
 
 const turns = new WeakMap();
 
@@ -68,4 +80,16 @@ export function attempt(form, doing, work) {
   turns.set(form, turn);
   form.setAttribute("aria-busy", "true");
   return turn;
+}
+
+export function onSubmit(form, doing, work) {
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    attempt(form, doing, () => work(event.submitter));
+  });
+}
+
+// A form of buttons whose values are formats. `send` asks the service for one.
+export function onDownload(form, send) {
+  onSubmit(form, "", async (button) => saveFile(await fileOf(await send(button.value))));
 }

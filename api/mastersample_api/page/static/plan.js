@@ -1,0 +1,137 @@
+// The Plan view: the sites for a margin of error, and the power of revisit plans.
+
+import { post, refusal } from "./api.js";
+import { byId, element, plural, setFiles, showTable, showWhen, tableOf } from "./dom.js";
+import { attempt, clearErrors, numbersIn, onDownload, onSubmit, showWarnings, valuesOf } from "./forms.js";
+import { plotOf, replaceOutput } from "./plots.js";
+
+const form = byId("plan-form");
+const POWER = "/v1/plan/power";
+const USUAL_PLANS = [["[1-0]", 20], ["[1-0, (1-4)^5]", 10]];
+const EXAMPLE = { "plan-sd": 10, "plan-margin": 3, trend: 0.5, site_var: 150, year_var: 1, residual_var: 9 };
+
+// The options that gave the power on show.
+let planned = null;
+
+const question = () => form.elements.question.value;
+const options = () => valuesOf(...form.querySelectorAll(".field input[name]"));
+
+function refresh() {
+  showWhen(form, { [question()]: true, [byId("quantity").value]: true });
+}
+
+function setShown(shown) {
+  byId("planned").hidden = !shown;
+  byId("no-plan").hidden = shown;
+}
+
+function show(title, warnings, ...nodes) {
+  byId("planned-title").textContent = title;
+  showWarnings(byId("plan-warnings"), form, warnings);
+  replaceOutput(byId("plan-answer"), ...nodes);
+  byId("power-form").hidden = question() !== "power";
+  setShown(true);
+  byId("planned-title").focus();
+}
+
+function addPlan(revisit = "", sites = "") {
+  const input = (label, value) => element("label", {}, label, element("input", { type: "text", value, spellcheck: "false" }));
+  const remove = element("button", { type: "button", class: "quiet", onclick: () => row.remove() }, "Remove");
+  const row = element("div", { class: "plan" }, input("Revisit plan", revisit), input("Sites a panel", sites), remove);
+  byId("plans").append(row);
+  return row;
+}
+
+function plans() {
+  const rows = [...byId("plans").children].map((row) => [...row.querySelectorAll("input")].map((input) => input.value.trim()));
+  const given = rows.filter((row) => row.some(Boolean));
+  if (!given.length) throw refusal("Add a plan.", "plans");
+  return Object.fromEntries(given.map(([revisit, sites]) => {
+    if (!revisit || ![numbersIn(sites)].flat().every((size) => Number.isInteger(size) && size > 0)) {
+      throw refusal("Give each plan its revisits, and the sites in a panel: 10, or 20, 10, 10 for each in turn.", "plans");
+    }
+    return [`${revisit} with ${sites}`, [revisit, numbersIn(sites)]];
+  }));
+}
+
+// Take some values to the draw form, in place of any saved design that it has open.
+function drawButton(text, values) {
+  function onclick() {
+    setFiles(byId("design"), []);
+    for (const [id, value] of Object.entries(values)) byId(id).value = value;
+    if (values.revisit) byId("revisit").closest("details").open = true;
+    byId("draw-form").dispatchEvent(new Event("change"));
+    location.hash = "draw";
+  }
+  return element("button", { type: "button", onclick }, text);
+}
+
+async function showSize() {
+  const asked = options();
+  if (byId("quantity").value === "mean" && !("sd" in asked)) throw refusal("Give a guess at it.", "sd");
+  if (byId("quantity").value === "share" && !("proportion" in asked)) throw refusal("Give a guess at it.", "proportion");
+  const { n } = await (await post("/v1/plan/size", asked)).json();
+  const advice = "These are sites that get surveyed, so draw reserves too, for those that prove to be non-target or out of reach.";
+  show(
+    `${plural(n, "site")}${asked.difference ? " in each population" : ""}, for limits of ±${asked.margin}`,
+    [],
+    element("p", {}, advice),
+    element("p", {}, drawButton(`Draw ${plural(n, "site")}`, { n })),
+  );
+}
+
+function planButton(revisit, panels) {
+  const n = panels.reduce((sum, size) => sum + size);
+  const isEven = panels.every((size) => size === panels[0]);
+  return drawButton("Draw it", { n, revisit, panels: isEven ? panels.length : panels.join(", ") });
+}
+
+async function showPower() {
+  planned = { ...options(), plans: plans() };
+  const found = await (await post(POWER, planned)).json();
+  const rows = Object.keys(planned.plans).map((plan) => {
+    const last = found.power.findLast((row) => row.plan === plan);
+    const needed = found.years_needed[plan] ?? `over ${last.years}`;
+    return { plan, "years to 80% power": String(needed), "sites in all": last.sites, "": "" };
+  });
+  const summary = element("div", { class: "scroll", id: "plan-table" });
+  showTable(summary, rows, ({ plan }, name) => (name ? null : planButton(planned.plans[plan][0], found.panels[plan])));
+  const plot = await plotOf(form, POWER, planned, "Plot of each plan's power over the years");
+  const table = element("details", {}, element("summary", {}, "Power after each year"), tableOf(found.power, "Power"));
+  show(`Power to detect a change of ${planned.trend} a year`, found.warnings, summary, plot, table);
+}
+
+function workOut() {
+  setShown(false);
+  return question() === "size" ? showSize() : showPower();
+}
+
+function resetPlans() {
+  byId("plans").replaceChildren();
+  for (const plan of USUAL_PLANS) addPlan(...plan);
+}
+
+function loadExample() {
+  const asked = question();
+  form.reset();
+  form.elements.question.value = asked;
+  for (const [id, value] of Object.entries(EXAMPLE)) byId(id).value = value;
+  resetPlans();
+  refresh();
+  return workOut();
+}
+
+export function startPlanning() {
+  form.addEventListener("change", (event) => {
+    refresh();
+    if (event.target.name !== "question") return;
+    clearErrors(form);
+    setShown(false);
+  });
+  byId("add-plan").addEventListener("click", () => addPlan().querySelector("input").focus());
+  byId("plan-example").addEventListener("click", () => attempt(form, "Working…", loadExample));
+  onSubmit(form, "Working…", workOut);
+  onDownload(byId("power-form"), (format) => post(`${POWER}?format=${format}`, planned));
+  resetPlans();
+  refresh();
+}

@@ -1,0 +1,20 @@
+// A plot that the service draws.
+
+import { post } from "./api.js";
+import { element } from "./dom.js";
+import { worded } from "./forms.js";
+
+export async function plotOf(form, path, options, alt) {
+  try {
+    const src = URL.createObjectURL(await (await post(`${path}?format=svg`, options)).blob());
+    return element("img", { src, alt, class: "plot" });
+  } catch (error) {
+    return element("p", { class: "error" }, `There is no plot. ${worded(form, error.message)}`);
+  }
+}
+
+// Replace what an output shows, and free its plots.
+export function replaceOutput(holder, ...nodes) {
+  for (const image of holder.querySelectorAll("img")) URL.revokeObjectURL(image.src);
+  holder.replaceChildren(...nodes);
+}

@@ -1,0 +1,76 @@
+// The list of several site tables: each one's year or design file.
+
+import { chosenFiles, refusal } from "./api.js";
+import { byId, element } from "./dom.js";
+import { numberIn } from "./forms.js";
+
+// Each has a `file`, the `years` that its own column gives, a typed `year` and a `design` file.
+export const tables = [];
+
+export function addTables(files) {
+  for (const file of files) {
+    const table = { file, year: /(?<!\d)(?:19|20)\d\d(?!\d)/.exec(file.name)?.[0] ?? "" };
+    // A table that has been corrected and is chosen again replaces the old one.
+    const place = tables.findIndex((each) => each.file.name === file.name);
+    if (place < 0) tables.push(table);
+    else tables[place] = { ...tables[place], file };
+  }
+}
+
+export const hasOwnYears = () => tables.every((table) => table.years);
+
+// Each table's years: from their columns if all have them, and otherwise as typed.
+export function yearsOfTables() {
+  if (hasOwnYears()) return tables.map((table) => table.years);
+  return tables.map(({ file, year, years }) => {
+    if (years?.length > 1) throw refusal(`${file.name} has several years, so give the other tables a column of years too.`, "years");
+    const given = years?.[0] ?? numberIn(year);
+    if (typeof given !== "number") throw refusal(`Type the year of ${file.name}, or name its column of years with \`year\`.`, "years");
+    return [given];
+  });
+}
+
+export function designsOfTables() {
+  const bare = tables.find((table) => !table.design);
+  if (bare) throw refusal(`Choose the design file of ${bare.file.name}.`, "design");
+  return tables.map((table) => table.design);
+}
+
+function yearOf(table) {
+  const { years, year, file } = table;
+  if (years) return element("span", {}, years.length > 1 ? `${years[0]} to ${years.at(-1)}` : String(years[0]));
+  const oninput = (event) => (table.year = event.target.value);
+  return element("input", { type: "text", inputmode: "numeric", value: year, placeholder: "Year", "aria-label": `Year of ${file.name}`, oninput });
+}
+
+function designOf(table) {
+  const input = element("input", { type: "file", name: "design", "aria-label": `Design file of ${table.file.name}` });
+  const transfer = new DataTransfer();
+  if (table.design) transfer.items.add(table.design);
+  input.files = transfer.files;
+  input.addEventListener("change", () => ([table.design] = input.files));
+  return input;
+}
+
+// Messages count the tables from 1, so the rows do. `changed` follows a removal.
+export function showTables(changed) {
+  function row(table, place, input) {
+    function onclick() {
+      tables.splice(tables.indexOf(table), 1);
+      changed();
+    }
+    const remove = element("button", { type: "button", class: "quiet", "aria-label": `Remove ${table.file.name}`, onclick }, "Remove");
+    return element("div", {}, element("span", {}, `${place + 1}. ${table.file.name}`), input, remove);
+  }
+  byId("table-years").replaceChildren(...tables.map((table, place) => row(table, place, yearOf(table))));
+  byId("table-designs").replaceChildren(...tables.map((table, place) => row(table, place, designOf(table))));
+}
+
+export async function takeChosenTables() {
+  const input = byId("tables");
+  try {
+    addTables(await chosenFiles(input));
+  } finally {
+    input.value = "";
+  }
+}
