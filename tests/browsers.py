@@ -1,14 +1,19 @@
 """Headless Chromium, and what a person does on the page."""
 
+import io
 import os
+import re
 import shutil
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+from mastersample_api import Settings, create_app
+from PIL import Image
 from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select
-from servers import until
+from servers import in_thread, until
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 DRIVER = shutil.which("chromedriver")
@@ -35,6 +40,14 @@ def chromium(profile):
         options.add_argument(flag)
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     return webdriver.Chrome(options, webdriver.ChromeService(DRIVER))
+
+
+@contextmanager
+def browsing(folder):
+    """A server with no register, and a browser. Yields the browser and the server's URL."""
+    app = create_app(Settings(log_requests=False, max_seconds=600, database="off"))
+    with in_thread(app) as url, chromium(folder / "profile") as driver:
+        yield driver, url
 
 
 class Page:
@@ -119,6 +132,34 @@ class Page:
         assert not any(self.texts(".error")), self.texts(".error")
         return self.texts("#site-table td:first-child")
 
+    def go(self, view):
+        self.click(f"nav a[href$='#{view}']")
+        until(self[f"#{view}-view"].is_displayed)
+
+    def errors(self):
+        return [text for text in self.texts(".error") if text]
+
+    def rows(self, selector):
+        """The first table in an element, as a mapping of its texts for each row."""
+        script = """const [head, ...rows] = [...arguments[0].querySelector("table").rows]
+                      .map((row) => [...row.cells].map((cell) => cell.textContent));
+                    return rows.map((row) => Object.fromEntries(row.map((v, i) => [head[i], v])))"""
+        return self.driver.execute_script(script, self[selector])
+
+    def faults(self):
+        """What the browser has logged, apart from refusals."""
+        logged = self.driver.get_log("browser")
+        severe = [entry["message"] for entry in logged if entry["level"] == "SEVERE"]
+        return [fault for fault in severe if not re.search("status of 4(04|22)", fault)]
+
+    def overflows(self):
+        return self.driver.execute_script(
+            "return document.documentElement.scrollWidth > innerWidth"
+        )
+
     def screenshot(self, name):
+        """Keep a picture, in few enough colours for the docs, if a folder is named for them."""
         if folder := os.environ.get("MASTERSAMPLE_SCREENSHOTS"):
-            self.driver.save_screenshot(Path(folder, f"{name}.png"))
+            image = Image.open(io.BytesIO(self.driver.get_screenshot_as_png())).convert("RGB")
+            image = image.quantize(128, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+            image.save(Path(folder, f"{name}.png"), optimize=True)

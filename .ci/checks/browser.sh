@@ -14,4 +14,4 @@ fi
 if missing; then echo "Chromium, its driver, ogrinfo or curl did not install." >&2; exit 1; fi
 
 make setup
-MASTERSAMPLE_TEST_BROWSER=1 .venv/bin/python -m pytest -q tests/*/test_page.py tests/api/test_clients.py
+MASTERSAMPLE_TEST_BROWSER=1 .venv/bin/python -m pytest -q tests/*/test_page*.py tests/api/test_clients.py

@@ -13,7 +13,7 @@ from flask import (
 )
 from xstatic.pkg import leaflet
 
-from mastersample.output.table import DESIGN_COLUMNS, UNIT_COLUMNS
+from mastersample.output.table import DESIGN_COLUMNS, SITE_COLUMNS, UNIT_COLUMNS
 from mastersample_api.page import api_reference as reference
 from mastersample_api.page.example_files import EXAMPLES, MEDIA_TYPES, example_text
 from mastersample_api.routes.boundaries import ReframeRequest
@@ -26,6 +26,11 @@ routes = Blueprint("page", __name__)
 # Windows' registry may say text/plain, and a browser will not run a module of that type.
 mimetypes.add_type("text/javascript", ".js")
 
+# A site table's other columns, which are not measurements either.
+_FOR_CREWS = [
+    *("label", "site_label", "occasion", "panel_name", "bearing", "length_in"),
+    *(f"{end}_{axis}" for end in ("start", "end") for axis in ("x", "y", "lon", "lat")),
+]
 _FORMAT_NAMES = {
     "csv": "CSV table",
     "xlsx": "Excel workbook",
@@ -53,7 +58,7 @@ def show_page() -> str:
     formats |= {name: name for name in SAMPLE_FORMATS if name not in {*formats, "design"}}
     for_script = {
         "root": request.script_root,
-        "design_columns": [*UNIT_COLUMNS, *DESIGN_COLUMNS],
+        "site_columns": [*SITE_COLUMNS, *UNIT_COLUMNS, *DESIGN_COLUMNS, *_FOR_CREWS],
         "options": list(ReframeRequest.model_fields),
         "scripts": current_app.extensions.get("page scripts", []),
         **settings.model_dump(include={"tiles", "tiles_credit", "max_body_mb"}),

@@ -14,7 +14,7 @@ const READING = [
 ];
 const CHOICES = ["confidence", "population", "variance", "calibrate", "missing", "adjust", "compat"];
 const GROUPING = ["stratum", "panel", "panel_name", "site_use"];
-const NOT_MEASURED = [...settings.site_columns, ...GROUPING, "year"];
+const NOT_MEASURED = [...settings.site_columns, "year"];
 
 // The columns that every table has, and the route and options that gave the estimates on show.
 let columns = null;

@@ -1,0 +1,206 @@
+"""The page's Plan, Estimate and New boundary views give the library's answers."""
+
+import html
+import re
+
+import pandas as pd
+import pytest
+from browsers import Page, browsing, needs_browser
+from servers import until
+
+import mastersample as ms
+
+pytestmark = needs_browser
+
+LIMITS = ("estimate", "lower", "upper")
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    with browsing(tmp_path_factory.mktemp("browser")) as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser, example_files):
+    page = Page.open(*browser, example_files)
+    yield page
+    assert page.faults() == []
+
+
+def assert_shown(page, selector, expected):
+    assert page.errors() == []
+    shown = pd.DataFrame(page.rows(selector))
+    for name in LIMITS:
+        assert list(shown[name].astype(float)) == pytest.approx(list(expected[name]), rel=1e-3)
+
+
+def ask(page, question):
+    page.go("estimate")
+    page.click(f"#ask-{question}")
+
+
+def test_sample_sizes(page):
+    page.go("plan")
+    page.click("#work-out")
+    assert page["#plan-sd-error"].text == "Give a guess at it."
+    page.fill(**{"quantity": "share", "plan-margin": 5})
+    page.click("#work-out")
+    assert "“Margin of error”" in page["#plan-margin-error"].text
+    page.fill(**{"plan-margin": 0.05, "plan-population": 1000})
+    page.click("#work-out")
+    assert page["#planned-title"].text == "278 sites, for limits of ±0.05"
+    page.click("#plan-answer button")
+    until(page["#draw-view"].is_displayed)
+    assert page["#n"].get_attribute("value") == "278"
+
+
+def test_totals(page, example_files):
+    ask(page, "status")
+    page.fill(results=example_files / "results.csv", statistics="total extent")
+    page.click("#variables [value=cover]")
+    page.click("#get-estimates")
+    assert_shown(page, ".estimate", ms.Survey(example_files / "results.csv").total("cover"))
+
+
+def test_every_warning_of_the_report_is_on_the_page(page, example_files):
+    table = ms.examples.results().drop(index=range(3, 23))
+    table.assign(slope=table["x"] / 1000).to_csv(example_files / "cut.csv", index=False)
+    ask(page, "status")
+    page.fill(results=example_files / "cut.csv", by="habitat")
+    page.click("#variables [value=slope]")
+    page.click("#get-estimates")
+    report = html.unescape(page.download("#report-form [value=html]").read_text(encoding="utf-8"))
+    notes = [*re.findall(r"<li>(.*?)</li>", report), re.search("Area weights would.*", report)[0]]
+    shown = page.texts("#estimate-warnings li")
+    assert len(notes) > 1 and sorted(n[:25] for n in notes) == sorted(n[:25] for n in shown)
+    assert "set “Area weights” to “Yes”" in shown[-1]
+
+
+def test_change_and_trend_from_a_table_a_year(page, example_files):
+    years = {year: ms.examples.results(year) for year in (2029, 2026, 2027)}
+    ask(page, "trend")
+    for year, table in years.items():
+        path = example_files / ("last.csv" if year == 2029 else f"plots-{year}.csv")
+        table.drop(columns="year").to_csv(path, index=False)
+        page.fill(tables=path)
+    page.fill(variable="cover")
+    page.click("#get-estimates")
+    assert page["#table-years-error"].text.startswith("Type the year of last.csv")
+    page["#table-years input"].send_keys("2029")
+    page.click("#get-estimates")
+    assert_shown(page, "[aria-label=Trend]", ms.trend(pd.concat(years.values()), "cover").table)
+    assert page.download("#report-form [value=png]").read_bytes()[1:4] == b"PNG"
+    page.click("#ask-change")
+    page.click("#variables [value=cover]")
+    page.fill(**{"from": "2027"})
+    page.click("#get-estimates")
+    assert page["#estimates-title"].text == "Change from 2027 to 2029, with 95% limits"
+    assert_shown(page, "#estimate-list", ms.change(years[2027], years[2029], "cover"))
+
+
+def test_change_within_one_table(page, example_files):
+    ask(page, "change")
+    page.fill(tables=example_files / "yearly.csv", to="2031", statistic="median")
+    page.click("#variables [value=cover]")
+    page.click("#get-estimates")
+    table = ms.examples.yearly()
+    first, second = (table[table["year"] == year] for year in (2026, 2031))
+    assert_shown(page, "#estimate-list", ms.change(first, second, "cover", statistic="median"))
+
+
+def test_risk(page):
+    ask(page, "risk")
+    page.click("#results-example")
+    levels = {"response_levels": "poor", "stressor_levels": "heavy"}
+    expected = ms.Survey(ms.examples.results()).risk("condition", "browse", **levels)
+    assert_shown(page, "#estimate-list", expected)
+
+
+def test_combining(page, example_files):
+    park, surveys = ms.examples.park(), []
+    ask(page, "combine")
+    for name, frame in {"all": park, "east": park[park["block"] == "east"]}.items():
+        sample = ms.draw(frame, "nz-south", 25)
+        table = sample.table().rows.assign(cover=ms.examples.cover(sample.x, sample.y))
+        table.to_csv(example_files / f"{name}.csv", index=False)
+        sample.save(example_files / f"{name}.design.json")
+        surveys.append(ms.Survey(table, design=sample))
+        page.fill(tables=example_files / f"{name}.csv")
+        page.click("#get-estimates")
+        assert len(page.errors()) == 1
+        page["#table-designs > :last-child input"].send_keys(f"{example_files / name}.design.json")
+    page.click("#variables [value=cover]")
+    page.click("#get-estimates")
+    assert_shown(page, ".estimate", ms.combine(*surveys).estimates("cover"))
+
+
+def test_a_new_boundary(page, example_files):
+    page.click("#example")
+    old = ms.replay(page.download("#download-design"))
+    page.go("boundary")
+    page.click("#use-drawn")
+    page.fill(**{"new-frame": example_files / "park-2031.gpkg"})
+    page.click("#reframe")
+    expected = old.change_boundary(example_files / "park-2031.gpkg")
+    assert page["#reframed-title"].text == repr(expected)
+    rows = page.rows("#fate-table")
+    for fate in ("kept", "added", "dropped"):
+        ids = list(getattr(expected, fate)["site_id"])
+        assert [row["site_id"] for row in rows if row["change"].startswith(fate)] == ids
+        assert len(page.texts(f"#boundary-map .{fate}")) == len(ids) > 0
+    assert list(ms.replay(page.download("#download-reframed")).x) == list(expected.sample.x)
+    page.click("#open-reframed")
+    until(lambda: page.site_ids() == list(expected.sample.sites["site_id"]))
+
+
+def test_messages_name_only_the_forms_fields(page):
+    script = """const [id, message, done] = arguments;
+        import("/static/wording.js").then((m) => done(m.worded(document.forms[id], message)))"""
+    cases = {
+        ("draw", 'Too thin. Remove slivers, or use method="grts".'): (
+            "Too thin. Remove slivers, or set “Method” to “GRTS”."
+        ),
+        ("draw", "Too few. Raise `oversample`, set `fpc`, or give sizes."): (
+            "Too few. Raise “Reserves”, or give sizes."
+        ),
+        ("draw", 'Blank. Fill them in, or leave them out with where="a IS NOT NULL".'): (
+            "Blank. Fill them in, or leave them out with “Filter” set to a IS NOT NULL."
+        ),
+        ("estimate", "Rows are lost. Keep every row, or give `fpc` or `frame_size`."): (
+            "Rows are lost. Keep every row, or give “Frame's extent”."
+        ),
+        ("estimate", "The error is 0. Turn `domains` on, unless it is fixed."): "The error is 0.",
+        ("estimate", "It is blank in a=1. Set `joint`, or fill it in."): (
+            "It is blank in a=1. Fill it in."
+        ),
+        ("boundary", 'With keep="sites", `n` is not used, nor `min_distance`.'): (
+            "With “Keep” set to “Every site that is still inside”, “Sites” is not used, nor min "
+            "distance."
+        ),
+    }
+    for (form, message), expected in cases.items():
+        found = page.driver.execute_async_script(script, f"{form}-form", message)
+        assert found == expected
+
+
+@pytest.mark.parametrize(("width", "height"), [(1360, 900), (360, 740)])
+def test_every_example_fits_the_screen(page, width, height):
+    examples = [
+        *(("plan", f"#plan-{name}", "#plan-example", "#planned") for name in ("size", "power")),
+        *(
+            ("estimate", f"#ask-{name}", "#results-example", "#estimates")
+            for name in ("status", "change", "trend", "risk", "combine")
+        ),
+        ("boundary", "#boundary-form legend", "#boundary-example", "#reframed"),
+    ]
+    page.resize(width, height)
+    for number, (view, question, example, output) in enumerate(examples):
+        page.go(view)
+        page.click(question)
+        page.click(example)
+        assert page.errors() == [] and page[output].is_displayed() and not page.overflows()
+        page.screenshot(f"{width}-{number}-{view}")
+    unlabelled = """return [...document.querySelectorAll('input, select')]
+        .filter((e) => !e.labels.length && !e.ariaLabel).map((e) => e.outerHTML)"""
+    assert page.driver.execute_script(unlabelled) == []
