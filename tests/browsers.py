@@ -44,8 +44,10 @@ def chromium(profile):
 
 @contextmanager
 def browsing(folder):
-    """A server with no register, and a browser. Yields the browser and the server's URL."""
-    app = create_app(Settings(log_requests=False, max_seconds=600, database="off"))
+    """Yield a browser, and the URL of a server of its own."""
+    app = create_app(
+        Settings(log_requests=False, max_seconds=600, database=str(folder / "register.db"))
+    )
     with in_thread(app) as url, chromium(folder / "profile") as driver:
         yield driver, url
 
