@@ -163,5 +163,5 @@ class Page:
         """Keep a picture, in few enough colours for the docs, if a folder is named for them."""
         if folder := os.environ.get("MASTERSAMPLE_SCREENSHOTS"):
             image = Image.open(io.BytesIO(self.driver.get_screenshot_as_png())).convert("RGB")
-            image = image.quantize(128, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+            image = image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
             image.save(Path(folder, f"{name}.png"), optimize=True)

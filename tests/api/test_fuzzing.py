@@ -79,6 +79,12 @@ def good_requests(client, park):
     lakes = json.loads(ms.examples.lakes().head(20).to_json(to_wgs84=True))
     design = client.post("/v1/samples?format=design", json=draw | {"legacy": plots}).json
     results = json.loads(ms.examples.results().head(25).to_json(orient="records"))
+    unyeared = [row | {"year": None} for row in results]
+    yearly = json.loads(ms.examples.yearly().query("draw_order < 9").to_json(orient="records"))
+    features = client.post("/v1/samples/replay", json=design).json["features"]
+    sites = [feature["properties"] for feature in features]
+    levels = {"response_levels": "poor", "stressor_levels": "heavy"}
+    variances = {"site_var": 9, "year_var": 1, "residual_var": 4, "years": 6}
     return [
         ("/v1/samples", draw | {"panels": 2, "legacy": plots}),
         ("/v1/samples", {"region": ms.region("nz-south").definition(), "frame": park, "n": 3}),
@@ -89,6 +95,15 @@ def good_requests(client, park):
         ("/v1/regions", {"name": "mine", "crs": 5070, "bbox": [0, 0, 9, 7], "seed": [7, 11]}),
         ("/v1/balance", {"frame": park, "sites": plots, "sites_crs": 2193}),
         ("/v1/estimates", {"results": results, "variables": ["cover", "condition"], "by": "block"}),
+        ("/v1/inspect/results", {"results": results}),
+        ("/v1/change", {"first": results, "second": results, "variables": ["cover"]}),
+        ("/v1/trend", {"results": yearly, "variable": "cover", "method": "mixed"}),
+        ("/v1/trend", {"results": [unyeared] * 3, "years": [1, 2, 4], "variable": "condition"}),
+        ("/v1/risk", {"results": results, "response": "condition", "stressors": "browse"} | levels),
+        ("/v1/combine", {"results": [sites] * 2, "design": [design] * 2, "variables": "priority"}),
+        ("/v1/plan/size", {"margin": 2, "sd": 10}),
+        ("/v1/plan/power", {"plans": {"a": ["[1-0, (1-1)^2]", [4, 2, 2]]}, "trend": 1} | variances),
+        ("/v1/samples/reframe", {"design": design, "frame": park, "keep": "sites"}),
     ]
 
 

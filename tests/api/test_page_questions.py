@@ -1,4 +1,4 @@
-"""The page's Plan, Estimate and New boundary views give the library's answers."""
+"""The page's Plan, Estimate and Boundary views give the library's answers."""
 
 import html
 import re
@@ -64,7 +64,7 @@ def test_totals(page, example_files):
 
 
 def test_every_warning_of_the_report_is_on_the_page(page, example_files):
-    table = ms.examples.results().drop(index=range(3, 23))
+    table = ms.draw(ms.examples.park(), "nz-south", 60).table().rows.drop(index=range(3, 8))
     table.assign(slope=table["x"] / 1000).to_csv(example_files / "cut.csv", index=False)
     ask(page, "status")
     page.fill(results=example_files / "cut.csv", by="habitat")
@@ -131,8 +131,9 @@ def test_combining(page, example_files):
         assert len(page.errors()) == 1
         page["#table-designs > :last-child input"].send_keys(f"{example_files / name}.design.json")
     page.click("#variables [value=cover]")
+    page.fill(statistics="total extent")
     page.click("#get-estimates")
-    assert_shown(page, ".estimate", ms.combine(*surveys).estimates("cover"))
+    assert_shown(page, ".estimate", ms.combine(*surveys).total("cover"))
 
 
 def test_a_new_boundary(page, example_files):

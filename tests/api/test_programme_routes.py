@@ -172,8 +172,9 @@ def test_combining(client, refused, files, upload, programmes):
     assert "two site tables" in refused(client.post("/v1/combine", json=one), field="results")
 
 
-def test_json_can_have_all_that_the_report_says(client, years):
-    table = years[2026].drop(index=range(3, 23)).assign(slope=lambda sites: sites["x"] / 1000)
+def test_json_can_have_all_that_the_report_says(client):
+    table = ms.draw(ms.examples.park(), "nz-south", 60).table().rows.drop(index=range(3, 8))
+    table = table.assign(slope=table["x"] / 1000, status=["No access", *["Sampled"] * 54])
     body = {"results": rows(table), "variables": ["slope"], "by": "habitat"}
     found = answer(client.post("/v1/estimates?as_report=true", json=body))
     with collected_warnings():
@@ -310,3 +311,10 @@ def test_a_deadline_can_stop_the_work(years, work):
     context.run(listener.set, stop)
     with pytest.raises(ms.LimitError, match="Out of time"):
         context.run(work, list(years.values()))
+
+
+def test_a_form_can_turn_a_column_off_and_give_a_population(client, files, years):
+    table = years[2026].assign(stratum="junk " + years[2026]["site_id"])
+    form = {"results": files(table), "variables": "cover", "statistics": "mean"}
+    found = answer(client.post("/v1/estimates", data=form | {"stratum": "off", "fpc": 200}))
+    assert_same(found["estimates"], ms.Survey(table, stratum=False, fpc=200).mean("cover"))

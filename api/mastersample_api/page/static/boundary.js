@@ -1,8 +1,8 @@
-// The New boundary view: a design moved to a new frame, and the sites kept, added and dropped.
+// The Boundary view: a design moved to a new frame, and the sites kept, added and dropped.
 
 import { exampleFile, fileOf, post, refusal } from "./api.js";
-import { byId, element, plural, setFiles, showTable } from "./dom.js";
-import { attempt, filesOf, onDownload, onSubmit, pairsIn, showWarnings, valuesOf } from "./forms.js";
+import { byId, element, goTo, plural, saveFile, setFiles, showTable } from "./dom.js";
+import { attempt, filesOf, onSubmit, pairsIn, showWarnings, valuesOf } from "./forms.js";
 import { labelOf, newMap } from "./map.js";
 import { page } from "./sample.js";
 
@@ -79,7 +79,7 @@ async function reframe() {
   showFates(found);
   setShown(true);
   showMap(found);
-  byId("reframed-title").focus();
+  goTo(byId("reframed-title"));
 }
 
 async function loadExample() {
@@ -89,10 +89,15 @@ async function loadExample() {
   await reframe();
 }
 
-const send = (format) => post(`${PATH}?format=${format}`, reframed);
+// The service names the files as it did the old sample's, which they must not replace.
+async function newFile(format) {
+  const file = await fileOf(await post(`${PATH}?format=${format}`, reframed));
+  const stem = reframed.design[0].name.replace(/(\.design)?\.json$/i, "");
+  return new File([file], file.name.replace(/^[^.]*/, () => `${stem}-new-boundary`));
+}
 
 async function openInDraw() {
-  setFiles(byId("design"), [await fileOf(await send("design"))]);
+  setFiles(byId("design"), [await newFile("design")]);
   byId("design").closest("details").open = true;
   const open = () => byId("design").dispatchEvent(new Event("change", { bubbles: true }));
   // A map that is hidden cannot be fitted to the sites.
@@ -112,5 +117,5 @@ export function startBoundaries() {
   form.addEventListener("input", () => setShown(false));
   byId("boundary-view").addEventListener("shown", () => map?.invalidateSize());
   onSubmit(form, "Working…", reframe);
-  onDownload(byId("reframed-form"), send);
+  onSubmit(byId("reframed-form"), "", async (button) => saveFile(await newFile(button.value)));
 }

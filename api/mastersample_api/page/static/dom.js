@@ -63,6 +63,12 @@ export function setTicks(holder, names) {
   holder.replaceChildren(...names.map((name) => element("label", {}, box(name), " ", name)));
 }
 
+// On a narrow screen, an answer is below its form.
+export function goTo(heading) {
+  heading.focus({ preventScroll: true });
+  heading.scrollIntoView({ block: "start" });
+}
+
 export function showList(list, texts) {
   list.replaceChildren(...texts.map((text) => element("li", {}, text)));
 }

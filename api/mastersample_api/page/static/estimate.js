@@ -1,7 +1,7 @@
 // The Estimate view: from filled-in site tables to estimates and plots.
 
 import { chosenFiles, exampleFile, post, refusal, settings } from "./api.js";
-import { byId, setChoices, setFiles, setTicks, showWhen } from "./dom.js";
+import { byId, goTo, setChoices, setFiles, setTicks, showWhen } from "./dom.js";
 import { attempt, filesOf, isShown, onDownload, onSubmit, pairsIn, showWarnings, valuesOf } from "./forms.js";
 import { plotOf, replaceOutput } from "./plots.js";
 import { QUESTIONS } from "./questions.js";
@@ -120,7 +120,7 @@ async function estimate() {
   showWhen(byId("report-form"), { [question()]: true });
   replaceOutput(byId("estimate-list"), ...asked.show(found, options, plot));
   setShown(true);
-  byId("estimates-title").focus();
+  goTo(byId("estimates-title"));
   await Promise.all(plots);
 }
 

@@ -1,13 +1,13 @@
 // The Plan view: the sites for a margin of error, and the power of revisit plans.
 
 import { post, refusal } from "./api.js";
-import { byId, element, plural, setFiles, showTable, showWhen, tableOf } from "./dom.js";
+import { byId, element, goTo, plural, setFiles, showTable, showWhen, tableOf } from "./dom.js";
 import { attempt, clearErrors, numbersIn, onDownload, onSubmit, showWarnings, valuesOf } from "./forms.js";
 import { plotOf, replaceOutput } from "./plots.js";
 
 const form = byId("plan-form");
 const POWER = "/v1/plan/power";
-const USUAL_PLANS = [["[1-0]", 20], ["[1-0, (1-4)^5]", 10]];
+const USUAL_PLANS = [["[1-0]", 20], ["[1-0, (1-4)^5]", 10], ["[1-n]", 20]];
 const EXAMPLE = { "plan-sd": 10, "plan-margin": 3, trend: 0.5, site_var: 150, year_var: 1, residual_var: 9 };
 
 // The options that gave the power on show.
@@ -31,7 +31,7 @@ function show(title, warnings, ...nodes) {
   replaceOutput(byId("plan-answer"), ...nodes);
   byId("power-form").hidden = question() !== "power";
   setShown(true);
-  byId("planned-title").focus();
+  goTo(byId("planned-title"));
 }
 
 function addPlan(revisit = "", sites = "") {
@@ -50,7 +50,7 @@ function plans() {
     if (!revisit || ![numbersIn(sites)].flat().every((size) => Number.isInteger(size) && size > 0)) {
       throw refusal("Give each plan its revisits, and the sites in a panel: 10, or 20, 10, 10 for each in turn.", "plans");
     }
-    return [`${revisit} with ${sites}`, [revisit, numbersIn(sites)]];
+    return [`${revisit} × ${sites}`, [revisit, numbersIn(sites)]];
   }));
 }
 
