@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 import mastersample as ms
+from mastersample.cli.options import Value
 from mastersample.cli.surveys import (
     Destination,
     by_option,
@@ -18,9 +19,10 @@ from mastersample.estimation.options import OVER_TIME, TREND_METHODS
 
 
 @click.command("trend")
-@click.argument("results")
+@click.argument("results", nargs=-1, required=True)
 @click.argument("variable")
 @click.option("--year", metavar="COLUMN", help="The column of years. Default: year.")
+@click.option("--years", type=Value(), metavar="YEAR,...", help="Instead, each table's year.")
 @click.option(
     "--method",
     type=click.Choice(list(TREND_METHODS), case_sensitive=False),
@@ -33,15 +35,18 @@ from mastersample.estimation.options import OVER_TIME, TREND_METHODS
 @table_options
 @plot_option("the yearly estimates and the trend")
 @survey_options
-def command(results: str, variable: str, yearly: bool, plot: Path | None, **flags: Any) -> None:
+def command(
+    results: tuple[str, ...], variable: str, yearly: bool, plot: Path | None, **flags: Any
+) -> None:
     """Estimate the yearly rate of change of VARIABLE.
 
-    RESULTS has a row for each site in each of three years or more.
+    RESULTS has a row for each site in each of three years or more: in one table, or several.
 
     \b
     mastersample trend yearly.csv cover --method mixed --plot trend.png
+    mastersample trend first.csv second.csv third.csv cover --years 2026,2027,2029
     """
-    to = Destination(flags, [results], pictures=[plot])
+    to = Destination(flags, results, pictures=[plot])
     trend = ms.trend(results, variable, **to.options)
     if plot is not None:
         trend.plot(plot, overwrite=to.overwrite)

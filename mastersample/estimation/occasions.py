@@ -31,6 +31,7 @@ from mastersample.readers.tables import TableSource
 
 #: More than this in a trend come from a column that does not hold years.
 MOST_YEARS = 500
+_LARGEST_YEAR = 1e15
 
 
 @contextmanager
@@ -58,9 +59,9 @@ def years_in(results: FieldTable, name: Any) -> Floats:
     years = years.fillna(texts.str.extract(r"(?<!\d)(\d{4})(?!\d)")[0].astype(float)).to_numpy(
         float
     )
-    if not np.isfinite(years).all():
+    if (faulty := ~(abs(years) < _LARGEST_YEAR)).any():
         raise TableError(
-            f"{name} has {listing(texts[~np.isfinite(years)], 5)}, which is not a year. "
+            f"{name} has {listing(texts[faulty], 5)}, which is not a year. "
             "Write years as numbers, or name another column with `year`.",
             field="year",
         )
@@ -100,7 +101,7 @@ def _given_years(years: Any, count: int) -> Floats:
         numbers = np.array(years, float, ndmin=1)
     except (TypeError, ValueError):
         numbers = np.empty(0)
-    if numbers.shape != (count,) or not np.isfinite(numbers).all():
+    if numbers.shape != (count,) or not (abs(numbers) < _LARGEST_YEAR).all():
         raise EstimateError(
             f"Give `years` one number for each table ({count} in all), in their order.",
             field="years",
@@ -124,7 +125,8 @@ def yearly_tables(
     source: Any, year: Any, years: Any, variable: Any, options: SurveyOptions
 ) -> dict[float, FieldTable]:
     """The rows of each year in which a variable was measured, from one table or several."""
-    tables, found = _tables(source), {}
+    tables = _tables(source)
+    found: dict[float, FieldTable] = {}
     given = None if years is None else _given_years(years, len(tables))
     for place, table in enumerate(tables):
         with prefixed(f"In table {place + 1}: " * (len(tables) > 1)):

@@ -318,3 +318,12 @@ def test_a_form_can_turn_a_column_off_and_give_a_population(client, files, years
     form = {"results": files(table), "variables": "cover", "statistics": "mean"}
     found = answer(client.post("/v1/estimates", data=form | {"stratum": "off", "fpc": 200}))
     assert_same(found["estimates"], ms.Survey(table, stratum=False, fpc=200).mean("cover"))
+
+
+def test_the_command_takes_a_table_a_year_too(client, run, tmp_path, years):
+    for year, table in years.items():
+        table.drop(columns="year").to_csv(tmp_path / f"{year}.csv", index=False)
+    shown = run("trend", *(f"{year}.csv" for year in years), "cover", "--years", "2026,2027,2029")
+    body = {"results": rows(pd.concat(years.values())), "variable": "cover"}
+    found = answer(client.post("/v1/trend", json=body))["trend"]
+    assert_same(found, pd.read_csv(io.StringIO(shown.stdout)))

@@ -10,6 +10,7 @@ from mastersample.sampling.design import Design
 from mastersample.sampling.sample import BoundaryChange, Sample
 from mastersample_api.web import answers
 from mastersample_api.web.inputs import (
+    FrameOptions,
     SampleInputs,
     check_table_size,
     frame_from,
@@ -26,21 +27,22 @@ routes = Routes("boundaries", __name__, tag="samples")
 
 _CHANGES = ("kept", "added", "dropped", "moved")
 _DISTANCES = ("within_distance", "within_rule", "avoid_distance")
-_OWN = ("region", "legacy", "legacy_crs")
+# These stay as the design file has them.
+_FIXED = ("region", "legacy", "legacy_crs")
 
 # The options of a draw, each checked alone: together, they are checked with the sample's own.
 _DrawOptions: Any = create_model(
     "DrawOptions",
     __base__=Model,
-    **{  # type: ignore[call-overload]
+    **{
         name: Annotated[field.annotation, field]
         for name, field in (SampleInputs.model_fields | Design.model_fields).items()
-        if name not in _OWN
+        if name not in (*_FIXED, *FrameOptions.model_fields)
     },
 )
 
 
-class ReframeRequest(_DrawOptions):  # type: ignore[misc]
+class ReframeRequest(_DrawOptions, FrameOptions):  # type: ignore[misc]
     """A design file and the new frame. Options of a draw replace the sample's own."""
 
     design: Source = Field(description="The .design.json of a draw from a master sample.")
@@ -64,9 +66,8 @@ class Reframed(answers.SampleCollection):
 def _changed(old: Sample, body: ReframeRequest) -> BoundaryChange:
     options = given(body, [*Design.model_fields, *_DISTANCES])
     options |= {name: read_frame(area) for name, area in given(body, ["within", "avoid"]).items()}
-    if body.density is not None:
-        options["density"] = body.density.geotiff()
-    frame = frame_from(body.frame, body, with_raster=body.density is not None)
+    options |= {name: raster.geotiff() for name, raster in given(body, ["density"]).items()}
+    frame = frame_from(body.frame, body, with_raster="density" in options)
     return old.change_boundary(frame, body.keep, **options)
 
 

@@ -68,7 +68,8 @@ class Risk(BaseModel):
 def estimate_risk(query: TableQuery, body: RiskRequest) -> Response:
     """Estimate how much likelier a poor response is where each stressor is poor."""
     name = answers.chosen_format(query.format, TABLE_FORMATS)
-    (table,), design = read_tables([body.results], body), body.design and replayed(body.design)
+    (table,) = read_tables([body.results], body)
+    design = replayed(body.design) if body.design else None
     with blaming("results"):
         survey = Survey(table, design=design, **survey_options(body))
     choices = given(body, ["response_levels", "stressor_levels", "measure"])
