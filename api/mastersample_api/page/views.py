@@ -6,6 +6,7 @@ from flask import (
     Blueprint,
     Flask,
     Response,
+    abort,
     current_app,
     render_template,
     request,
@@ -86,6 +87,9 @@ def leaflet_file(name: str) -> Response:
     return send_from_directory(leaflet.BASE_DIR, name, max_age=86_400)
 
 
-@routes.get(f"/examples/<any({', '.join(map(repr, EXAMPLES))}):name>")
+@routes.get('/examples/<any("park.geojson", "islands.geojson", "results.csv"):name>')
+@routes.get("/examples/<name>")
 def example_file(name: str) -> Response:
+    if name not in EXAMPLES:
+        abort(404)
     return Response(example_text(name), mimetype=MEDIA_TYPES[name.rpartition(".")[2]])
