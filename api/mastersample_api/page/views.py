@@ -35,6 +35,7 @@ _FOR_CREWS = [
 _FORMAT_NAMES = {
     "csv": "CSV table",
     "xlsx": "Excel workbook",
+    "html": "Field pack, to print",
     "gpkg": "GeoPackage",
     "shp": "Shapefile, zipped",
     "gpx": "GPX, for a GPS unit",
