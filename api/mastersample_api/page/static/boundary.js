@@ -115,7 +115,6 @@ export function startBoundaries() {
   byId("new-frame").addEventListener("change", () => READING.forEach((id) => (byId(id).value = "")));
   // A design that no longer matches the form must not stay on show, ready to be downloaded.
   form.addEventListener("input", () => setShown(false));
-  byId("boundary-view").addEventListener("shown", () => map?.invalidateSize());
   onSubmit(form, "Working…", reframe);
   onSubmit(byId("reframed-form"), "", async (button) => saveFile(await newFile(button.value)));
 }

@@ -35,6 +35,13 @@ function statuses() {
 
 const readingOptions = () => ({ ...valuesOf(...READING.map(byId)), ...statuses() });
 
+const surveyOptions = async () => ({
+  ...readingOptions(),
+  ...valuesOf(...CHOICES.map(byId)),
+  ...(isShown(byId("frame_size")) ? pairsIn(byId("frame_size")) : {}),
+  ...(await filesOf(byId("results-design"))),
+});
+
 function refresh() {
   const asked = question();
   const years = [...new Set(tables.flatMap((table) => table.years ?? [table.year.trim()]).filter(Boolean).map(String))];
@@ -73,7 +80,11 @@ function setShown(shown) {
   byId("no-estimates").hidden = shown;
 }
 
-const reread = () => attempt(form, "Reading…", readTables);
+// One table is weighted at once, so that a fault in it shows before the rest of the form is filled in.
+const reread = () => attempt(form, "Reading…", async () => {
+  await readTables();
+  if (columns && !takesSeveral()) await post("/v1/estimates", { results: await resultFiles(), ...(await surveyOptions()) });
+});
 
 async function readTables() {
   setShown(false);
@@ -99,14 +110,7 @@ async function estimate() {
   if (!results.length) throw refusal("Choose the results, or load the example.", "results");
   if (!columns) await readTables();
   const asked = QUESTIONS[question()];
-  const options = {
-    ...readingOptions(),
-    ...valuesOf(...CHOICES.map(byId)),
-    ...(isShown(byId("frame_size")) ? pairsIn(byId("frame_size")) : {}),
-    ...(await filesOf(byId("results-design"))),
-    ...asked.options(results),
-    by: [byId("by").value].filter(Boolean),
-  };
+  const options = { ...(await surveyOptions()), ...asked.options(results), by: [byId("by").value].filter(Boolean) };
   const found = await (await post(asked.path + (asked.query ?? ""), options)).json();
   estimated = { path: asked.path, options };
   const plots = [];
@@ -150,7 +154,7 @@ async function changeQuestion() {
 }
 
 export function startEstimating() {
-  for (const id of ["results", "statuses", "results-where", "sheet", "status", "year"]) byId(id).addEventListener("change", reread);
+  for (const id of ["results", "statuses", "year", ...READING]) byId(id).addEventListener("change", reread);
   byId("tables").addEventListener("change", () => attempt(form, "Reading…", () => takeChosenTables().then(readTables)));
   form.addEventListener("change", ({ target }) => {
     if (target.name === "question") attempt(form, "Reading…", changeQuestion);
