@@ -21,7 +21,7 @@ def outline(frame: Frame, stratum: str | None = None) -> dict[str, Any]:
     With a column of strata, each feature has its ``stratum``.
     """
     step = -(-len(frame) // _MOST_FEATURES)
-    shown = frame.take(np.arange(0, len(frame), step))
+    shown = frame.for_maps.take(np.arange(0, len(frame), step))
     shapes, strata = shown.geometry, group_by(shown, stratum, "stratum")
     properties = [{} if stratum is None else {"stratum": name} for name in strata.labels]
     if frame.kind != "point":
@@ -37,6 +37,9 @@ def outline(frame: Frame, stratum: str | None = None) -> dict[str, Any]:
     )
     features = [
         {"type": "Feature", "properties": properties[code], "geometry": msgspec.Raw(text)}
-        for text, code in zip(shapely.to_geojson(lon_lat), strata.codes, strict=True)
+        for text, is_empty, code in zip(
+            shapely.to_geojson(lon_lat), shapely.is_empty(lon_lat), strata.codes, strict=True
+        )
+        if not is_empty
     ]
     return {"type": "FeatureCollection", "features": features}

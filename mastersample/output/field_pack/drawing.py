@@ -67,14 +67,15 @@ class Ground:
         if frame.kind == "point":
             self.boxes = np.hstack([frame.xy, frame.xy])
         else:
-            self.parts, owners = shapely.get_parts(frame.geometry, return_index=True)
-            self.boxes, self.codes = shapely.bounds(self.parts), codes[owners]
+            parts, owners = shapely.get_parts(frame.geometry, return_index=True)
+            kept = ~shapely.is_empty(parts)
+            self.parts, self.codes = parts[kept], codes[owners[kept]]
+            self.boxes = shapely.bounds(self.parts)
 
     def corners(self, code: int | None = None) -> Floats:
         """Points that span one group, or all."""
-        return np.asarray(self.boxes if code is None else self.boxes[self.codes == code]).reshape(
-            -1, 2
-        )
+        boxes: Floats = self.boxes if code is None else self.boxes[self.codes == code]
+        return boxes.reshape(-1, 2)
 
     def drawn(self, view: View, colours: Sequence[tuple[str, str]]) -> Iterator[str]:
         """Each group in its fill and its ink. Whatever is under a pixel across is a dot."""

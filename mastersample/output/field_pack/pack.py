@@ -80,7 +80,7 @@ class _Pack:
         self.shapes = [layer.of(table).shapes for layer in shapes]
         self.xy = self.rows[["x", "y"]].to_numpy(float)
         self.strata = group_by(frame, stratum, "stratum")
-        self.ground = drawing.Ground(frame, self.strata.codes)
+        self.ground = drawing.Ground(frame.for_maps, self.strata.codes)
         self.uses = self.rows["site_use"].to_numpy(object)
         self.panels = self.rows["panel"].fillna(0).to_numpy(np.int64)
         self.panel_names = _texts(self.rows["panel_name" if "panel_name" in self.rows else "panel"])

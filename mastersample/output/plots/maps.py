@@ -48,6 +48,7 @@ def polygon_paths(frame: Frame) -> list[Path]:
 
 def draw_shapes(ax: Axes, frame: Frame, colours: Any = _GROUND) -> None:
     """Draw a frame's features, in one colour or one each, and set up the axes as a map."""
+    frame = frame.for_maps
     rgba = np.broadcast_to(to_rgba_array(colours), (len(frame), 4))
     if frame.kind == "point":
         shown = slice(None, None, len(frame) // _MOST_POINTS + 1)
@@ -86,6 +87,7 @@ def _draw_groups(
     ax: Axes, frame: Frame, name: str, labels: list[str], codes: Any, strong: bool
 ) -> list[Artist]:
     """Draw a frame coloured by group, and return the legend's entries."""
+    frame = frame.for_maps
     palette = to_rgba_array(COLOURS if strong or frame.kind == "line" else FILLS)
     if not strong:
         palette[:, :3] = 1 - 0.6 * (1 - palette[:, :3])
@@ -98,7 +100,8 @@ def _draw_groups(
             else frame.rings.feature.repeat(np.diff(frame.rings.starts))
         )
         for code in range(len(labels)) if len(labels) <= 3 * _MOST_IN_LEGEND else ():
-            own = frame.xy[codes[owner] == code]
+            if not len(own := frame.xy[codes[owner] == code]):
+                continue
             x, y = own[np.hypot(*(own - own.mean(axis=0)).T).argmin()]
             ax.annotate(
                 plain(labels[code]),
