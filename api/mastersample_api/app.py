@@ -3,7 +3,7 @@
 from flask import Flask
 from werkzeug.middleware.proxy_fix import ProxyFix
 
-from mastersample_api import register
+from mastersample_api import ogc, register
 from mastersample_api.page import views
 from mastersample_api.routes.blueprints import BLUEPRINTS
 from mastersample_api.serving.frame_cache import FrameCache
@@ -40,7 +40,7 @@ def create_app(settings: Settings | None = None) -> Flask:
     app.teardown_request(close_scratch)
     problems.install(app)
     headers.install(app, settings)
-    for blueprint in (*BLUEPRINTS, views.routes):
+    for blueprint in (*BLUEPRINTS, views.routes, ogc.blueprint):
         app.register_blueprint(blueprint)
     register.install(app)
     if hops := settings.proxies:

@@ -120,7 +120,8 @@ def described(master: Region, handle: str) -> dict[str, Any]:
     }
 
 
-def _find(region: str) -> Region:
+def find_region(region: str) -> Region:
+    """The master sample with a name or a share code, or a refusal with status 404."""
     try:
         # A code's CRS is the client's, and PROJ can be slow to look one up.
         if looks_like_code(region.strip()):
@@ -130,9 +131,7 @@ def _find(region: str) -> Region:
         raise Problem(404, str(error), field="region") from None
 
 
-def _cacheable(
-    document: dict[str, Any] | Feature, media_type: str = "application/json"
-) -> Response:
+def cacheable(document: dict[str, Any] | Feature, media_type: str = "application/json") -> Response:
     """A response with an ETag, and with its next page in a Link header too."""
     response = json_response(document, media_type=media_type)
     body = response.get_data()
@@ -166,11 +165,17 @@ class _Site(msgspec.Struct, gc=False):
     lat: float
 
 
-def _features(master: Region, k: Ints, x: Floats, y: Floats) -> list[Feature]:
+def site_rows(master: Region, k: Ints, x: Floats, y: Floats) -> list[_Site]:
+    """The columns of some of a master sample's sites."""
     lon, lat = (values.tolist() for values in transform(x, y, master.crs, LON_LAT))
     name, numbers = master.name, k.tolist()
     ids = [f"{name}-{number}" for number in numbers]
-    return point_features(lon, lat, map(_Site, ids, numbers, x.tolist(), y.tolist(), lon, lat))
+    return list(map(_Site, ids, numbers, x.tolist(), y.tolist(), lon, lat))
+
+
+def _features(master: Region, k: Ints, x: Floats, y: Floats) -> list[Feature]:
+    rows = site_rows(master, k, x, y)
+    return point_features([site.lon for site in rows], [site.lat for site in rows], rows)
 
 
 @routes.operation("GET", "/v1/regions", query=RegionsQuery, answer=RegionPage)
@@ -180,13 +185,13 @@ def list_regions(query: RegionsQuery) -> Response:
     rest = [master for master in masters if master.name > (query.after or "")]
     page = rest[: query.limit]
     links = _next(page[-1].name) if len(rest) > len(page) else []
-    return _cacheable({"regions": [described(each, each.name) for each in page], "links": links})
+    return cacheable({"regions": [described(each, each.name) for each in page], "links": links})
 
 
 @routes.operation("GET", "/v1/regions/<region>", path=RegionPath, answer=RegionInfo)
 def get_region(region: str) -> Response:
     """Show a master sample's definition and its share code."""
-    return _cacheable(described(_find(region), region))
+    return cacheable(described(find_region(region), region))
 
 
 class _Elsewhere(Exception):
@@ -221,7 +226,7 @@ def list_sites(region: str, query: SitesQuery) -> Response:
 
     QGIS, ogrinfo and sf open this URL as it is.
     """
-    master = _find(region)
+    master = find_region(region)
     if query.limit > (most := current_settings().max_sites):
         raise LimitError(
             f"A page has at most {most:,} sites. Lower `limit`, and follow the next link.",
@@ -240,7 +245,7 @@ def list_sites(region: str, query: SitesQuery) -> Response:
             "links": _next(k[-1]) if more else [],
             "features": _features(master, k, x, y),
         }
-        return _cacheable(collection, GEOJSON)
+        return cacheable(collection, GEOJSON)
 
     return page() if query.bbox is None and query.limit <= _CHEAP else bounded(page)
 
@@ -250,9 +255,9 @@ def list_sites(region: str, query: SitesQuery) -> Response:
 )
 def get_site(region: str, k: int) -> Response:
     """Show one site."""
-    master = _find(region)
+    master = find_region(region)
     try:
         x, y = master.site(k)
     except RegionError as error:
         raise Problem(404, str(error), field="k") from None
-    return _cacheable(_features(master, np.array([k]), np.array([x]), np.array([y]))[0], GEOJSON)
+    return cacheable(_features(master, np.array([k]), np.array([x]), np.array([y]))[0], GEOJSON)

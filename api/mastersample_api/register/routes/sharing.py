@@ -110,12 +110,16 @@ class OverlapReport(BaseModel):
     warnings: list[str]
 
 
+def has_register() -> bool:
+    """Whether this server has a register. One that cannot be used is refused."""
+    with storage_refusals():
+        return database().exists()
+
+
 @routes.operation("GET", "/v1/register", answer=RegisterInfo, token=False)
 def get_register() -> Response:
     """Say whether this server has a register, and whose token this is."""
-    with storage_refusals():
-        enabled = database().exists()
-    if not enabled:
+    if not has_register():
         return tagged(json_response({"enabled": False, "agency": None}))
     with reading() as (_, caller):
         return tagged(json_response({"enabled": True, "agency": caller and caller.agency}))
@@ -123,9 +127,8 @@ def get_register() -> Response:
 
 def masters_in_use() -> list[dict[str, Any]]:
     """The hook of /v1/inspect."""
-    with storage_refusals():
-        if not database().exists():
-            return []
+    if not has_register():
+        return []
     with reading() as (connection, caller):
         return masters.in_use(connection, caller)
 
