@@ -9,9 +9,9 @@ from mastersample.crs import crs_name
 from mastersample_api.ogc.layers import Json, spatial_extent
 from mastersample_api.ogc.queries import ItemsQuery, most_sites
 from mastersample_api.register import years
+from mastersample_api.register.labels import labels_of
 from mastersample_api.register.programmes import Programme, details_of
 from mastersample_api.register.search import Area
-from mastersample_api.register.sites import labels_of
 from mastersample_api.register.storage.schema import sites
 from mastersample_api.register.texts import printable
 
@@ -53,7 +53,7 @@ class ProgrammeLayer:
         return select(*columns).where(sites.c.programme_id == self.programme.id)
 
     def _sites(self, positions: Any) -> list[Json]:
-        labels = labels_of(self.connection, self.programme.id)
+        labels = labels_of(self.connection, self.programme)
         query = self._select(*sites.c["site_id", *_COLUMNS]).where(positions)
         rows = self.connection.execute(query.order_by(sites.c.position)).mappings()
         return [

@@ -11,8 +11,10 @@ from mastersample.output.table import SiteTable
 from mastersample_api.errors import Problem
 from mastersample_api.register import years
 from mastersample_api.register.access import Caller
+from mastersample_api.register.labels import labels_of
 from mastersample_api.register.monitoring import (
     NOT_EVALUATED,
+    PLANNED,
     SURVEYED,
     Assignment,
     Entry,
@@ -29,12 +31,13 @@ from mastersample_api.register.sites import (
     refresh,
     sites_of,
 )
-from mastersample_api.register.storage.schema import evaluations, now, replacements, tokens
+from mastersample_api.register.storage.schema import evaluations, now, replacements, sites, tokens
 from mastersample_api.register.texts import printable
 from mastersample_api.web.added_columns import beside
 
 # Crews overwrite coordinates with their own fixes, which are nearer than this.
 _ELSEWHERE_METRES = 500
+_SHOWN = ("position", "site_id", "unit_id", "draw_order", "stratum", "site_use", "lon", "lat")
 
 
 def check_year(programme: Programme, year: int) -> None:
@@ -157,6 +160,42 @@ def history(
         .limit(limit)
     )
     return [dict(row) for row in connection.execute(query).mappings()]
+
+
+def _progress(site: Site, log: SiteLog, year: int) -> dict[str, Any]:
+    record, assigned, replaced = log.standing(year), log.assigned, log.replaced
+    begins = assigned is not None and assigned.year == year
+    return {
+        "panel": log.panel(site.panel),
+        "due": year in years.parsed(site.years) or year in log.records or begins,
+        "in_use": site.site_use in PLANNED or log.used,
+        "record": record and record._asdict(),
+        "replaces": assigned and assigned.replaces,
+        "replaced_by": replaced and replaced.site_id,
+    }
+
+
+def progress(
+    connection: Connection,
+    programme: Programme,
+    year: int,
+    ids: list[str] | None,
+    after: int,
+    limit: int,
+) -> list[dict[str, Any]]:
+    """A page of a programme's sites, or of some, with how each stands in a year."""
+    check_year(programme, year)
+    query = select(sites).filter_by(programme_id=programme.id).where(sites.c.position > after)
+    if ids is not None:
+        query = query.where(sites.c.site_id.in_(list(filter(printable, ids))))
+    found = connection.execute(query.order_by(sites.c.position).limit(limit)).all()
+    labels, logs = labels_of(connection, programme), logs_of(connection, programme.id, ids)
+    return [
+        {name: getattr(site, name) for name in _SHOWN}
+        | {"label": labels[site.site_id]}
+        | _progress(site, logs.get(site.site_id) or SiteLog(), year)
+        for site in found
+    ]
 
 
 def latest_year(programme: Programme, logs: Logs) -> int:

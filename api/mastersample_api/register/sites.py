@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ from numpy.typing import ArrayLike
 from sqlalchemy import Connection, Row, Table, bindparam, func, select
 
 from mastersample.arrays import Floats
-from mastersample.output.formats.waypoints import waypoint_names
 from mastersample_api.register.monitoring import Assignment, Record, SiteLog
 from mastersample_api.register.programmes import Programme, timetable_of
 from mastersample_api.register.storage.schema import evaluations, replacements, sites
@@ -41,19 +39,6 @@ def sites_of(
     """Some of a programme's sites by id, or all."""
     query = select(sites).filter_by(programme_id=programme_id)
     return {site.site_id: site for site in _rows(connection, query, sites.c.site_id, ids)}
-
-
-@lru_cache(maxsize=16)
-def _labels(every_site: tuple[tuple[str, bool], ...]) -> Mapping[str, str]:
-    ids, legacy = zip(*every_site, strict=True)
-    return dict(zip(ids, waypoint_names(ids, legacy), strict=True))
-
-
-def labels_of(connection: Connection, programme_id: str) -> Mapping[str, str]:
-    """Each site's label by its id, as in the site table and the GPX file. Each depends on all."""
-    query = select(sites.c.site_id, sites.c.site_use == "legacy").order_by(sites.c.position)
-    rows = connection.execute(query.where(sites.c.programme_id == programme_id))
-    return _labels(tuple((site_id, is_legacy) for site_id, is_legacy in rows))
 
 
 def logs_of(connection: Connection, programme_id: str, ids: Collection[str] | None = None) -> Logs:

@@ -15,6 +15,7 @@ from mastersample.readers.tables import read_table
 from mastersample_api.errors import Problem
 from mastersample_api.register import fieldwork, programmes, replacements, uploads
 from mastersample_api.register.designs import Prepared, prepare
+from mastersample_api.register.labels import labels_of
 from mastersample_api.register.monitoring import Entry
 from mastersample_api.register.routes.context import (
     Paging,
@@ -81,6 +82,53 @@ class ExportQuery(Model):
 
     year: Year | None = Field(None, description="By default, the last with a surveyed site.")
     format: str | None = format_field(_TABLES)
+
+
+class ProgressQuery(Paging):
+    """A page of sites in one year."""
+
+    year: Year = Field(examples=[2026])
+    site_id: list[SiteId] | None = Field(
+        None, max_length=100, description="Only these sites. Repeat the name for each."
+    )
+
+
+class FieldRecord(BaseModel):
+    """What became of a site in a year."""
+
+    year: int
+    status: str
+    reported: str = Field(description="The status as the crew spelled it.")
+    note: str
+
+
+class SiteProgress(BaseModel):
+    """How a site stands in a year."""
+
+    position: int
+    site_id: str
+    label: str = Field(description="Its name on maps and in the GPX file.")
+    unit_id: str | None
+    draw_order: int
+    stratum: str | None
+    panel: int | None = Field(description="Its own, or the one that it took over.")
+    site_use: str
+    lon: float
+    lat: float
+    due: bool = Field(description="Whether it is on the year's list, visited yet or not.")
+    in_use: bool = Field(description="False for a spare site that no crew has been given or tried.")
+    record: FieldRecord | None = Field(
+        description="The year's, or an earlier one that took the site out of use."
+    )
+    replaces: str | None
+    replaced_by: str | None
+
+
+class ProgressPage(BaseModel):
+    """Sites, in the order of the site table."""
+
+    sites: list[SiteProgress]
+    links: list[Link]
 
 
 class ReplacementRequest(Model):
@@ -210,6 +258,17 @@ def export_status(programme: str, query: ExportQuery) -> Response:
     return tagged(with_warnings(bounded(export)))
 
 
+@routes.operation("GET", f"{ONE}/progress", query=ProgressQuery, answer=ProgressPage, **_OWN)
+def list_progress(programme: str, query: ProgressQuery) -> Response:
+    """List a programme's sites for a crew: which are due in a year, and what became of each."""
+    with reading_own() as (connection, caller):
+        found = programmes.owned(connection, caller, programme)
+        rows = fieldwork.progress(
+            connection, found, query.year, query.site_id, query.after, query.limit + 1
+        )
+    return page("sites", rows, query.limit, "position")
+
+
 def _history(programme: str, table: Table, name: str, query: Paging) -> Response:
     with reading_own() as (connection, caller):
         found = programmes.owned(connection, caller, programme)
@@ -239,6 +298,12 @@ def _extended(programme: str, stratum: str | None) -> tuple[str, Prepared]:
     )
 
 
+def _labelled(programme: str, sites: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    with reading_own() as (connection, caller):
+        labels = labels_of(connection, programmes.owned(connection, caller, programme))
+    return [site | {"label": labels.get(site["site_id"])} for site in sites]
+
+
 @routes.operation(
     "POST", f"{ONE}/replacements", body=ReplacementRequest, answer=Replacement, status=201, **_OWN
 )
@@ -264,5 +329,6 @@ def next_replacement(programme: str, body: ReplacementRequest) -> Response:
             # Drawing can be slow, so it is done between transactions.
             stale, extension = _extended(programme, shortage.stratum)
         else:
-            return json_response(answer | {"repeated": not is_new}, 201 if is_new else 200)
+            answer |= {"sites": _labelled(programme, answer["sites"]), "repeated": not is_new}
+            return json_response(answer, 201 if is_new else 200)
     raise Problem(503, "The programme is busy. Ask again.", headers={"Retry-After": "1"})

@@ -1,0 +1,37 @@
+"""The labels of a programme's sites: those of its site table, its maps and its GPX file."""
+
+import json
+from collections.abc import Mapping
+from functools import lru_cache
+
+from sqlalchemy import Connection, select
+
+from mastersample.output.formats.waypoints import waypoint_names
+from mastersample.sampling.labels import site_labels
+from mastersample_api.register.programmes import Programme, design_of
+from mastersample_api.register.storage.schema import sites
+from mastersample_api.web.inputs import replayed
+
+
+@lru_cache(maxsize=32)
+def _remembered(digest: str) -> dict[str, str]:
+    """A design's labels, once they have been worked out. They depend on nothing else."""
+    return {}
+
+
+def _labels(connection: Connection, programme: Programme) -> dict[str, str]:
+    document = json.loads(design_of(connection, programme))
+    if document["design"].get("prefix") is not None:
+        drawn = replayed(document).realised
+        return dict(zip(drawn.roles.site_id.tolist(), site_labels(drawn).tolist(), strict=True))
+    # With no prefix, the ids alone decide, and so the frame need not be read.
+    query = select(*sites.c["site_id", "site_use"]).filter_by(programme_id=programme.id)
+    ids, uses = zip(*connection.execute(query.order_by(sites.c.position)), strict=True)
+    return dict(zip(ids, waypoint_names(ids, [use == "legacy" for use in uses]), strict=True))
+
+
+def labels_of(connection: Connection, programme: Programme) -> Mapping[str, str]:
+    """Each current site's label, by its id. It can be slow once, so never call it while writing."""
+    if not (labels := _remembered(programme.digest)):
+        labels |= _labels(connection, programme)
+    return labels
