@@ -1,6 +1,7 @@
 // Publishing the sample on show, as a new programme or as a revision of one.
 
 import { formParts } from "./fields.js";
+import { session } from "./session.js";
 
 const VISIBILITIES = {
   "": "Choose…",
@@ -9,9 +10,9 @@ const VISIBILITIES = {
   private: "Only my agency",
 };
 
-export function publishingForm(page, session, published) {
+export function publishingForm(page, published) {
   const { element } = page;
-  const { field, form } = formParts(page);
+  const { field, form } = formParts("register");
   const text = (placeholder) => element("input", { type: "text", placeholder });
   const choices = Object.entries(VISIBILITIES).map(([value, label]) => new Option(label, value));
   const outcome = element("p", { id: "register-published", role: "status" });
@@ -36,7 +37,7 @@ export function publishingForm(page, session, published) {
   }
 
   const fields = form(
-    "register-publishing",
+    "publishing",
     "Publishing…",
     () => send("/v1/programmes"),
     field("name", "Programme's name", text("Park birds")),
@@ -64,6 +65,7 @@ export function publishingForm(page, session, published) {
   }
 
   page.addEventListener("sample", forget);
+  session.addEventListener("change", reset);
   reset();
-  return { node, reset };
+  return node;
 }

@@ -1,69 +1,40 @@
-// The register's part of the page: signing in, who monitors the sample's sites, and publishing.
+// The register's parts of the page: under a sample, a view to search in, and a view for crews.
 
-import { formParts } from "./fields.js";
+import { call } from "../../static/api.js";
+import { element } from "../../static/dom.js";
+import { startFieldwork } from "./fieldwork.js";
 import { publishingForm } from "./publishing.js";
+import { startSearching } from "./search.js";
+import { signingForm } from "./session.js";
 import { sharedSites } from "./shared.js";
 
-// The token is kept only in this page's memory, and so is gone when the page is closed.
-function signingForm(page, session, changed) {
-  const { field, form } = formParts(page);
-  const token = page.element("input", { type: "password", autocomplete: "off" });
-  const who = page.element("span", { id: "register-agency" });
-  const signedOut = page.element(
-    "div",
-    {},
-    field("token", "Your agency's token", token, "Without one, you see only public programmes."),
-    page.element("button", { id: "register-sign-in" }, "Sign in"),
-  );
-  const leave = page.element("button", { type: "button", class: "quiet", id: "register-sign-out" }, "Sign out");
-  const signedIn = page.element("p", { hidden: true }, who, " ", leave);
-
-  async function become(agency, headers) {
-    Object.assign(session, { agency, headers });
-    [signedOut.hidden, signedIn.hidden] = [Boolean(agency), !agency];
-    [token.value, who.textContent] = ["", agency ? `Signed in as ${agency}.` : ""];
-    (agency ? leave : token).focus({ preventScroll: true });
-    await changed();
-  }
-
-  async function signIn() {
-    const text = token.value.replace(/\s/g, "");
-    if (!/^[!-~]+$/.test(text)) {
-      throw { field: "token", message: "Paste the token that the register's administrator gave you." };
-    }
-    const headers = { Authorization: `Bearer ${text}` };
-    await become((await (await page.call("/v1/register", { headers })).json()).agency, headers);
-  }
-
-  const node = form("register-signing", "Signing in…", signIn, signedOut, signedIn);
-  leave.addEventListener("click", () => page.attempt(node, "", () => become(null, {})));
-  return node;
-}
-
 // A register that is down is shown all the same, so that its silence is not taken for no overlap.
-async function isEnabled(page) {
+async function isEnabled() {
   try {
-    return (await (await page.call("/v1/register")).json()).enabled;
+    return (await (await call("/v1/register")).json()).enabled;
   } catch {
     return true;
   }
 }
 
+// A map must not be laid out before its styles have come.
+function styles() {
+  const link = element("link", { rel: "stylesheet", href: new URL("register.css", import.meta.url) });
+  return new Promise((done) => document.head.append(Object.assign(link, { onload: done, onerror: done })));
+}
+
 async function start(page) {
-  if (!(await isEnabled(page))) return;
-  const session = { agency: null, headers: {} };
-  const shared = sharedSites(page, session);
-  const publishing = publishingForm(page, session, shared.refresh);
-  const signing = signingForm(page, session, () => {
-    publishing.reset();
-    return shared.restart();
-  });
-  document.head.append(page.element("link", { rel: "stylesheet", href: new URL("register.css", import.meta.url) }));
-  const title = page.element("h3", { id: "register-title" }, "Who monitors these sites");
-  const parts = [title, shared.node, signing, publishing.node];
-  page.container.append(page.element("section", { id: "register", "aria-labelledby": title.id }, ...parts));
-  page.addEventListener("sample", shared.refresh);
-  shared.refresh();
+  if (!(await isEnabled())) return;
+  await styles();
+  const shared = sharedSites(page);
+  const title = element("h3", { id: "register-title" }, "Who monitors these sites");
+  const signing = signingForm("register", "Without one, you see only public programmes.");
+  const parts = [title, shared.node, signing, publishingForm(page, shared.refresh)];
+  page.container.append(element("section", { id: "register", "aria-labelledby": title.id }, ...parts));
+  document.querySelector("header nav a:last-child").before(element("a", { href: "#register" }, "Register"));
+  startSearching(startFieldwork());
+  // The address may be that of one of the new views.
+  dispatchEvent(new Event("hashchange"));
 }
 
 // Not awaited: a slow database must not hold up the rest of the page.

@@ -1,18 +1,11 @@
 // The sample's sites that programmes monitor: rings on the map, and tables of who, what and when.
 
-import { formParts } from "./fields.js";
+import { labelOf } from "../../static/markers.js";
+import { formParts, spans } from "./fields.js";
+import { session } from "./session.js";
 
-// Above this many sites, the page's own markers are dots.
-const MOST_NUMBERED = 500;
-
-function spans(years) {
-  const runs = [];
-  for (const year of years) {
-    if (runs.at(-1)?.[1] === year - 1) runs.at(-1)[1] = year;
-    else runs.push([year, year]);
-  }
-  return runs.map(([first, last]) => (first === last ? first : `${first}-${last}`)).join(", ");
-}
+// Above this many sites, rings around markers would hide each other.
+const MOST_MARKED = 400;
 
 function byProgramme(shared) {
   const rows = new Map();
@@ -23,7 +16,7 @@ function byProgramme(shared) {
   return [...rows.values()].sort((a, b) => b.sites - a.sites);
 }
 
-export function sharedSites(page, session) {
+export function sharedSites(page) {
   const { element, L } = page;
   const rings = L.layerGroup().addTo(page.map);
   const key = element("li", { id: "register-key" });
@@ -39,14 +32,14 @@ export function sharedSites(page, session) {
     element("details", {}, element("summary", {}, "Each site, and its years"), sites),
   );
   const tick = element("p", {}, element("label", {}, columns, " Add who monitors each site to the site table and downloads"));
-  const node = formParts(page).form("register-shared", "", () => {}, summary, found, tick);
+  const node = formParts("register").form("shared", "", () => {}, summary, found, tick);
   let turn = 0;
 
   function show(sample, shared) {
     const all = sample.features.map((feature) => feature.properties);
     const numbered = new Map(all.map((site) => [site.master_seq, site]));
     const ringed = new Set(shared.map((each) => numbered.get(each.master_seq)));
-    const [radius, weight] = all.length > MOST_NUMBERED ? [6, 2] : [15, 3.5];
+    const [radius, weight] = all.length > MOST_MARKED ? [6, 2] : [10, 3];
     for (const site of ringed) {
       L.circleMarker(page.place([site.lon, site.lat]), { radius, weight, color: "#7b1fa2", fill: false, interactive: false }).addTo(rings);
     }
@@ -59,8 +52,9 @@ export function sharedSites(page, session) {
     page.legend.append(key);
     page.showTable(programmes, byProgramme(shared));
     const row = ({ master_seq, name, measures, years }) => {
-      const { site_id, draw_order, stratum, site_use } = numbered.get(master_seq);
-      return { site_id, draw_order, stratum, site_use, programme: name, measures: measures.join(", "), years: spans(years) };
+      const site = numbered.get(master_seq);
+      const { site_id, stratum, site_use } = site;
+      return { site_id, label: labelOf(site), stratum, site_use, programme: name, measures: measures.join(", "), years: spans(years) };
     };
     page.showTable(sites, shared.map(row));
     found.hidden = false;
@@ -76,9 +70,10 @@ export function sharedSites(page, session) {
     if (!sample) {
       // The next draw must not depend on the register.
       columns.checked = false;
+      summary.removeAttribute("aria-busy");
       return setColumns();
     }
-    node.setAttribute("aria-busy", "true");
+    summary.setAttribute("aria-busy", "true");
     try {
       if (!sample.region) throw new Error("This sample is not from a master sample, so it shares no sites.");
       const master_seq = sample.features.map((feature) => feature.properties.master_seq).filter((k) => k != null);
@@ -87,7 +82,7 @@ export function sharedSites(page, session) {
     } catch (error) {
       if (mine === turn) summary.textContent = error.message.replaceAll("`", "");
     }
-    if (mine === turn || !page.sample) node.removeAttribute("aria-busy");
+    if (mine === turn) summary.removeAttribute("aria-busy");
   }
 
   function setColumns() {
@@ -110,5 +105,8 @@ export function sharedSites(page, session) {
   }
 
   columns.addEventListener("change", () => page.attempt(node, "", withColumns));
-  return { node, refresh, restart: () => (columns.checked ? withColumns() : refresh()) };
+  session.addEventListener("change", () => (columns.checked ? page.attempt(node, "", withColumns) : refresh()));
+  page.addEventListener("sample", refresh);
+  refresh();
+  return { node, refresh };
 }
