@@ -66,10 +66,9 @@ def test_a_site_shows_what_v1_shows_and_no_field_record(
     trust.replace(programme, ids[0], "Landowner denied", year=2027, note="Angry dog")
     for http in (service.http(), service.http(token)):
         shown = http.get(f"{ALL}/{programme}/items").json["features"]
-        for each in shown:
-            del each["properties"]["label"]
         known = http.get(f"/v1/programmes/{programme}/sites").json["features"]
-        assert [each["properties"] for each in shown] == [each["properties"] for each in known]
+        for one, other in zip(shown, known, strict=True):
+            assert one["properties"] | {"label": ""} == other["properties"] | {"label": ""}
 
 
 def test_a_time_selects_the_sites_of_its_years_and_those_that_have_none(service, publish, park):
@@ -119,7 +118,8 @@ def test_clients_read_every_site_of_a_private_programme_with_the_gpx_s_names(
     url = serve(service.location, max_sites=25).url + "/ogc"
     # In this process, pyogrio would hold the GIL that the server needs.
     script = f"import pyogrio; print(pyogrio.read_dataframe('OAPIF:{url}', '{programme}').to_csv())"
-    header = {"GDAL_HTTP_HEADERS": f"Authorization: Bearer {token}"}
+    (tmp_path / "header.txt").write_text(f"Authorization: Bearer {token}\n")
+    header = {"GDAL_HTTP_HEADER_FILE": str(tmp_path / "header.txt")}
     table = subprocess.check_output([sys.executable, "-c", script], env=os.environ | header)
     found = pd.read_csv(io.BytesIO(table), float_precision="round_trip")
     assert found["label"].tolist() == names and len(names) == 66
