@@ -41,7 +41,7 @@ def routes(sample, ids, park_json, details):
         ("POST", f"{ONE}/revisions"): ("owner", {"contact": "new@example.org"}),
         ("POST", f"{ONE}/status"): ("owner", failure | {"site_id": ids[0]}),
         ("GET", f"{ONE}/status"): ("owner", None),
-        ("GET", f"{ONE}/progress?year=2026"): ("owner", None),
+        ("GET", f"{ONE}/progress"): ("owner", None),
         ("GET", f"{ONE}/history"): ("owner", None),
         ("POST", f"{ONE}/replacements"): ("owner", failure | {"site_id": ids[1]}),
         ("GET", f"{ONE}/replacements"): ("owner", None),

@@ -56,7 +56,11 @@ def test_the_list_follows_the_plan_the_records_and_the_replacements(publish, tru
     assert (due(2026), due(2027), due(2028)) == ([a, b, reserve], [c, d], [b, reserve])
     found = {each["site_id"]: each for each in progress(programme, "year=2028")}
     lake = {"year": 2026, "status": "non-target", "reported": "NT", "note": "A lake"}
-    assert (found[a]["record"], found[a]["replaced_by"], found[b]["record"]) == (lake, reserve, None)
+    assert (found[a]["record"], found[a]["replaced_by"], found[b]["record"]) == (
+        lake,
+        reserve,
+        None,
+    )
     assert (found[reserve]["replaces"], found[reserve]["panel"]) == (a, 1)
     assert [name for name, each in found.items() if not each["in_use"]] == [spare]
     assert progress(programme, f"year=2028&site_id={reserve}") == [found[reserve]]
@@ -65,4 +69,5 @@ def test_the_list_follows_the_plan_the_records_and_the_replacements(publish, tru
         found[b],
     ]
     assert progress(programme, "year=2028&after=1&limit=2") == [found[b], found[c]]
+    assert progress(programme, "") == progress(programme, "year=2026")
     assert progress(programme, "year=2025")["field"] == "year"

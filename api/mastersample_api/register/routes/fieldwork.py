@@ -49,6 +49,7 @@ _TABLES = {
 _OWN: dict[str, Any] = {"path": ProgrammePath, "token": True}
 # Each try fails only because other requests have used up the reserves that it added.
 _TRIES = 8
+_LATEST = "By default, the last with a surveyed site."
 _MEANINGS = "What your own spellings mean: surveyed, not surveyed, non-target or not evaluated."
 
 
@@ -80,14 +81,14 @@ class StatusCounts(BaseModel):
 class ExportQuery(Model):
     """One year's site table."""
 
-    year: Year | None = Field(None, description="By default, the last with a surveyed site.")
+    year: Year | None = Field(None, description=_LATEST)
     format: str | None = format_field(_TABLES)
 
 
 class ProgressQuery(Paging):
     """A page of sites in one year."""
 
-    year: Year = Field(examples=[2026])
+    year: Year | None = Field(None, description=_LATEST)
     site_id: list[SiteId] | None = Field(
         None, max_length=100, description="Only these sites. Repeat the name for each."
     )
@@ -127,6 +128,7 @@ class SiteProgress(BaseModel):
 class ProgressPage(BaseModel):
     """Sites, in the order of the site table."""
 
+    year: int
     sites: list[SiteProgress]
     links: list[Link]
 
@@ -263,10 +265,11 @@ def list_progress(programme: str, query: ProgressQuery) -> Response:
     """List a programme's sites for a crew: which are due in a year, and what became of each."""
     with reading_own() as (connection, caller):
         found = programmes.owned(connection, caller, programme)
+        year = query.year or fieldwork.latest_year(found, logs_of(connection, found.id))
         rows = fieldwork.progress(
-            connection, found, query.year, query.site_id, query.after, query.limit + 1
+            connection, found, year, query.site_id, query.after, query.limit + 1
         )
-    return page("sites", rows, query.limit, "position")
+    return page("sites", rows, query.limit, "position", year=year)
 
 
 def _history(programme: str, table: Table, name: str, query: Paging) -> Response:

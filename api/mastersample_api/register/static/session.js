@@ -69,7 +69,7 @@ export function signingForm(prefix, hint) {
 // The JSON answer to a GET or, with a body, a POST. If it may not have arrived, `isLost` is set.
 export async function ask(path, body) {
   const { headers } = session;
-  const sent = body ? { method: "POST", body: JSON.stringify(body) } : {};
+  const sent = body ? { method: "POST", body: new Blob([JSON.stringify(body)], { type: "application/json" }) } : {};
   let answer;
   try {
     answer = await (await call(path, { ...sent, headers, signal: AbortSignal.timeout(PATIENCE_MS) })).json();
