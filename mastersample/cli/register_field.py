@@ -109,7 +109,9 @@ def replace(register: Register, **fields: Any) -> None:
     answer = register.replace(**fields)
     say_table(pd.DataFrame(answer["sites"]))
     again = " It was handed out earlier, to this token and --crew." * answer["repeated"]
-    say(f"{answer['site_id']} replaces {answer['replaces']}.{again}", note=True)
+    labels = ", ".join(filter(None, (site.get("label") for site in answer["sites"])))
+    go = f" Go to {labels}." * bool(labels)
+    say(f"{answer['site_id']} replaces {answer['replaces']}.{again}{go}", note=True)
 
 
 @click.command("export")

@@ -67,8 +67,7 @@ def test_a_site_shows_what_v1_shows_and_no_field_record(
     for http in (service.http(), service.http(token)):
         shown = http.get(f"{ALL}/{programme}/items").json["features"]
         known = http.get(f"/v1/programmes/{programme}/sites").json["features"]
-        for one, other in zip(shown, known, strict=True):
-            assert one["properties"] | {"label": ""} == other["properties"] | {"label": ""}
+        assert [each["properties"] for each in shown] == [each["properties"] for each in known]
 
 
 def test_a_time_selects_the_sites_of_its_years_and_those_that_have_none(service, publish, park):

@@ -9,6 +9,7 @@ from sqlalchemy import select
 from mastersample.models import Model
 from mastersample_api.register import masters, programmes, publishing
 from mastersample_api.register.designs import Prepared, prepare
+from mastersample_api.register.labels import labels_of
 from mastersample_api.register.programmes import Programme, described
 from mastersample_api.register.routes.context import (
     Paging,
@@ -210,7 +211,8 @@ def list_programme_sites(programme: str, query: Paging) -> Response:
         rest = select(*sites.c[_SITE_COLUMNS]).filter_by(programme_id=found.id)
         rest = rest.where(sites.c.position > query.after).order_by(sites.c.position)
         rows = connection.execute(rest.limit(query.limit + 1)).mappings().all()
-    features = [_feature(dict(row)) for row in rows]
+        labels = labels_of(connection, found)
+    features = [_feature({**row, "label": labels[row["site_id"]]}) for row in rows]
     members = {"type": "FeatureCollection", "site_crs": found.crs}
     return page("features", features, query.limit, "id", GEOJSON, **members)
 
