@@ -19,6 +19,7 @@ window.fetch = async (url, options) => {
   if (arrives) await real(url, options);
   throw new TypeError("Failed to fetch");
 };"""
+TAP_THROUGH = "arguments[0].click(); document.getElementById('field-replace').click()"
 SMALL = """return [...document.querySelectorAll("#field-view :is(button, select, .choices label)")]
   .filter((each) => each.offsetHeight && each.offsetHeight < 44).map((each) => each.outerHTML)"""
 
@@ -188,6 +189,11 @@ def test_a_failed_request_is_told_and_can_be_sent_again(
     page.click("#field-save")
     assert page["#field-standing"].text == "Non-target." and not page.errors()
 
+    page.click("#field-back")
+    page.driver.execute_script(TAP_THROUGH, page[f"#field-sites button[value='{ids[0]}']"])
+    page.click("#field-save")
+    assert trust.replacements(programme).empty
+
     page.driver.execute_script(LOSE, "/replacements", True)
     page.click("#field-replace")
     assert "Press the button again" in page.errors()[0] and not page["#field-given"].text
@@ -202,7 +208,7 @@ def test_a_failed_request_is_told_and_can_be_sent_again(
     page.click("#field-replace")
     assert page.errors()[0].startswith(f"{labels[1]} was already replaced by {labels[13]}")
     assert page["#field-standing"].text == f"Non-target, replaced by {labels[13]}."
-    assert fits_a_phone(page, "field-taken")
+    assert "Go to" not in page["#field-given"].text and fits_a_phone(page, "field-taken")
     service.revoke(token)
     save(page, "surveyed")
     assert "revoked" in page.errors()[0]

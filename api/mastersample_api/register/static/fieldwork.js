@@ -9,9 +9,9 @@ import { colourOf, siteCard, standing } from "./site_card.js";
 import { boxOf, siteMap } from "./site_map.js";
 
 const SHOWN = {
-  "Due this year": (site) => site.due,
+  "Due": (site) => site.due,
   "Still to visit": (site) => site.due && !site.record,
-  "All, with reserves": () => true,
+  "All sites": () => true,
 };
 
 // Returns a function that opens the view at a programme.
@@ -103,7 +103,7 @@ export function startFieldwork() {
   const choosing = form("choosing", "Loading…", load, pickers, reload);
   const finding = element("div", { class: "pair" }, field("find", "Find a site", find), field("shown", "Show", shown));
   const signing = signingForm("field", "Only a programme's own agency records its field work.");
-  const node = newView("field", [signing, choosing, finding, summary, list], [card.node, view.node]);
+  const node = newView("field", [element("h2", {}, "Field work"), signing, choosing, finding, summary, list], [card.node, view.node]);
   const begin = () => node.hidden || work || attempt(choosing, "Loading…", () => work || load());
 
   function restart() {

@@ -36,7 +36,7 @@ export function signingForm(prefix, hint) {
     "div",
     {},
     field("token", "Your agency's token", token, hint),
-    element("p", { class: "row" }, button("sign-in", "Sign in", { type: "submit" }), element("label", { class: "stay" }, stay, " Stay signed in on this device")),
+    element("p", { class: "row" }, button("sign-in", "Sign in", { type: "submit" }), element("label", { class: "box" }, stay, " Stay signed in on this device")),
   );
   const who = element("span", { id: `${prefix}-agency` });
   const leave = button("sign-out", "Sign out", { class: "quiet" });

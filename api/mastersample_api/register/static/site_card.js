@@ -9,9 +9,11 @@ import { ask, kept } from "./session.js";
 const STATUSES = {
   surveyed: { name: "Surveyed", meaning: "It was measured.", colour: "#009E73" },
   "not surveyed": { name: "Not surveyed", meaning: "No access, refused or unsafe.", colour: "#D55E00" },
-  "non-target": { name: "Non-target", meaning: "It is not what the survey is of.", colour: "#555555" },
+  "non-target": { name: "Non-target", meaning: "Wrong habitat, or out of scope.", colour: "#555555" },
   "not evaluated": { name: "Not evaluated", meaning: "Take back this year's status." },
 };
+// The second tap of two on the list lands on the card that the first has opened.
+const DOUBLE_TAP_MS = 600;
 const USES = { over: "Reserve", near: "Nearby reserve", legacy: "Legacy site" };
 
 const hasFailed = (site) => ["not surveyed", "non-target"].includes(site.record?.status);
@@ -26,7 +28,7 @@ export function standing(work, site) {
   return status + (next ? `, replaced by ${labelIn(work, next)}` : replaces ? `, in place of ${labelIn(work, replaces)}` : "");
 }
 
-const placeOf = ({ lat, lon }) => `Latitude ${shown(lat, "lat")}, longitude ${shown(lon, "lon")}`;
+const placeOf = ({ lat, lon }) => `Lat ${shown(lat, "lat")}, lon ${shown(lon, "lon")}`;
 
 // `refresh` fetches some sites again, `open` shows another site or none, and `changed` hears of news.
 export function siteCard({ refresh, open, changed }) {
@@ -49,7 +51,7 @@ export function siteCard({ refresh, open, changed }) {
   const back = button("back", "‹ Back to the list", { onclick: () => open(null) });
   const node = element("section", { id: "field-card", hidden: true, "aria-labelledby": title.id }, back, title, about, known, recording, replacing);
   // The programme and year on show, and the site's id. An answer is shown only on the card that asked.
-  let current = null;
+  let [current, openedAt] = [null, 0];
 
   // What is replaced as one: the site or, in a two-stage sample, all of its unit.
   function unitOf({ work, id }) {
@@ -57,10 +59,11 @@ export function siteCard({ refresh, open, changed }) {
     return site.unit_id == null ? [site] : [...work.sites.values()].filter((each) => each.unit_id === site.unit_id);
   }
 
-  function showReplacement({ work }, sites, text) {
+  // Only the crew that has just been given a site is told to go there. It may be another's, or have failed.
+  function showReplacement({ work }, sites, heading, text = "") {
     const part = (site) => {
       const go = work.sites.has(site.site_id) && element("button", { type: "button", onclick: () => open(work.sites.get(site.site_id)) }, `Open ${site.label}`);
-      return element("p", {}, element("strong", {}, `Go to ${site.label ?? site.site_id}`), placeOf(site), go || null);
+      return element("p", {}, element("strong", {}, `${heading} ${site.label ?? site.site_id}`), placeOf(site), go || null);
     };
     given.replaceChildren(...sites.map(part), text);
   }
@@ -78,7 +81,7 @@ export function siteCard({ refresh, open, changed }) {
     replace.disabled = Boolean(site.replaced_by || waiting.length);
     replace.textContent = unit.length > 1 ? "Ask for a replacement unit" : "Ask for a replacement";
     advice.textContent = site.replaced_by ? "" : waiting.length ? `First save ${waiting.join(", ")} as Not surveyed or Non-target.` : "This uses up a reserve, and cannot be undone.";
-    if (next.length) showReplacement(current, next, "");
+    if (next.length) showReplacement(current, next, "Replaced by");
   }
 
   // The register names sites by their ids, and a crew knows them by their labels.
@@ -87,7 +90,8 @@ export function siteCard({ refresh, open, changed }) {
   // `send` returns the ids to fetch again, and a function that shows its success.
   function onPress(pressed, part, doing, send) {
     pressed.addEventListener("click", () => {
-      if (isBusy()) return;
+      if (isBusy() || (pressed === replace && Date.now() - openedAt < DOUBLE_TAP_MS)) return;
+      openedAt = 0;
       const asked = current;
       attempt(part, doing, async () => {
         try {
@@ -100,7 +104,7 @@ export function siteCard({ refresh, open, changed }) {
           succeed();
         } catch (error) {
           // Another crew may have got there first.
-          if (error.status === 409) await refresh(asked.work).then(changed, () => {});
+          if ([409, 422].includes(error.status)) await refresh(asked.work).then(changed, () => {});
           if (asked === current) showStanding();
           const again = error.isLost ? " This may not be on record yet. Press the button again: it is never counted twice." : "";
           throw refusal(labelled(asked.work, error.message) + again, error.field);
@@ -129,7 +133,7 @@ export function siteCard({ refresh, open, changed }) {
     const isKnown = ids.length <= 100 && ids.every((id) => asked.work.sites.has(id));
     const remarks = [answer.repeated && "It had been asked for already, so no other reserve is used.", !isKnown && "It is newly drawn, so your GPS may not have it."];
     return [isKnown ? ids : [], () => {
-      showReplacement(asked, answer.sites, remarks.filter(Boolean).join(" "));
+      showReplacement(asked, answer.sites, "Go to", remarks.filter(Boolean).join(" "));
       given.scrollIntoView({ block: "nearest" });
     }];
   });
@@ -142,7 +146,7 @@ export function siteCard({ refresh, open, changed }) {
   // Show a site of some work, or with none hide the card. Returns the id of the site that it showed.
   function show(work, id) {
     const left = current?.id;
-    [current, node.hidden] = [work ? { work, id } : null, !work];
+    [current, node.hidden, openedAt] = [work ? { work, id } : null, !work, Date.now()];
     for (const part of [title, about, known, saved, given, advice]) part.replaceChildren();
     for (const part of [recording, replacing]) clearErrors(part);
     recording.reset();
