@@ -59,6 +59,14 @@ def test_a_programme_and_its_master_sample_are_seen_only_by_those_who_may(
     assert [status for status, _, _ in answers(token, programme)] == [401] * 4
 
 
+def test_a_token_may_be_a_password_and_any_other_password_is_a_proxy_s(
+    service, token, publish, sample
+):
+    url = f"{ALL}/{publish(sample, visibility='private')}"
+    answers = [service.http().get(url, auth=("me", each)) for each in (token, token[:-1], "other")]
+    assert [each.status_code for each in answers] == [200, 401, 404]
+
+
 def test_a_site_shows_what_v1_shows_and_no_field_record(
     service, token, publish, trust, sample, ids
 ):
@@ -117,9 +125,8 @@ def test_clients_read_every_site_of_a_private_programme_with_the_gpx_s_names(
     url = serve(service.location, max_sites=25).url + "/ogc"
     # In this process, pyogrio would hold the GIL that the server needs.
     script = f"import pyogrio; print(pyogrio.read_dataframe('OAPIF:{url}', '{programme}').to_csv())"
-    (tmp_path / "header.txt").write_text(f"Authorization: Bearer {token}\n")
-    header = {"GDAL_HTTP_HEADER_FILE": str(tmp_path / "header.txt")}
-    table = subprocess.check_output([sys.executable, "-c", script], env=os.environ | header)
+    password = {"GDAL_HTTP_USERPWD": f"me:{token}"}
+    table = subprocess.check_output([sys.executable, "-c", script], env=os.environ | password)
     found = pd.read_csv(io.BytesIO(table))
     assert found["label"].tolist() == names and len(names) == 66
     for name in ("site_id", "stratum", "site_use", "x", "y"):

@@ -128,7 +128,7 @@ def document(url: str) -> Json:
         "openapi": "3.0.3",
         "info": ABOUT | {"version": __version__},
         "servers": [{"url": url}],
-        "security": [{}, {"token": []}],
+        "security": [{}, {"token": []}, {"password": []}],
         "paths": {
             "/": _get("getLandingPage", "Links to the rest.", JSON, "landingPage"),
             "/api": _get("getApi", "This description, as OpenAPI.", OPENAPI, None),
@@ -155,6 +155,9 @@ def document(url: str) -> Json:
                 status: {"description": text, "content": problem}
                 for status, text in _FAILURES.items()
             },
-            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+            "securitySchemes": {
+                "token": {"type": "http", "scheme": "bearer"},
+                "password": {"type": "http", "scheme": "basic", "description": "The token."},
+            },
         },
     }

@@ -149,6 +149,10 @@ def test_a_crew_records_and_replaces_on_a_phone(token, publish, trust, park, vis
     assert f"Go to {reserve['label']}" in said and f"{reserve['lat']:.6f}" in said
     assert "already" not in said and not page["#field-replace"].is_enabled()
     assert fits_a_phone(page, "field-replaced")
+    page.resize(360, 1000)
+    page.driver.execute_script("document.getElementById('field-card').scrollIntoView()")
+    page.screenshot("field")
+    page.resize(*PHONE)
 
     # The stratum has no other reserve, so the register draws more.
     page.click("#field-given button")
