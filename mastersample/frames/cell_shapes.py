@@ -46,8 +46,9 @@ def _codes(cells: Cells, window: Window, step: int) -> Ints:
     codes = cells.band.codes[v0:v1:step, u0:u1:step]
     if (cells.features[0] == UNKNOWN)[codes].any():
         cells.check_whole()
-    used = (cells.features >= 0).any(axis=0)
-    return np.asarray(np.where(used, np.arange(len(used)), -1).astype(np.int32)[codes])
+    kept = np.full(cells.band.kinds, -1, np.int32)
+    kept[cells.used] = cells.used
+    return np.asarray(kept[codes])
 
 
 def _corners(codes: Ints) -> int:

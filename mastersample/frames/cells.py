@@ -160,6 +160,11 @@ class Cells:
         whole = shapely.box(0, 0, *self.band.codes.shape[::-1])
         return len(self.zones) == 1 and bool(self.zones[0].equals_exact(whole, 0))
 
+    @cached_property
+    def used(self) -> Ints:
+        """The codes that have a feature in any zone."""
+        return np.flatnonzero((self.features >= 0).any(axis=0))
+
     @property
     def is_whole(self) -> bool:
         """Whether every cell is known."""
@@ -218,7 +223,7 @@ class Cells:
             areas = areas if np.ptp(areas) > _EVEN * areas.mean() else areas.mean(keepdims=True)
         at = np.linspace(0, rows - 1, len(areas))
         scale = np.column_stack([np.interp(np.arange(rows), at, run) for run in areas.T])
-        return Mosaic(self.band.codes, self._pieces, self.features, scale)
+        return Mosaic(self.band.codes, self._pieces, self.features, self.used, scale)
 
     def surveyed(
         self, mosaic: Mosaic, layer: Ints, weight: Floats, side: int | None = None
@@ -226,7 +231,7 @@ class Cells:
         """Tiles in which each feature's mass goes to its ``layer``, and each feature's area."""
         report("Measuring the raster")
         size = mosaic.codes.size
-        side = side or math.ceil(math.sqrt(size / _FEW_TILES))
+        side = side or 2 ** math.ceil(math.log(max(size / _FEW_TILES, 1), 4))
         rows, columns = (-(-count // side) for count in mosaic.codes.shape)
         tiles = Tiles(np.zeros((layer.max(initial=0) + 1, rows, columns)), side, weight)
         # Each block of rows has its own sums, so that no bit depends on the number of threads.

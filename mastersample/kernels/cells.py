@@ -24,6 +24,8 @@ from mastersample.kernels.pieces import (
 )
 from mastersample.kernels.rings import Box
 
+_LANES = 4
+
 
 class Mosaic(NamedTuple):
     """The cells that lie in some pieces of zones. A cell's feature is ``features[zone, code]``."""
@@ -31,6 +33,8 @@ class Mosaic(NamedTuple):
     codes: NDArray[Any]
     pieces: Pieces
     features: NDArray[np.int32]
+    #: The codes that have a feature in any zone.
+    used: Ints
     #: The true area of a cell, in each row and in each of some equal runs of columns.
     scale: Floats
 
@@ -84,14 +88,20 @@ def _covers(piece: Piece, box: Box) -> bool:
 
 
 @helper
+def _run_of(mosaic: Mosaic, box: Box) -> int:
+    """The column of `Mosaic.scale` that a box is in."""
+    runs = mosaic.scale.shape[1]
+    return int(min((box[0] + box[2]) / 2 / mosaic.codes.shape[1] * runs, runs - 1))
+
+
+@helper
 def _measure(mosaic: Mosaic, piece: Piece, box: Box, tally: _Tally) -> None:
     """Add the true areas of the cells of a piece that lie in a box."""
     rows, columns = mosaic.codes.shape
     x0, y0, x1, y1 = box = meet(meet(bounds_of(piece), box), (0.0, 0.0, 1.0 * columns, 1.0 * rows))
     if x0 >= x1 or y0 >= y1:
         return
-    is_covered = _covers(piece, box)
-    run = min(int((x0 + x1) / 2 / columns * mosaic.scale.shape[1]), mosaic.scale.shape[1] - 1)
+    is_covered, run = _covers(piece, box), _run_of(mosaic, box)
     for row in range(int(y0), int(np.ceil(y1))):
         low, high, line = max(y0, row), min(y1, row + 1), mosaic.codes[row]
         start, left, right, end = (x0, x0, x1, x1) if is_covered else _spans(piece, low, high)
@@ -107,6 +117,27 @@ def _measure(mosaic: Mosaic, piece: Piece, box: Box, tally: _Tally) -> None:
                 area = (cell[2] - cell[0]) * (high - low)
                 area = area if is_covered else extent_in(piece, True, cell)
                 _note(tally, line[column], area * mosaic.scale[row, run])
+
+
+@helper
+def _count(mosaic: Mosaic, box: Box, lanes: Floats, tally: _Tally) -> None:
+    """`_measure`, for a box of whole cells that have few codes.
+
+    Neighbours go to different lanes, so that no sum waits for the one before.
+    """
+    start, end, run = int(box[0]), int(box[2]), _run_of(mosaic, box)
+    for row in range(int(box[1]), int(box[3])):
+        line, area = mosaic.codes[row, start:end], mosaic.scale[row, run]
+        for at in range(len(line) // _LANES):
+            for lane in range(_LANES):
+                lanes[line[np.uint64(at * _LANES + lane)], lane] += area
+        for at in range(len(line) // _LANES * _LANES, len(line)):
+            lanes[line[at], 0] += area
+    for code in mosaic.used:
+        area = 0.0
+        for lane in range(_LANES):
+            area, lanes[code, lane] = area + lanes[code, lane], 0
+        _note(tally, code, area)
 
 
 @kernel
@@ -136,6 +167,8 @@ def survey(mosaic: Mosaic, first: int, end: int, layer: Ints, tiles: Tiles, area
     Here the tiles have layers, and each feature's mass goes to its own.
     """
     tally, side = _new_tally(mosaic), tiles.side
+    has_few = len(mosaic.used) * _LANES < side * side
+    lanes = np.zeros((len(tally.areas) * has_few, _LANES))
     for i, zone in enumerate(mosaic.pieces.owner):
         piece = piece_at(mosaic.pieces.rows, i)
         for row in range(max(first, int(piece[0] / side)), min(end, int(piece[1] / side) + 1)):
@@ -143,7 +176,11 @@ def survey(mosaic: Mosaic, first: int, end: int, layer: Ints, tiles: Tiles, area
             left, _, _, right = _spans(piece, max(low, piece[0]), min(high, piece[1]))
             last = min(int(right / side) + 1, tiles.masses.shape[2])
             for column in range(max(int(left / side), 0), last):
-                _measure(mosaic, piece, _tile_box(side, row, column), tally)
+                box = _tile_box(side, row, column)
+                if has_few and _covers(piece, box):
+                    _count(mosaic, box, lanes, tally)
+                else:
+                    _measure(mosaic, piece, box, tally)
                 while tally.found[0]:
                     feature, area = _next_found(mosaic, zone, tally)
                     if feature >= 0:
@@ -188,34 +225,29 @@ def _heights(piece: Piece, box: Box) -> tuple[float, float]:
     return box[1] + enters * (box[3] - box[1]), box[3] - (1 - leaves) * (box[3] - box[1])
 
 
-@kernel
+@helper
 def _mass(mosaic: Mosaic, tiles: Tiles, near: Ints, box: Box, tally: _Tally) -> tuple[float, int]:
     """The mass in a box, from whole tiles and the cells around them, and a feature there."""
     side, (_, rows, columns) = tiles.side, tiles.masses.shape
-    x0, y0, x1, y1 = meet(box, (0.0, 0.0, 1.0 * columns * side, 1.0 * rows * side))
-    left, low = int(np.ceil(x0 / side)), int(np.ceil(y0 / side))
-    right, high = int(x1 / side), int(y1 / side)
-    if left >= right or low >= high:
-        left = right = low = high = 0
-    mass, some = tiles.masses[0, low:high, left:right].sum(), -1
+    box = meet(box, (0.0, 0.0, 1.0 * columns * side, 1.0 * rows * side))
+    left, low = int(np.ceil(box[0] / side)), int(np.ceil(box[1] / side))
+    right, high = int(box[2] / side), int(box[3] / side)
+    mass, some = 0.0, -1
+    for row in range(low, high):
+        for column in range(left, right):
+            mass += tiles.masses[0, np.uint64(row), np.uint64(column)]
     for i in near:
         piece = piece_at(mosaic.pieces.rows, i)
-        first, end = max(low, int(piece[0] / side)), min(high, int(piece[1] / side) + 1)
-        # The rims: above the tiles, below them, and then to each side of each row of them.
-        for rim in range(-2, 2 * max(end - first, 0)):
-            row, is_right = first + rim // 2, rim % 2
-            if rim < 0:
-                part = (
-                    (x0, max(y0, high * side), x1, y1)
-                    if is_right
-                    else (x0, y0, x1, 1.0 * low * side)
-                )
-            else:
-                column = right if is_right else left - 1
-                if not (0 <= column < columns and tiles.masses[0, row, column] > 0):
+        x0, y0, x1, y1 = meet(bounds_of(piece), box)
+        for row in range(int(y0 / side), int(np.ceil(y1 / side))):
+            column, end = int(x0 / side), int(np.ceil(x1 / side))
+            while column < end:
+                if low <= row < high and left <= column < right:
+                    column = right
                     continue
-                part = meet(_tile_box(side, row, column), box)
-            _measure(mosaic, piece, part, tally)
+                if tiles.masses[0, row, column] > 0:
+                    _measure(mosaic, piece, meet(_tile_box(side, row, column), box), tally)
+                column += 1
         while tally.found[0]:
             feature, area = _next_found(mosaic, mosaic.pieces.owner[i], tally)
             if feature >= 0 and tiles.weight[feature] > 0:

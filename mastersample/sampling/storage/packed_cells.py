@@ -90,7 +90,7 @@ def pack_cells(frame: Frame, xy: Floats, reach: float) -> dict[str, Any]:
     cells = frame.cells
     assert cells is not None
     # Code 0 is for no feature, and the last for a cell that is left out.
-    used = np.flatnonzero((cells.features >= 0).any(axis=0))
+    used = cells.used
     new = np.zeros(cells.band.kinds, np.min_scalar_type(unknown := len(used) + 1).newbyteorder("<"))
     new[used], new[cells.features[0] == UNKNOWN] = np.arange(1, unknown), unknown
     codes, digest = _recoded(cells, new, whole_window(cells)), cells.digest
