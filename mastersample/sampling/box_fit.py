@@ -14,6 +14,7 @@ from mastersample.masters.definitions import Region
 from mastersample.masters.registry import deferrals, region, regions, world
 from mastersample.methods.ground import EVERYWHERE, Ground
 from mastersample.sampling.raster_frames import cut_raster
+from mastersample.sampling.restriction import with_shapes
 
 #: This much of a frame may lie outside the box, as outlines differ between sources.
 TOLERATED_OUTSIDE = 0.001
@@ -91,13 +92,11 @@ def default_region(frame: Frame) -> Region:
 
 
 def _clipped(box: Box, frame: Frame) -> Frame:
-    shapes = shapely.clip_by_rect(frame.geometry, *box)
-    cut = Frame(shapes, frame.attributes, frame.crs_text, frame.kind)
-    return cut.take(np.flatnonzero(shapely.length(shapes) > 0))
+    return with_shapes(frame, shapely.intersection(frame.geometry, shapely.box(*box)))
 
 
 def inside_box(frame: Frame, master: Region, points: Frame | None) -> Frame:
-    """The lines or the raster in a master sample's box, or the features whose ``points`` are."""
+    """The part of a frame in a master sample's box, or the features whose ``points`` are in it."""
     box = clipping_box(frame, master)
     if box == EVERYWHERE:
         return frame

@@ -244,8 +244,10 @@ def gather(
     warn_of_datum(projected, LON_LAT)
     if not design.selects_units or design.per_unit:
         warn_of_distortion(projected)
-    is_finite = frame.kind == "point" or design.selects_units
-    if region is not None and (is_finite or frame.kind == "line" or frame.cells is not None):
+    is_finite = frame.kind == "point" or (design.selects_units and not design.per_unit)
+    # BAS keeps to its box by itself, in polygons.
+    is_plain = frame.kind == "polygon" and frame.cells is None and not design.selects_units
+    if region is not None and not is_plain:
         projected = inside_box(projected, region, unit_points(projected) if is_finite else None)
     bare = (frame if projected.on_world else projected).crs_text
     projected = restricted(projected, restriction, design, bare, unit_points)

@@ -127,7 +127,7 @@ def _picked(frame: Frame, stand_ins: Frame, zone: Frame) -> Frame:
     return _joined(frame.take(rows), zone, polygon[first])
 
 
-def _with_shapes(frame: Frame, shapes: Shapes) -> Frame:
+def with_shapes(frame: Frame, shapes: Shapes) -> Frame:
     """A frame with what is left of each feature, and without those of which nothing is."""
     parts, row = shapely.get_parts(shapes, return_index=True)
     parts, within = shapely.get_parts(parts, return_index=True)
@@ -149,7 +149,7 @@ def _cut(frame: Frame, zone: Frame, operation: Any) -> Frame:
     which, part = shapely.STRtree(parts).query(shapes[near])
     around = shapely.multipolygons(parts[part], indices=which) if len(near) else parts[:0]
     shapes[near] = operation(shapes[near], around)
-    return _with_shapes(frame, shapes)
+    return with_shapes(frame, shapes)
 
 
 def _overlaid(frame: Frame, zone: Frame) -> Frame:
@@ -167,7 +167,7 @@ def _overlaid(frame: Frame, zone: Frame) -> Frame:
         for place in np.flatnonzero(np.diff(row) == 0) + 1:
             earlier = polygons[polygon[:place][row[:place] == row[place]]]
             pieces[place] = pieces[place].difference(shapely.union_all(earlier))
-    return _with_shapes(_joined(frame.take(row), zone, polygon), pieces)
+    return with_shapes(_joined(frame.take(row), zone, polygon), pieces)
 
 
 def _check_left(frame: Frame, option: str) -> Frame:

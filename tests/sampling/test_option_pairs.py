@@ -6,10 +6,12 @@ import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
+from numpy.testing import assert_allclose
 from scipy.spatial.distance import pdist
 
 import mastersample as ms
 from mastersample.errors import collected_warnings
+from mastersample.kernels.raster import Raster
 from mastersample.methods.halving import order
 from mastersample.sampling.storage.design_file import to_document
 
@@ -31,7 +33,13 @@ COLUMNS = {
 AREA = shapely.box(X + 300, Y + 300, X + 7400, Y + 6400)
 HUT = shapely.Point(X + 5500, Y + 3400)
 PLOTS = gpd.GeoSeries(SHAPES["point"][[9, 18]], crs=2193)
+BOX = (X - 100, Y - 100, X + 6700, Y + 9000)
+SMALL = ms.MasterSample(name="small", crs=2193, bbox=BOX, seed=(5, 8))
+# The northern half is twice as dense.
+DENSITY = Raster(np.array([[1.0], [2.0]]), X - 50.0, Y - 50.0, 9000.0, 4000.0)
 OPTIONS = {
+    "density": {"density": DENSITY},
+    "clip": {"region": SMALL, "clip": True},
     "stratum": {"stratum": "side", "allocation": "equal"},
     "floor": {"stratum": ["side", "soil"], "allocation": "proportional", "min_per_stratum": 2},
     "none": {"stratum": "side", "n": {"w": N, "e": 0}},
@@ -58,6 +66,42 @@ OPTIONS = {
 }
 
 
+def check_weights(sample, sites, options):
+    """Each weight is one over its site's inclusion density, so weights add up to the frame."""
+    ground = sample.frame.to_geodataframe()
+    if "clip" in options and not (sample.design.selects_units or sample.frame.kind == "point"):
+        ground = ground.clip(BOX, sort=True)
+    sizes = {"point": 1, "line": ground.length, "polygon": ground.area}[sample.frame.kind]
+    ground["size"] = 1 if sample.design.selects_units else sizes
+    ground["y"] = ground.centroid.y
+    scale = 1e6 if "extent_unit" in options else 1
+    weight = sites["unit_wgt"] if "per_unit" in options else sites["weight"] * scale
+    if "per_unit" in options:
+        own = sizes.set_axis(ground["name"])
+        assert_allclose(sites["weight"] * scale, weight * own[sites["name"]].values / 2, 2e-3)
+
+    stratum = options.get("stratum", [])
+    by = [stratum] if isinstance(stratum, str) else stratum
+    for key, part in ground.groupby(by) if by else [((), ground)]:
+        own = sites[(sites[by] == list(key)).all(axis=1)]
+
+        def density(rows, part=part):
+            found = np.ones(len(rows)) * rows.get(options.get("proportional_to"), 1)
+            if "category" in options:
+                extents = part.groupby("soil")["size"].sum()
+                found *= rows["soil"].map(options["expected"]) / rows["soil"].map(extents)
+            return found * (1 + (rows["y"] > Y + 3950) * ("density" in options))
+
+        passed = sample.realised.selection.passed[sample.realised.sites.stratum[own.index[0]]]
+        count = own["site_use"].isin(["base", "legacy"]).sum() / options.get("per_unit", 1) + passed
+        found = weight[own.index] * density(own) * count / (density(part) @ part["size"])
+        # The halving order thins points to a pool whose size is random.
+        is_pooled = "region" in options and (ground["size"] == 1).all() and np.ptp(density(part))
+        found = found[own["site_use"] != "legacy"] if is_pooled else found
+        assert_allclose(found, found.mean() if is_pooled else 1, 2e-3)
+        assert found.between(0.4, 2).all()
+
+
 def check(frame, options):
     sample = ms.draw(frame, **options)
     sites, each = sample.table().rows, options.get("per_unit", 1)
@@ -79,18 +123,10 @@ def check(frame, options):
     if "panels" in options or "revisit" in options:
         assert sites["panel"][base].value_counts().tolist() == [N * each // 2] * 2
 
-    kept = sample.frame
-    sizes = {
-        "point": 1,
-        "line": shapely.length(kept.geometry),
-        "polygon": shapely.area(kept.geometry),
-    }
-    extent = np.broadcast_to(1 if is_whole else sizes[kept.kind], len(kept)).sum()
-    is_random = {"category", "proportional_to", "legacy_spacing", "exclude", "per_unit"} & set(
-        options
-    )
-    total = sites["weight"][base].sum() * (1e6 if "extent_unit" in options else 1)
-    assert total == pytest.approx(extent, rel=0.7 if is_random else 2e-3)
+    if "clip" in options:
+        assert sample.x.max() <= BOX[2]
+    if "legacy_spacing" not in options:
+        check_weights(sample, sites[sites["site_use"] != "near"], options)
     assert ms.replay(to_document(sample.realised)).table().rows.equals(sites)
 
 
@@ -108,7 +144,7 @@ def test_every_pair(kind, method, monkeypatch):
             continue
         options = {"n": N} | first | second
         if method == "master":
-            options["region"] = ["nz-south", "world"][seed % 2]
+            options.setdefault("region", ["nz-south", "world"][seed % 2])
         elif "order" not in options:
             options |= {"method": ["grts", "srs"][seed % 2], "seed": seed}
         try:

@@ -10,12 +10,11 @@ from mastersample.frames.groups import Groups
 from mastersample.kernels.raster import NO_RASTER
 from mastersample.kernels.spacing import space_out
 from mastersample.methods.frame_population import Population
-from mastersample.methods.ground import EVERYWHERE, Ground
+from mastersample.methods.ground import Ground
 from mastersample.methods.method import Method, Request
 from mastersample.methods.sites import Sites
 from mastersample.methods.table import METHODS
 from mastersample.progress import tracked
-from mastersample.sampling.box_fit import clipping_box
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs import Inputs
 from mastersample.sampling.rules.roles import Roles, numbered_within
@@ -28,8 +27,7 @@ def _unit_order(inputs: Inputs, design: Design, units: Sites, unit: int) -> Meth
     method = METHODS["bas" if master else "srs" if design.method == "srs" else "grts"][frame.kind]
     # A unit's sites depend on the seed and its place, and not on how it came to be selected.
     name = f"unit {units.x[unit]:.3f} {units.y[unit]:.3f}"
-    box = clipping_box(frame, master) if master else EVERYWHERE
-    ground = Ground(frame.take(units.feature[unit : unit + 1]), only, only, box, not master)
+    ground = Ground(frame.take(units.feature[unit : unit + 1]), only, only, cut=not master)
     population = Population.of(ground, Groups(None, [name], only), None, NO_RASTER)
     return method(Request(population, only + (design.per_unit or 1), master, design.seed or 0))
 
