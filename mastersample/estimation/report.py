@@ -129,7 +129,7 @@ def _area_advice(work: Fieldwork, variables: list[Any]) -> str | None:
     if sites.unit is not None or work.facts.draw_prob is not None or work.facts.is_combined:
         return None
     none = np.zeros(len(sites), bool)
-    inland = replace(sites, ground=0 * sites.ground, legacy=none, random=none)
+    inland = replace(sites, ground=0 * sites.ground, legacy=none, random=none, cut=none)
     without = Variance(inland, np.arange(len(sites)), work.domains.estimator)
     gains = []
     for name in variables:

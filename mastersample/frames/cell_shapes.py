@@ -127,7 +127,7 @@ def each_cell(cells: Cells, crs: str, window: Window | None = None) -> tuple[Sha
     """A polygon for each cell of a window whose centre is in a feature, and that feature."""
     window = window or whole_window(cells)
     has_data = _codes(cells, window, 1) >= 0
-    _check_corners(np.count_nonzero(has_data))
+    _check_corners(int(has_data.sum()))
     uv = np.argwhere(has_data)[:, ::-1] + window[:2]
     feature = cells.features_at(cells.placed(uv + 0.5), cells.crs)
     uv = uv[feature >= 0]

@@ -205,13 +205,14 @@ class Cells:
         if crs == WORLD:
             places = in_space(xy, self.crs)
         else:
-            places = np.column_stack([*transform(*xy.T.copy(), self.crs, crs), 0 * xy[:, 0]])
+            places = np.column_stack([*transform(xy[:, 0], xy[:, 1], self.crs, crs), 0 * xy[:, 0]])
         with np.errstate(invalid="ignore"):
             east, west, south, north = places.reshape(4, -1, 3)
             areas = np.linalg.norm(np.cross(east - west, north - south), axis=1)
         # The corners of a map of the world may be off the Earth.
         is_real = np.isfinite(areas)
-        return np.where(is_real, areas, np.median(areas[is_real])).reshape(len(v), runs)
+        areas[~is_real] = np.median(areas[is_real])
+        return np.asarray(areas).reshape(len(v), runs)
 
     def mosaic(self, crs: str) -> Mosaic:
         """What the kernels take, with areas in a CRS, or else in cells."""

@@ -63,7 +63,9 @@ def read_points(
                 raise
             # The callers' own `layer` is the frame's.
             message = str(error).partition(" Choose one")[0]
-            raise TableError(f"{message} Save the points in a file of their own.") from None
+            raise TableError(
+                f"{message} Save those that you need in a file of their own."
+            ) from None
         points = Frame(*frame_parts(found, crs, default_crs))
     if points.kind != "point":
         if shapes:

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from mastersample.arrays import Floats, Ints
 from mastersample.kernels.compiling import helper, kernel
-from mastersample.kernels.descent import _choose as choose
-from mastersample.kernels.descent import _quadrant_box as quadrant_box
+from mastersample.kernels.descent import choose, quadrant_box
 from mastersample.kernels.hashing import QUADRANTS, child, permutation, unit
 from mastersample.kernels.pieces import (
     Piece,
@@ -288,10 +287,12 @@ def descend_cells(
     key: int,
     shares: Floats,
     grain: Floats,
+    turns: Ints,
 ) -> tuple[Floats, Floats, Ints]:
     """The places that `descend` finds in the same cells as polygons.
 
-    ``plane`` is the raster's west and north edges, and a cell's width and height.
+    ``plane`` is the raster's west and north edges, and a cell's width and height. The targets
+    take ``turns``, best in the order of their shares.
     """
     count, rows, tally = len(shares), mosaic.pieces.rows, _new_tally(mosaic)
     x, y, feature = np.empty(count), np.empty(count), np.empty(count, np.int64)
@@ -299,7 +300,7 @@ def descend_cells(
     masses, way = np.zeros((levels, 4)), np.full(levels, -1)
     near, held = np.arange(len(rows)), np.full(levels + 1, len(rows))
     private, in_order, known = child(key, 4), np.zeros(4), 0
-    for target in np.argsort(shares):
+    for target in turns:
         box, state, own, position, level = square, key, child(private, target), 0.0, 0
         while level < levels:
             cells = _in_cells(box, plane)

@@ -185,6 +185,3 @@ def descend(
                 part, below = quadrant_box(box, quadrant), child(state, quadrant)
                 stack.append((part, below, level + 1, to_before, to, taken_before, taken))
     return x, y, feature
-
-
-_choose, _quadrant_box = choose, quadrant_box

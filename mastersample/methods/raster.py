@@ -199,7 +199,9 @@ class RasterGrts(RasterOrder, ContinuousGrts):
                 x0, x1 = west + plane[2] * np.array([u0, u1])
                 y0, y1 = north - plane[3] * np.array([v1, v0])
                 line = self._line(code, int(counts[code]), (x0, y0, x1, y1))
-                found[code] = descend_cells(mosaic, own, plane, *line)
+                found[code] = descend_cells(
+                    mosaic, own, plane, *line, np.argsort(line[3], kind="stable")
+                )
 
         in_chunks(draw, len(counts), 1)
         x, y, feature = map(np.concatenate, zip(*found, strict=True))

@@ -12,6 +12,7 @@ from mastersample.arrays import Ints
 from mastersample.errors import DesignError, FrameError, MasterSampleError, warn
 from mastersample.frames.attributes import row_texts
 from mastersample.frames.frame import Frame
+from mastersample.frames.points import read_points
 from mastersample.frames.world import localised
 from mastersample.kernels.rings import Box
 from mastersample.names import free_name
@@ -71,7 +72,8 @@ class Restriction(NamedTuple):
 def _zone(source: Any, distance: float | None, option: str, frame: Frame, crs: str) -> Frame:
     """Polygons in the frame's CRS: those given, or the ground near some features."""
     try:
-        given = Frame.read(source, crs=crs if isinstance(source, shapely.Geometry) else None)
+        own = crs if isinstance(source, shapely.Geometry) else None
+        given = read_points(source, crs=own, default_crs=frame.crs_text, shapes=True)
     except MasterSampleError as error:
         raise type(error)(f"`{option}`: {error}", field=option) from None
     given = given.projected(frame.crs_text)

@@ -213,3 +213,10 @@ def test_the_command(run, example_files):
     assert set(sites["panel_name"].dropna()) == {"a", "b"} and " / " in sites["stratum"][0]
     left = PARK.union_all() - STREAMS.buffer(200).union_all()
     assert sites.query("site_use == 'base'")["weight"].sum() == pytest.approx(left.area / 1e4, 1e-3)
+
+
+def test_a_table_to_avoid_is_in_the_sample_s_crs():
+    plots = ms.examples.plots()
+    sample = ms.draw(PARK, "nz-south", 200, avoid=plots, avoid_distance=1500)
+    gaps = np.hypot(sample.x - plots[["x"]].to_numpy(), sample.y - plots[["y"]].to_numpy())
+    assert 1500 <= gaps.min() < 1800

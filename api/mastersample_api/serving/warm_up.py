@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mastersample import examples
 from mastersample.diagnostics.balance import balance
@@ -16,6 +17,7 @@ from mastersample.kernels.first_use import NotCached, compiling, leave_for_later
 from mastersample.kernels.raster import Raster
 from mastersample.masters.definitions import GridMasterSample
 from mastersample.masters.registry import region_by_name
+from mastersample.readers.layers import Band, Layer
 from mastersample.sampling.draw import draw
 
 # A large request may have to compile its kernels, within its time limit.
@@ -55,11 +57,14 @@ def draw_each_kind() -> None:
     x0, y0, x1, y1 = park.bounds
     raster = Raster(np.array([[1.0, 2.0]]), x0, y0, (x1 - x0) / 2 + 1, y1 - y0 + 1)
     grid = GridMasterSample.create(park, "grid", cell_size=100, seed=1)
+    band = Band(np.eye(40, dtype=np.uint8), 2, (100.0, 0.0, x0, 0.0, -100.0, y1))
+    cover = Frame.read(Layer(pd.DataFrame({"value": [0, 1]}), crs=park.crs_text, band=band))
     designs: list[tuple[Frame, dict[str, Any]]] = [
         (park, {"region": south, "stratum": "block", "allocation": "equal", "min_distance": 10}),
         (park, {"region": south, "legacy": plots, "legacy_spacing": True}),
         (park, {"region": south, "density": raster}),
         (park, {"region": grid}),
+        (cover, {"method": "grts", "avoid": plots, "avoid_distance": 500}),
         (park, {"method": "grts", "per_unit": 2}),
         *(
             (frame, {"method": method, **options})
