@@ -109,6 +109,18 @@ def test_change_within_one_table(page, example_files):
     assert_shown(page, "#estimate-list", ms.change(first, second, "cover", statistic="median"))
 
 
+def test_tables_with_one_name_from_two_folders(page, example_files):
+    ask(page, "change")
+    for year in (2031, 2026):
+        (folder := example_files / str(year)).mkdir()
+        ms.examples.results(year).to_csv(folder / "results.csv", index=False)
+        page.fill(tables=folder / "results.csv")
+    page.click("#variables [value=cover]")
+    page.click("#get-estimates")
+    expected = ms.change(ms.examples.results(2026), ms.examples.results(2031), "cover")
+    assert_shown(page, "#estimate-list", expected)
+
+
 def test_risk(page):
     ask(page, "risk")
     page.click("#results-example")

@@ -83,7 +83,7 @@ def test_from_plan_to_second_year_change(example_files):
 
         page.click("#plan-table tr:nth-child(2) button")
         until(page["#draw-view"].is_displayed)
-        page.fill(frame=forest, oversample=10, extent_unit="ha")
+        page.fill(frame=forest, oversample=10, extent_unit="ha", prefix="F")
         page.click("#draw-sites")
         sample = ms.draw(forest, "world", 120, revisit="[1-0, (1-4)^5]", oversample=10)
         assert page.site_ids() == list(sample.sites["site_id"])

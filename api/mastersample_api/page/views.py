@@ -29,7 +29,7 @@ mimetypes.add_type("text/javascript", ".js")
 
 # A site table's other columns, which are not measurements either.
 _FOR_CREWS = [
-    *("label", "site_label", "occasion", "panel_name", "bearing", "length_in"),
+    *("occasion", "panel_name", "length_in"),
     *(f"{end}_{axis}" for end in ("start", "end") for axis in ("x", "y", "lon", "lat")),
 ]
 _FORMAT_NAMES = {

@@ -9,7 +9,7 @@ import { page } from "./sample.js";
 const form = byId("boundary-form");
 const PATH = "/v1/samples/reframe";
 const READING = ["new-layer", "new-where", "new-crs"];
-const PLAIN = [...READING, "keep", "new-oversample", "new-stratum", "new-allocation", "new-clip"];
+const PLAIN = [...READING, "keep", "new-oversample", "new-stratum", "new-allocation", "new-clip", "new-within-distance", "new-avoid-distance"];
 // The colours of page.css. A shape tells them apart too, until there are too many to draw so.
 const FATES = { kept: "#0072B2", added: "#009E73", dropped: "#D55E00" };
 const MOST_SHAPED = 1500;
@@ -70,7 +70,7 @@ function setShown(shown) {
 
 async function reframe() {
   setShown(false);
-  const files = await filesOf(...["old-design", "new-frame", "new-density"].map(byId));
+  const files = await filesOf(...["old-design", "new-frame", "new-within", "new-avoid", "new-density"].map(byId));
   if (!files.design) throw refusal("Choose the programme's design file, or load the example.", "design");
   if (!files.frame) throw refusal("Choose the new frame's file.", "frame");
   reframed = { ...files, ...valuesOf(...PLAIN.map(byId)), ...pairsIn(byId("new-n")) };

@@ -67,7 +67,9 @@ function offerLevels() {
 function offerColumns(found) {
   columns = found;
   const names = (test) => (found ?? []).filter(test).map((column) => column.name);
-  const isMeasured = ({ name, values }) => !NOT_MEASURED.includes(name.toLowerCase()) && values?.length !== 0;
+  const all = names(() => true);
+  const ours = [...NOT_MEASURED, all.includes("site_label") ? "site_label" : "label", all.includes("start_x") && "bearing"];
+  const isMeasured = ({ name, values }) => !ours.includes(name.toLowerCase()) && values?.length !== 0;
   setTicks(byId("variables"), names(isMeasured));
   setChoices(byId("variable"), names(isMeasured));
   for (const id of ["response", "stressors"]) setChoices(byId(id), names((column) => isMeasured(column) && column.values));

@@ -49,7 +49,8 @@ let compared = [];
 function pairToCompare() {
   const years = yearsOfTables();
   const all = [...new Set(years.flat())].sort((a, b) => a - b);
-  if (all.length < 2) throw refusal(`All the results are of ${all[0]}. Add another year's table.`, "results");
+  const filter = byId("results-where").value ? ", or empty `where`" : "";
+  if (all.length < 2) throw refusal(`All the results are of ${all[0]}. Add another year's table${filter}.`, "results");
   compared = [Number(byId("from").value || all[0]), Number(byId("to").value || all.at(-1))];
   if (compared[0] === compared[1]) throw refusal("Choose two different years.", "to");
   const [first, second] = compared.map((year) => {

@@ -8,13 +8,7 @@ import { numberIn } from "./forms.js";
 export const tables = [];
 
 export function addTables(files) {
-  for (const file of files) {
-    const table = { file, year: /(?<!\d)(?:19|20)\d\d(?!\d)/.exec(file.name)?.[0] ?? "" };
-    // A table that has been corrected and is chosen again replaces the old one.
-    const place = tables.findIndex((each) => each.file.name === file.name);
-    if (place < 0) tables.push(table);
-    else tables[place] = { ...tables[place], file };
-  }
+  tables.push(...files.map((file) => ({ file, year: /(?<!\d)(?:19|20)\d\d(?!\d)/.exec(file.name)?.[0] ?? "" })));
 }
 
 export const hasOwnYears = () => tables.every((table) => table.years);

@@ -9,6 +9,9 @@ const ELSEWHERE = [
   [/ Samples from a frame that is ranked once[^.]*\./, ""],
   [/; to add sites, use extend/, ""],
   [/sizes such as n=\{.*?\}/, "sizes by stratum"],
+  [/ or n\./, " or `n`."],
+  [/Use a smaller sigma/, "Untick it"],
+  [/Draw again, and give the old sites (.*) as `legacy`/, "Under Draw, draw again with the old sites $1 as legacy sites"],
   [/, or read it with keep_default_na=False/, ""],
   [/make a survey of each, and combine those/, "put each in a table of its own, and choose Combine"],
 ];
