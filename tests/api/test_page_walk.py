@@ -87,13 +87,13 @@ def test_from_plan_to_second_year_change(example_files):
         page.click("#draw-sites")
         sample = ms.draw(forest, "world", 120, revisit="[1-0, (1-4)^5]", oversample=10)
         assert page.site_ids() == list(sample.sites["site_id"])
-        assert list(ms.replay(page.download("#download-design")).x) == list(sample.x)
+        design = page.download("#download-design")
         picture(page, "draw")
 
-        tables = []
-        for occasion, year in enumerate((2026, 2027), 1):
-            page.fill(format="xlsx", occasion=occasion)
-            tables.append(fill_in(page.download("#download"), year))
+        page.fill(format="xlsx", occasion=1)
+        tables = [fill_in(page.download("#download"), 2026)]
+        pack = page.download("#download-pack").read_text(encoding="utf-8")
+        assert all(f">{label}<" in pack for label in pd.read_excel(tables[0])["label"])
 
         page.go("estimate")
         page.fill(results=tables[0])
@@ -109,8 +109,17 @@ def test_from_plan_to_second_year_change(example_files):
         assert lower < cover(census["lon"], census["lat"]).mean() < upper
         picture(page, "estimate")
 
+        # A year later, there are only the files.
+        page = Page.open(*browser, example_files)
+        page.resize(1100, 760)
+        page.fill(design=design, format="xlsx", occasion=2)
+        assert page.site_ids() == list(sample.sites["site_id"])
+        tables.append(fill_in(page.download("#download"), 2027))
+        page.go("estimate")
         page.click("#ask-change")
-        page.fill(tables=tables[1])
+        for table in tables:
+            page.fill(tables=table)
+        page.click("#variables [value=cover]")
         page.click("#get-estimates")
         assert page["#estimates-title"].text == "Change from 2026 to 2027, with 95% limits"
         (row,) = page.rows("#estimate-list")
