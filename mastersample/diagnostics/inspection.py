@@ -25,6 +25,7 @@ from mastersample.readers.files import open_layers
 from mastersample.readers.layers import Layer, choose, main_layers
 from mastersample.readers.sources import is_path, open_source
 from mastersample.sampling.box_fit import regions_covering
+from mastersample.text import TEXT
 
 Bounds = tuple[float, float, float, float]
 
@@ -135,7 +136,7 @@ def describe_column(values: pd.Series) -> ColumnInfo:
     kind = _TYPES.get(values.dtype.kind, "text")
     present = values.dropna()
     if kind == "text":
-        present = present.astype("str").str.strip()
+        present = present.astype(TEXT).str.strip()
         present = present[present != ""]
     counts = present.value_counts(sort=False).sort_index()
     ends, span = counts.index, None

@@ -13,6 +13,7 @@ from mastersample.frames.frame import READING, Frame, FrameSource
 from mastersample.keywords import Option, takes
 from mastersample.methods.ground import Ground
 from mastersample.output import plots
+from mastersample.text import TEXT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,7 +51,7 @@ def frame_summary(
     projected = Frame.read(frame, **reading).projected()
     columns = [projected.column(name, "by") for name in ([by] if isinstance(by, str) else by)]
     rows = pd.Series(np.arange(len(projected)))
-    keys = [values.astype("str") if values.dtype == object else values for values in columns]
+    keys = [values.astype(TEXT) if values.dtype == object else values for values in columns]
     groups = rows.groupby(keys or [pd.Series("All", rows.index, name="group")], dropna=False)
     codes = groups.ngroup().to_numpy(np.int64)
     extent = np.bincount(

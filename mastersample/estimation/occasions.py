@@ -28,6 +28,7 @@ from mastersample.keywords import Option, takes
 from mastersample.names import natural_order
 from mastersample.progress import tracked
 from mastersample.readers.tables import TableSource
+from mastersample.text import TEXT
 
 #: More than this in a trend come from a column that does not hold years.
 MOST_YEARS = 500
@@ -54,7 +55,7 @@ def years_in(results: FieldTable, name: Any) -> Floats:
             f"{name} is blank in {results.named(labels.codes < 0)}. Give each row its year.",
             field="year",
         )
-    texts = pd.Series(labels.names, dtype="str")
+    texts = pd.Series(labels.names, dtype=TEXT)
     years = pd.to_numeric(texts, errors="coerce")
     years = years.fillna(texts.str.extract(r"(?<!\d)(\d{4})(?!\d)")[0].astype(float)).to_numpy(
         float

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mastersample.text import TEXT
+
 _TYPES = {"b": "boolean", "i": "integer", "u": "integer", "f": "number", "M": "time"}
 
 
@@ -47,7 +49,7 @@ def decode_column(column: dict[str, Any]) -> pd.Series:
         "integer": ("int64", "Int64"),
         "number": ("float64", "float64"),
         "float32": ("float32", "float32"),
-        "text": ("str", "str"),
+        "text": (TEXT, TEXT),
         "mixed": ("object", "object"),
     }[kind]
     if kind == "integer" and any(cell and cell >= 2**63 for cell in cells):

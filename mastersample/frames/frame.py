@@ -32,6 +32,7 @@ from mastersample.names import CROSS, label
 from mastersample.progress import report
 from mastersample.readers.layers import Layer
 from mastersample.readers.tables import TableSource
+from mastersample.text import TEXT
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -269,7 +270,7 @@ class Frame:
         if not found and CROSS in name:
             parts = [self.column(part.strip(), option) for part in name.split(CROSS)]
             texts = [
-                each.astype(object).map(label, na_action="ignore").astype("str") for each in parts
+                each.astype(object).map(label, na_action="ignore").astype(TEXT) for each in parts
             ]
             first, *others = (each.mask(each == "") for each in texts)
             return first.str.cat(others, CROSS).rename(CROSS.join(str(each.name) for each in parts))

@@ -11,6 +11,7 @@ from mastersample.arrays import Ints
 from mastersample.errors import DesignError, listing
 from mastersample.frames.frame import Frame
 from mastersample.names import as_number, label, natural_order
+from mastersample.text import TEXT
 
 T = TypeVar("T")
 
@@ -66,7 +67,7 @@ def group_by(frame: Frame, column: str | None, option: str) -> Groups:
         try:
             codes, distinct = pd.factorize(values)
         except TypeError:
-            codes, distinct = pd.factorize(values.astype("str"))
+            codes, distinct = pd.factorize(values.astype(TEXT))
         texts = [label(value) for value in distinct]
         labels = sorted(set(texts) - {""}, key=natural_order)
         places = {text: place for place, text in enumerate(labels)}

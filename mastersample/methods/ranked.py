@@ -13,6 +13,7 @@ from mastersample.masters.definitions import Region
 from mastersample.methods.halving.points import PointHalving
 from mastersample.methods.method import Method, Request, Source
 from mastersample.methods.sites import Sites
+from mastersample.text import TEXT
 
 
 class Ranked(Method):
@@ -62,7 +63,7 @@ def ranked_numbers(frame: Frame, master: Region) -> Ints | None:
     """The numbers in the ``master_id`` of a frame that was ranked here."""
     if "master_id" not in frame.attributes:
         return None
-    ids = frame.attributes["master_id"].astype("str").fillna("")
+    ids = frame.attributes["master_id"].astype(TEXT).fillna("")
     numbers = ids.str.extract(rf"^{re.escape(master.name)}-([2-8][0-9]{{15}})$")[0]
     if (bad := numbers.isna() | numbers.duplicated()).any():
         raise DesignError(

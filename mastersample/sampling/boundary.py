@@ -25,6 +25,7 @@ from mastersample.sampling.rules.strata import expected_sizes
 from mastersample.sampling.rules.uses import BASE, LEGACY, OVER
 from mastersample.sampling.site_list import SiteList
 from mastersample.sampling.site_table import site_table
+from mastersample.text import TEXT
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -223,11 +224,11 @@ def differences(old: SiteList, new: SiteList, keep: str) -> tuple[gpd.GeoDataFra
     was = (
         before.set_index("site_id")
         .loc[kept["site_id"], ["stratum", "panel"]]
-        .astype("str")
+        .astype(TEXT)
         .fillna("")
     )
     moved = kept[
-        (was.to_numpy() != kept[was.columns].astype("str").fillna("").to_numpy()).any(axis=1)
+        (was.to_numpy() != kept[was.columns].astype(TEXT).fillna("").to_numpy()).any(axis=1)
     ]
     gaps = metres_between(kept, before.set_index("site_id").loc[kept["site_id"]])
     if (gaps > 1).any():

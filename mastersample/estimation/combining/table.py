@@ -19,6 +19,7 @@ from mastersample.readers.statuses import (
     STATUSES,
     SURVEYED,
 )
+from mastersample.text import TEXT
 
 #: Columns that tell of a visit, and so may differ. They are refused only if they are used.
 _OF_THE_VISIT = re.compile("crew|team|observer|year|date|day|time|visit|occasion", re.IGNORECASE)
@@ -81,14 +82,14 @@ def combined_table(works: list[Fieldwork], *, averaged: bool) -> FieldTable:
     crs = programmes[0].coverage.crs
     programmes += [Programme(work, number, crs) for number, work in enumerate(works[1:], 2)]
     union, table = Union(programmes), _side_by_side(programmes)
-    ids = pd.Series(np.concatenate([p.ids for p in programmes])[union.owner], dtype="str")
+    ids = pd.Series(np.concatenate([p.ids for p in programmes])[union.owner], dtype=TEXT)
     status, disputed = _statuses(union, ids), {} if averaged else _disputes(union, table, ids)
     best_first = table.iloc[np.argsort(union.status, kind="stable")]
     known = best_first.groupby(union.place[best_first.index]).first()
     table = table.where(table.notna(), known.iloc[union.place].set_axis(table.index))
     # Every GRTS draw names its sites alike.
     clash = pd.Series(union.owner).groupby(ids).transform("min") != union.owner
-    ids = ids.mask(clash, pd.Series(union.survey[union.owner] + 1).astype("str") + ":" + ids)
+    ids = ids.mask(clash, pd.Series(union.survey[union.owner] + 1).astype(TEXT) + ":" + ids)
     surveys = (
         pd.Series(union.survey + 1)
         .groupby(union.place)

@@ -15,6 +15,7 @@ from mastersample.names import label, natural_order, plain_name
 from mastersample.readers.cell_types import status_codes
 from mastersample.readers.filters import matching_rows
 from mastersample.readers.tables import coordinate_columns, find_column, read_table
+from mastersample.text import TEXT
 
 #: The key, among a table's ``attrs``, of whether it was read from a file.
 FROM_FILE = "from a file"
@@ -263,7 +264,7 @@ def _parsed(values: pd.Series, *, answers: bool = True) -> tuple[Floats, Any]:
         faulty = np.isinf(numbers)
     else:
         # Full-width digits become plain ones; superscripts and fractions must not.
-        texts = values.astype("str").fillna("").str.translate(_PLAIN).str.strip().str.lower()
+        texts = values.astype(TEXT).fillna("").str.translate(_PLAIN).str.strip().str.lower()
         # Among numbers, "no" is more likely a remark than a zero.
         answers = answers and texts.isin({*_ANSWERS, *_MISSING} - {"none"}).all()
         texts = texts.replace(_TRUTHS | _ANSWERS if answers else _TRUTHS)
@@ -277,7 +278,7 @@ def _labelled(values: pd.Series, codes_in_use: Collection[str]) -> Labels:
     try:
         codes, distinct = values.array.factorize()
     except TypeError:
-        codes, distinct = values.astype("str").array.factorize()
+        codes, distinct = values.astype(TEXT).array.factorize()
     texts = [label(value) for value in distinct.tolist()]
     if ordered:
         names = list(dict.fromkeys(t for t in map(label, values.cat.categories) if t in texts))

@@ -9,6 +9,7 @@ from mastersample.arrays import Floats, Ints
 from mastersample.sampling.rules.panels import Panels
 from mastersample.sampling.rules.selection import Selection, Selector
 from mastersample.sampling.rules.uses import BASE, LEGACY, OVER
+from mastersample.text import TEXT
 
 
 class Roles(NamedTuple):
@@ -56,4 +57,4 @@ def roles_of(selector: Selector, selection: Selection, panels: Panels | None) ->
 
 def numbered_within(ids: pd.Series, separator: str, numbers: Ints) -> pd.Series:
     """Ids made from a parent's id and a number."""
-    return ids + separator + pd.Series(numbers).astype("str")
+    return ids + separator + pd.Series(numbers).astype(TEXT)

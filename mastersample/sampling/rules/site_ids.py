@@ -12,11 +12,12 @@ import pyarrow.compute as pc
 from mastersample.arrays import Ints
 from mastersample.frames.groups import Groups
 from mastersample.methods.sites import Sites
+from mastersample.text import TEXT
 
 
 def texts(values: Sequence[str], codes: Ints) -> pd.api.extensions.ExtensionArray:
     """The values at some positions as a text column; -1 is missing."""
-    return pd.array(values, dtype="str").take(codes, allow_fill=True)
+    return pd.array(values, dtype=TEXT).take(codes, allow_fill=True)
 
 
 def free_prefix(method: str, legacy_ids: Sequence[str]) -> str:
@@ -47,7 +48,7 @@ class SiteIds:
         ]
         numbers, stratum = sites.master_seq if self.numbered else origin, sites.stratum
         parts = pa.array(starts).take(stratum), pa.array(numbers).cast(pa.string())
-        ids = pd.Series(pd.array(pc.binary_join_element_wise(*parts, "-"), dtype="str"))
+        ids = pd.Series(pd.array(pc.binary_join_element_wise(*parts, "-"), dtype=TEXT))
         if self.legacy_ids:
             ids = ids.mask(origin < 0, texts(self.legacy_ids, np.maximum(~origin, -1)))
         return ids
