@@ -327,3 +327,15 @@ def test_the_command_takes_a_table_a_year_too(client, run, tmp_path, years):
     body = {"results": rows(pd.concat(years.values())), "variable": "cover"}
     found = answer(client.post("/v1/trend", json=body))["trend"]
     assert_same(found, pd.read_csv(io.StringIO(shown.stdout)))
+
+
+def test_a_boundary_change_with_new_sizes_and_ground_to_avoid(client, park):
+    draw = {"region": "nz-south", "frame": park, "n": 30, "stratum": "block", "allocation": "equal"}
+    design = client.post("/v1/samples?format=design", json=draw).json
+    streams = json.loads(ms.examples.streams().to_json(to_wgs84=True))
+    options = {"n": {"east": 5, "north": 6, "west": 7}, "avoid": streams, "avoid_distance": 300}
+    options |= {"frame": park, "allocation": None}
+    found = answer(client.post("/v1/samples/reframe", json={"design": design} | options))
+    expected = ms.replay(design).change_boundary(**options).sample.sites["site_id"]
+    assert [site["properties"]["site_id"] for site in found["features"]] == list(expected)
+    assert len(expected) == 18

@@ -27,6 +27,7 @@ routes = Routes("boundaries", __name__, tag="samples")
 
 _CHANGES = ("kept", "added", "dropped", "moved")
 _DISTANCES = ("within_distance", "within_rule", "avoid_distance")
+_REPLACED = set(Design.model_fields)
 # These stay as the design file has them.
 _FIXED = ("region", "legacy", "legacy_crs")
 
@@ -64,7 +65,9 @@ class Reframed(answers.SampleCollection):
 
 
 def _changed(old: Sample, body: ReframeRequest) -> BoundaryChange:
-    options = given(body, [*Design.model_fields, *_DISTANCES])
+    # A null takes away an option that the sample has, as None does in Python.
+    options = {name: value for name, value in body if name in body.model_fields_set & _REPLACED}
+    options |= given(body, _DISTANCES)
     options |= {name: read_frame(area) for name, area in given(body, ["within", "avoid"]).items()}
     options |= {name: raster.geotiff() for name, raster in given(body, ["density"]).items()}
     frame = frame_from(body.frame, body, with_raster="density" in options)

@@ -92,10 +92,11 @@ async function showPower() {
   const rows = Object.keys(planned.plans).map((plan) => {
     const last = found.power.findLast((row) => row.plan === plan);
     const needed = found.years_needed[plan] ?? `over ${last.years}`;
-    return { plan, "years to 80% power": String(needed), "sites in all": last.sites, "": "" };
+    return { plan, "years to 80% power": String(needed), "sites in all": last.sites };
   });
   const summary = element("div", { class: "scroll", id: "plan-table" });
-  showTable(summary, rows, ({ plan }, name) => (name ? null : planButton(planned.plans[plan][0], found.panels[plan])));
+  const withButton = (plan) => element("div", {}, element("span", {}, plan), planButton(planned.plans[plan][0], found.panels[plan]));
+  showTable(summary, rows, ({ plan }, name) => (name === "plan" ? withButton(plan) : null));
   const plot = await plotOf(form, POWER, planned, "Plot of each plan's power over the years");
   const table = element("details", {}, element("summary", {}, "Power after each year"), tableOf(found.power, "Power"));
   show(`Power to detect a change of ${planned.trend} a year`, found.warnings, summary, plot, table);

@@ -24,18 +24,22 @@ const statistics = () => (byId("statistics").value ? { statistics: byId("statist
 const rowsOf = (rows, name) => rows.filter((row) => row.variable === name).map(({ variable, ...rest }) => rest);
 
 // The whole population's rows in words, as the tables are wide.
-function headlines(rows, subject, words) {
-  const whole = rows.filter((row) => row.group === "All" && row.lower != null).slice(0, 12);
-  const item = (row) => element("li", {}, `${row.category ?? subject}: ${words(row)} (limits ${shown(row.lower)} to ${shown(row.upper)}).`);
+function headlines(rows, subject, words = (row) => shown(row.estimate)) {
+  const whole = rows.filter((row) => row.group === "All" && row.lower != null && row.percent == null).slice(0, 12);
+  const name = (row) => (row.category == null ? subject(row) : `${subject(row)}, ${row.category}`);
+  const item = (row) => element("li", {}, `${name(row)}: ${words(row)} (limits ${shown(row.lower)} to ${shown(row.upper)}).`);
   return element("ul", { class: "headlines" }, ...whole.map(item));
 }
 
+const called = (statistic) => (statistic === "proportions" ? "share" : statistic);
 const signed = (value) => (value > 0 ? `+${shown(value)}` : shown(value));
 
 function showStatus(found, options, plot) {
   const parts = options.variables.flatMap((name) => {
-    const table = tableOf(rowsOf(found.estimates, name), `Estimates of ${name}`);
-    return [heading(name), plot(element("div", { class: "estimate" }, table), name, { variables: [name] })];
+    const rows = rowsOf(found.estimates, name);
+    const holder = element("div", { class: "estimate" }, tableOf(rows, `Estimates of ${name}`));
+    const words = (row) => [shown(row.estimate), row.extent_unit && row.statistic === "extent" ? row.extent_unit : ""].join(" ").trim();
+    return [heading(name), headlines(rows, (row) => called(row.statistic), words), plot(holder, name, { variables: [name] })];
   });
   if (found.extent) {
     parts.push(heading(`Extent of the ${options.population} population`), tableOf(found.extent, "Extent"));
@@ -78,7 +82,8 @@ export const QUESTIONS = {
     show: (found, options) => options.variables.flatMap((name) => {
       const rows = rowsOf(found.change, name);
       const words = (row) => `from ${shown(row.first)} to ${shown(row.second)}, a change of ${signed(row.estimate)}`;
-      return [heading(name), headlines(rows, options.statistic ?? "mean", words), tableOf(rows, `Change in ${name}`)];
+      const subject = (row) => options.statistic ?? (row.category == null ? "mean" : "share");
+      return [heading(name), headlines(rows, subject, words), tableOf(rows, `Change in ${name}`)];
     }),
     example: { files: ["results.csv", "results-2031.csv"], ticks: ["cover", "condition"], values: { by: "block" } },
   },
@@ -92,7 +97,7 @@ export const QUESTIONS = {
     }),
     title: (found, options) => `Trend in ${options.variable}, with ${limits(found)}`,
     show: (found, options, plot) => [
-      headlines(found.trend, found.statistic, (row) => `${signed(row.estimate)} a year`),
+      headlines(found.trend, () => called(found.statistic), (row) => `${signed(row.estimate)} a year`),
       plot(element("div"), options.variable),
       tableOf(found.trend, "Trend"),
       heading("Each year's estimate"),
@@ -111,6 +116,7 @@ export const QUESTIONS = {
     }),
     title: (found, options) => `Risk to ${options.response} from ${options.stressors[0]}, with ${limits(found)}`,
     show: (found) => [
+      headlines(found.risk, (row) => (row.measure === "difference" ? "risk difference" : `${row.measure} risk`)),
       tableOf(found.risk.map(({ response, stressor, ...rest }) => rest), "Risk"),
       element("p", { class: "hint" }, "Relative risk is the share that is poor where stressed, over the share where not: 1 is no effect. " +
         "Attributable risk is the part of the poor extent that would go with the stressor, if it is the cause."),
