@@ -178,8 +178,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends signals")
 @pytest.mark.parametrize(
     ("prelude", "stop"),
-    [(GUNICORN, signal.SIGTERM), (WAITRESS, signal.SIGINT)],
-    ids=["gunicorn", "waitress"],
+    [(GUNICORN, signal.SIGTERM), (WAITRESS, signal.SIGINT), (WAITRESS, signal.SIGTERM)],
+    ids=["gunicorn", "waitress-interrupted", "waitress-terminated"],
 )
 def test_a_clean_stop_leaves_sqlite_in_one_file(
     serve, new_sqlite, tmp_path, details, sample, prelude, stop

@@ -10,6 +10,7 @@ import signal
 import socket
 import sys
 import tempfile
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -73,9 +74,13 @@ def _threads(settings: Settings) -> int:
 
 
 def run_waitress(app: Flask, settings: Settings, listener: socket.socket) -> None:
-    """Serve from this one process, until Ctrl-C."""
+    """Serve from this one process, until Ctrl-C or SIGTERM."""
     import waitress
 
+    # These would end the process outright, and the register must be closed at exit.
+    if threading.current_thread() is threading.main_thread():
+        for name in {"SIGTERM", "SIGBREAK"} & set(dir(signal)):
+            signal.signal(getattr(signal, name), signal.default_int_handler)
     waitress.serve(
         app,
         sockets=[listener],
