@@ -26,7 +26,11 @@ _PULSE_SECONDS, _DEAD_SECONDS = 0.2, 20
 _LAUNCHER = """import os, subprocess, sys
 if hasattr(os, "nice"): os.nice(10)
 subprocess.Popen(sys.argv[1:])"""
-_WORKER = """import sys
+# It begins with a pause, in which a short command has the machine to itself.
+_WORKER = """import os, sys, time
+for _ in range(15):
+    time.sleep(0.2)
+    os.utime(sys.argv[1])
 sys.path[:] = sys.argv[2:]
 from mastersample.kernels.background import work
 work(sys.argv[1])"""
@@ -80,8 +84,7 @@ def _start(folder: Path) -> None:
     if (own := str(Path(__file__).parents[2])) not in paths:
         paths.insert(0, own)
     chosen = numba.config.CACHE_DIR and str(Path(numba.config.CACHE_DIR).absolute())
-    folder = folder.absolute()
-    worker = [sys.executable, "-c", _WORKER, str(folder), *paths]
+    worker = [sys.executable, "-c", _WORKER, str(_marker(folder.absolute())), *paths]
     apart: dict[str, Any] = {"process_group": 0}
     if sys.platform == "win32":
         apart = {"creationflags": subprocess.CREATE_NO_WINDOW | subprocess.IDLE_PRIORITY_CLASS}
@@ -106,10 +109,10 @@ def _pulse(marker: Path, ending: threading.Lock) -> None:
         time.sleep(_PULSE_SECONDS)
 
 
-def work(place: str) -> None:
-    """Do the tasks that wait in a folder, whose marker has been made for this process."""
-    folder, ending = Path(place), threading.Lock()
-    threading.Thread(target=_pulse, args=(_marker(folder), ending), daemon=True).start()
+def work(marker: str) -> None:
+    """Do the tasks that wait beside a marker, which has been made for this process."""
+    folder, ending = Path(marker).parent, threading.Lock()
+    threading.Thread(target=_pulse, args=(Path(marker), ending), daemon=True).start()
     while True:
         for path in _tasks(folder):
             with contextlib.suppress(Exception):

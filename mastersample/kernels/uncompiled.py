@@ -90,7 +90,7 @@ _AGREED = {
     *("searchsorted", "append", "pop"),
 }
 _BUILTINS = {
-    **{each.__name__: each for each in (abs, bool, float, len, max, min, range)},
+    **{each.__name__: each for each in (abs, bool, float, len, max, min, range, type, np.float64)},
     **{each.__name__: each for each in (_plain, _each, _fitted, _power, builtins.__import__)},
     **{f"_numba_{name}": each for name, each in _REPLACED.items()},
     "int": lambda value: _fitted(int(value)),
@@ -100,14 +100,34 @@ _BUILTINS = {
 }
 
 
+def _name(name: str) -> ast.Name:
+    return ast.Name(name, ast.Load())
+
+
 def _call(name: str, *arguments: ast.expr) -> ast.Call:
-    return ast.Call(ast.Name(name, ast.Load()), list(arguments), [])
+    return ast.Call(_name(name), list(arguments), [])
+
+
+def _choice(left: ast.expr, test: ast.cmpop, right: ast.expr, *answers: ast.expr) -> ast.IfExp:
+    return ast.IfExp(ast.Compare(left, [test], [right]), answers[0], answers[1])
+
+
+def _kept(value: ast.expr) -> tuple[ast.expr, ast.expr]:
+    """An expression that also stores its value, and one that reads it again."""
+    name = f"_{id(value)}"
+    return ast.NamedExpr(ast.Name(name, ast.Store()), value), _name(name)
 
 
 class _Rewriter(ast.NodeTransformer):
     def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
         self.generic_visit(node)
-        return _call("_plain", node) if isinstance(node.ctx, ast.Load) else node
+        if not isinstance(node.ctx, ast.Load):
+            return node
+        # This is `_plain`, with no call for a float from a tuple or from an array.
+        first, again = _kept(node)
+        in_tuple = isinstance(node.slice, ast.Constant)
+        kind, quick = ("float", again) if in_tuple else ("float64", _call("float", again))
+        return _choice(_call("type", first), ast.Is(), _name(kind), quick, _call("_plain", again))
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         if not any(isinstance(each, ast.Name) for each in ast.walk(node)):
@@ -131,7 +151,7 @@ class _Rewriter(ast.NodeTransformer):
         if isinstance(node.op, ast.Div):
             node.value = ast.BinOp(node.value, ast.Mult(), ast.Constant(1.0))
         if isinstance(node.target, ast.Name):
-            return [node, ast.Expr(_call("_fitted", ast.Name(node.target.id, ast.Load())))]
+            return [node, ast.Expr(_call("_fitted", _name(node.target.id)))]
         return node
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
@@ -140,6 +160,10 @@ class _Rewriter(ast.NodeTransformer):
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         self.generic_visit(node)
+        match node:
+            case ast.Call(ast.Name("min" | "max" as which), [one, other], []):  # For speed.
+                (first, a), (second, b) = _kept(one), _kept(other)
+                return _choice(first, ast.Gt() if which == "min" else ast.Lt(), second, b, a)
         if not isinstance(node.func, ast.Attribute):
             return node
         owner, name = node.func.value, node.func.attr

@@ -12,6 +12,7 @@ from types import ModuleType, SimpleNamespace
 import numba
 import numpy as np
 import pytest
+import rasterio
 from mastersample_api.serving.warm_up import draw_each_kind
 
 import mastersample as ms
@@ -90,19 +91,26 @@ def comparison():
         yield comparison
 
 
-def test_released_designs_and_every_kind_of_draw(comparison):
+def test_released_designs_and_every_kind_of_draw(comparison, tmp_path):
     for path in DESIGNS:
         ms.replay(path)
     draw_each_kind()
     sample = ms.draw(ms.examples.park(), "nz-south", 20, stratum="block", allocation="equal")
     ms.Survey(sample.sites, design=sample, calibrate="area").total("x")
+    cover = np.random.default_rng(1).integers(0, 4, (1, 21, 33), np.uint8)
+    affine = rasterio.Affine(96, 28, 1_570_000, 28, -96, 5_440_000)
+    path = tmp_path / "cover.tif"
+    with rasterio.open(path, "w", "GTiff", 33, 21, 1, "EPSG:2193", affine, "uint8", 0) as file:
+        file.write(cover)
+    for order in ({"method": "grts", "seed": 1}, {"region": "nz-south"}):
+        ms.draw(path, n=9, stratum="value", allocation="equal", **order)
 
     every = {k for module in modules_of(kernels) for k in vars(module).values() if is_kernel(k)}
     called = set()
     for kernel in comparison.compared:
         called |= reached_from(kernel)
     missed = sorted(kernel.__name__ for kernel in every - called)
-    assert not missed, "Add a small draw that calls these to `draw_each_kind`."
+    assert not missed, "Add a small draw that calls these here, or to `draw_each_kind`."
 
 
 def reached_from(kernel):

@@ -49,7 +49,7 @@ def warming_up(max_seconds: float) -> Iterator[None]:
 
 
 def draw_each_kind() -> None:
-    """Call every kernel, with each of its types of argument."""
+    """Call the kernels for polygons, lines and points, with each of their types of argument."""
     park, lakes, streams = (
         Frame.read(make()) for make in (examples.park, examples.lakes, examples.streams)
     )
