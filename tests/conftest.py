@@ -1,7 +1,9 @@
 import os
+import re
 import shutil
 from pathlib import Path
 
+import pyogrio
 import pytest
 from click.testing import CliRunner
 
@@ -51,3 +53,11 @@ def _written_examples(tmp_path_factory):
 def example_files(_written_examples, tmp_path):
     """The scratch folder, holding the files of `mastersample examples`."""
     return shutil.copytree(_written_examples, tmp_path, dirs_exist_ok=True)
+
+
+def pytest_collection_modifyitems(items):
+    if "LIBKML" in pyogrio.list_drivers():
+        return
+    for item in items:
+        if re.search(r"\bkm[lz]\b", item.name.partition("[")[2]):
+            item.add_marker(pytest.mark.skip(reason="the peer for KML comes with pyogrio 0.12"))

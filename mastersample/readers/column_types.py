@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from mastersample.limits import current_limits
 from mastersample.names import free_name
+from mastersample.text import TEXT
 
 
 def as_text(value: Any) -> str | None:
@@ -48,7 +49,7 @@ def _pandas_column(column: Any) -> Any:
     if pa.types.is_dictionary(kind):
         return _pandas_column(column.cast(kind.value_type))
     if pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_null(kind):
-        return pd.array(column.cast(pa.large_string()), dtype="str")
+        return pd.array(column.cast(pa.large_string()), dtype=TEXT)
     if pa.types.is_integer(kind) and kind != pa.uint64():
         if column.null_count:
             return pd.Int64Dtype().__from_arrow__(column.cast(pa.int64()))
@@ -60,7 +61,7 @@ def _pandas_column(column: Any) -> Any:
         return np.array(column if kind == pa.float64() else column.cast("string").cast("double"))
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
         return column.to_pandas(date_as_object=False).array
-    return pd.array([as_text(value) for value in column.to_pylist()], dtype="str")
+    return pd.array([as_text(value) for value in column.to_pylist()], dtype=TEXT)
 
 
 def to_table(names: Sequence[str], columns: Sequence[Any], rows: int) -> pd.DataFrame:

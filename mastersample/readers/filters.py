@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from mastersample.errors import FrameError, listing
 from mastersample.limits import MAX_NESTING
+from mastersample.text import TEXT
 
 _LONGEST = 100_000
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
@@ -72,7 +73,7 @@ class _Column:
         try:
             self.codes, distinct = pd.factorize(values)
         except TypeError:
-            self.codes, distinct = pd.factorize(values.astype("str"))
+            self.codes, distinct = pd.factorize(values.astype(TEXT))
         self.values = pd.Index(distinct.tolist() if distinct.dtype == "category" else distinct)
         self.kind = self.values.dtype.kind
         self._texts: pd.Series | None = None
@@ -80,7 +81,7 @@ class _Column:
     @property
     def texts(self) -> pd.Series:
         if self._texts is None:
-            self._texts = pd.Series(map(_as_text, self.values.tolist()), dtype="str")
+            self._texts = pd.Series(map(_as_text, self.values.tolist()), dtype=TEXT)
         return self._texts
 
     def found(self) -> str:
@@ -128,7 +129,7 @@ class _Column:
             if (number := _as_number(text)) is not None and abs(number) < 2**53
         ]
         if numbers:
-            padded = np.asarray(self.texts.str.match(r"0\d"))
+            padded = np.asarray(self.texts.str.match(r"0\d", na=False))
             passed = passed | (np.isin(self._numbers(), numbers) & ~padded)
         return self.rows(passed)
 

@@ -18,6 +18,7 @@ from mastersample.readers.files import read_layer
 from mastersample.readers.layers import Layer
 from mastersample.readers.notations import with_parts, with_split_coordinates
 from mastersample.readers.sources import from_memory
+from mastersample.text import TEXT
 
 #: A table as the path of a file, a DataFrame, a mapping of columns or a list of rows.
 TableSource = TypeAliasType(
@@ -105,7 +106,7 @@ def numbers_in(table: pd.DataFrame, name: str) -> Floats:
     values = table[name]
     if values.dtype.kind in "iuf":
         return np.asarray(values.to_numpy(float, na_value=np.nan))
-    texts = values.astype("str").str.strip().replace("", None)
+    texts = values.astype(TEXT).str.strip().replace("", None)
     for row in np.flatnonzero(pd.to_numeric(texts, errors="coerce").isna() & texts.notna())[:1]:
         raise TableError(
             f"{name} is {texts.iloc[row][:40]!r} in row {row + 1}, which is not a plain number. "

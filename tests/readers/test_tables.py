@@ -14,6 +14,7 @@ from mastersample.errors import collected_warnings
 from mastersample.frames.points import read_points
 from mastersample.readers.formats import delimited
 from mastersample.readers.tables import read_table
+from mastersample.text import TEXT
 
 CLEAN = (
     "plot,place,x,y,cover\n"
@@ -29,7 +30,7 @@ EXPECTED = pd.DataFrame(
         "y": [5200000.5, 5200100.5, 5200200.25],
         "cover": [-1.5, np.nan, 3.25],
     }
-)
+).astype({"plot": TEXT, "place": TEXT})
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 FORMS = {
     "clean": CLEAN,
@@ -117,7 +118,8 @@ def test_a_workbook_as_people_lay_it_out(tmp_path):
         sheet.cell(sheet.max_row, 2).number_format = "000"
     sheet["F5"] = "#N/A"
     book.save(path := tmp_path / "plots.xlsx")
-    pd.testing.assert_frame_equal(read_table(path), EXPECTED.assign(day="2024-03-01"))
+    expected = EXPECTED.assign(day="2024-03-01").astype({"day": TEXT})
+    pd.testing.assert_frame_equal(read_table(path), expected)
     book.copy_worksheet(sheet).title = "Again"
     book.save(path)
     with pytest.raises(ms.TableError, match="2 sheets: Plots, Again"):
