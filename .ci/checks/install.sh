@@ -37,4 +37,4 @@ first_site_is_right "${locked[@]}"
 chmod -R u+w env home
 pip uninstall --yes mastersample
 pip install --no-deps "git+file://$checkout"
-first_site_is_right
+first_site_is_right env MASTERSAMPLE_COMPILE=now
