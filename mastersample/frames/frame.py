@@ -32,7 +32,7 @@ from mastersample.names import CROSS, label
 from mastersample.progress import report
 from mastersample.readers.layers import Layer
 from mastersample.readers.tables import TableSource
-from mastersample.text import TEXT
+from mastersample.text import TEXT, with_text
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -77,7 +77,7 @@ class Frame:
         # Points are rows of (x, y), so that millions of them need no geometry objects.
         self._shapes: Any = shapes
         self.cells = shapes if isinstance(shapes, Cells) else None
-        self.attributes = attributes
+        self.attributes = with_text(attributes)
         self.crs_text = crs
         self.kind: Kind = kind
         self.on_world = on_world

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mastersample.errors import TableError
 from mastersample.names import plain_name
+from mastersample.text import TEXT
 
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00ba": "\u00b0", "\u02da": "\u00b0"})
 _PART, _MARK = (
@@ -91,7 +92,7 @@ def with_parts(table: pd.DataFrame, name: Any, letters: str) -> pd.Series:
             f"{letters.lower()}|{axis}(hem|hemisphere|dir|direction|ref|{letters.lower()})", plain
         ):
             sign = np.where(
-                own.astype("str").str.strip().str.upper().str[:1] == letters[1], -1, sign
+                own.astype(TEXT).str.strip().str.upper().str[:1] == letters[1], -1, sign
             )
     return size * sign
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -43,6 +44,9 @@ def _new_inputs(old: SiteList, source: Any, options: dict[str, Any]) -> tuple[In
     density = options.pop("density", None)
     how = Restriction(**{key: options.pop(key) for key in Restriction._fields if key in options})
     frame, before = read_frame(source, old.inputs.region, **reading), old.inputs
+    if isinstance(options.get("n"), Mapping):
+        # Sizes by stratum replace the way in which the old total was shared.
+        options = dict.fromkeys(("allocation", "sd", "min_per_stratum")) | options
     design = old.design.changed(**options)
     if density is None and old.inputs.density is not None:
         raise DesignError(

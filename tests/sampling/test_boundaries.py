@@ -99,3 +99,9 @@ def test_the_same_boundary_moves_no_site_of_an_extended_sample_to_another_panel(
 def test_a_size_that_is_not_used_is_named():
     with pytest.warns(ms.MasterSampleWarning, match="`n` is not used"):
         assert len(ms.draw(OLD, MASTER, 10).change_boundary(OLD, keep="sites", n=30).sample) == 10
+
+
+def test_sizes_by_stratum_replace_an_allocation():
+    park, sizes = ms.examples.park(), {"east": 5, "north": 6, "west": 7}
+    sample = ms.draw(park, "nz-south", 30, stratum="block", allocation="equal")
+    assert sample.change_boundary(park, n=sizes).sample.summary()["base"].to_dict() == sizes
