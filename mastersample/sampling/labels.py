@@ -6,7 +6,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mastersample.errors import listing, warn
-from mastersample.output.formats.waypoints import distinct, stratum_tags, waypoints
+from mastersample.output.formats.waypoints import (
+    distinct,
+    numbered_waypoints,
+    stratum_tags,
+    waypoints,
+)
 from mastersample.sampling.rules.site_ids import free_prefix
 from mastersample.sampling.rules.uses import LEGACY
 from mastersample.sampling.site_list import SiteList
@@ -33,11 +38,14 @@ def _own_names(drawn: SiteList, prefix: str) -> pa.Array:
 
 def site_labels(drawn: SiteList) -> pd.Series:
     """Each site's waypoint name in the whole sample or, with a `prefix`, the programme's own."""
-    roles = drawn.roles
-    ids = pa.chunked_array(pa.array(roles.site_id)).combine_chunks().cast(pa.string())
-    names = waypoints(ids, np.asarray(roles.use == LEGACY))
-    if drawn.design.prefix is not None:
-        names = distinct(pc.coalesce(_own_names(drawn, drawn.design.prefix), names))
+    design, roles, site_ids = drawn.design, drawn.roles, drawn.site_ids
+    if site_ids.numbered and not (site_ids.legacy_ids or design.near or design.per_unit):
+        names = numbered_waypoints(site_ids.prefix, drawn.sites.master_seq)
+    else:
+        ids = pa.chunked_array(pa.array(roles.site_id)).combine_chunks().cast(pa.string())
+        names = waypoints(ids, np.asarray(roles.use == LEGACY))
+    if design.prefix is not None:
+        names = distinct(pc.coalesce(_own_names(drawn, design.prefix), names))
     return pd.Series(pd.array(names, dtype="str"))
 
 

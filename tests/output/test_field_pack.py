@@ -89,7 +89,7 @@ def test_each_stratum_has_a_map_with_a_true_scale(tmp_path):
     assert overview.get("aria-label") == "Overview"
     for svg, (name, sites) in zip(others, sample.sites.groupby("stratum"), strict=True):
         labels, _, places = labels_on(svg)
-        assert (svg.get("aria-label"), labels) == (f"block {name}", sites["label"].tolist())
+        assert (svg.get("aria-label"), labels) == (f"block: {name}", sites["label"].tolist())
         text = ElementTree.tostring(svg, "unicode")
         pixels, kilometres = map(float, re.search(r"v4h([\d.]+)v-4.*?>(\d+) km<", text).groups())
         metres = Geod(ellps="WGS84").line_length(sites["lon"], sites["lat"])

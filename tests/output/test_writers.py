@@ -19,7 +19,7 @@ import mastersample as ms
 from mastersample.errors import collected_warnings
 from mastersample.frames.points import read_points
 from mastersample.output.formats import values
-from mastersample.output.formats.waypoints import waypoint_names
+from mastersample.output.formats.waypoints import numbered_waypoints, waypoint_names
 from mastersample.output.writers import FORMATS, write_sites
 from mastersample.readers.tables import read_table
 
@@ -230,6 +230,13 @@ def test_waypoints_are_short_and_distinct(far_sites, tmp_path):
 def test_waypoints_of_strata_that_start_alike_differ():
     ids = ["grts-upland-1", "grts-urban-1", "grts-1-12", "grts-11-2", "nz-auckland-islands-40"]
     assert waypoint_names(ids, [False] * 5) == ["GU-1", "GUR-1", "G1-12", "G11-2", "NAI-40"]
+
+
+@pytest.mark.parametrize("prefix", ["nz-south", "world", "rank", "a-2", "山"])
+def test_numbers_give_the_waypoints_of_their_ids(prefix):
+    numbers = np.array([7, 99_999, 100_000, 10**9, 10**10 + 5, 2 * 10**10 + 5, 2**52])
+    expected = waypoint_names([f"{prefix}-{k}" for k in numbers], [False] * 7)
+    assert numbered_waypoints(prefix, numbers).to_pylist() == expected
 
 
 def test_any_ids_give_distinct_waypoints():

@@ -11,15 +11,15 @@ from pyproj import Geod
 from mastersample.arrays import Floats, Ints
 from mastersample.crs import LON_LAT, transform
 from mastersample.frames.frame import Frame
-from mastersample.output.field_pack.sheets import LETTER, RADIUS, WIDTH, Sheet, View
+from mastersample.output.field_pack.sheets import LETTER, WIDTH, Sheet, View
 from mastersample.readers.layers import Shapes
 
 STYLE = """
 .map { display: block; width: 100%; max-width: 690px; font: 9px sans-serif; }
-svg path { stroke-linejoin: round; stroke-linecap: round; fill-rule: evenodd; }
+svg path { stroke-linejoin: round; stroke-linecap: round; }
 .name { font: 10px "DejaVu Sans Mono", Menlo, Consolas, monospace; text-anchor: middle; }
 .halo { fill: #fff; fill-opacity: .8; }
-.sheet { font: bold 15px sans-serif; text-anchor: middle; fill: #B00020; stroke: #fff;
+.sheet { font: bold 13px sans-serif; text-anchor: middle; fill: #B00020; stroke: #fff;
   stroke-width: 4; paint-order: stroke; }
 """
 _SYMBOLS = {
@@ -31,6 +31,8 @@ _SYMBOLS = {
 #: The fill and the ink of ground that a map is not about.
 GREY = ("#EDEDED", "#BBBBBB")
 _LEFT, _BELOW, _MOST_DOTS = 58, 46, 8000
+# So many polygons in view are a mosaic, whose outlines would hide the sites.
+_MOST_OUTLINED = 2000
 
 
 def _path(data: Iterable[str], stroke: str, width: float, fill: str = "none") -> str:
@@ -51,7 +53,8 @@ def _strands(view: View, shapes: Shapes) -> Iterator[str]:
     window = shapely.box(*(view.corners + np.array([[-5], [5]]) / view.scale).ravel())
     cut = ~shapely.contains(window, shapely.envelope(shapes))
     shapes = np.concatenate([shapes[~cut], shapely.intersection(shapes[cut], window)])
-    parts = shapely.get_parts(shapes)
+    # A hole is left empty only if it winds against its shell.
+    parts = shapely.orient_polygons(shapely.get_parts(shapes))
     is_line = shapely.get_dimensions(parts) == 1
     strands = np.concatenate([parts[is_line], shapely.get_rings(parts)])
     strands = strands[shapely.length(strands) * view.scale > 1]
@@ -82,12 +85,19 @@ class Ground:
         (low, high), boxes = view.corners, self.boxes
         seen = ((boxes[:, :2] <= high) & (boxes[:, 2:] >= low)).all(axis=1)
         small = (boxes[:, 2:] - boxes[:, :2]).max(axis=1) * view.scale < 1
+        is_mosaic = self.kind == "polygon" and seen.sum() > _MOST_OUTLINED
         grid = 0.5 if (seen & small).sum() < _MOST_DOTS else 4
-        for fill, ink in sorted(set(colours), key=lambda pair: (pair != GREY, pair)):
+        for fill, ink in sorted(
+            set(colours) - ({GREY} if is_mosaic else set()), key=lambda pair: (pair != GREY, pair)
+        ):
             own = seen & np.array([pair == (fill, ink) for pair in colours])[self.codes]
             if (own & ~small).any():
                 strands = _strands(view, self.parts[own & ~small])
-                yield _path(strands, ink, *((1.2,) if self.kind == "line" else (0.4, fill)))
+                yield _path(
+                    strands,
+                    ink,
+                    *((1.2,) if self.kind == "line" else (0 if is_mosaic else 0.4, fill)),
+                )
             cells = np.unique((view.on_paper(boxes[own & small, :2]) / grid).round() @ [1, 1j])
             dots = (f"M{cell.real:g} {cell.imag:g}h0" for cell in (cells * grid).tolist())
             yield _path(dots, ink, 3 if self.kind == "point" else 1.2)
@@ -117,12 +127,17 @@ def names(sheet: Sheet, places: Floats, labels: Sequence[str]) -> Iterator[str]:
     yield _path(map(_line, np.stack([places, sheet.ends], axis=1)), "#222", 0.6)
 
 
-def key(view: View, places: Floats, number: int) -> str:
-    """A numbered box around the sites of a sheet."""
-    paper = view.on_paper(places)
-    (x0, y0), (x1, y1) = paper.min(axis=0) - RADIUS, paper.max(axis=0) + RADIUS
-    box = _path([f"M{x0:.1f} {y0:.1f}H{x1:.1f}V{y1:.1f}H{x0:.1f}z"], "#B00020", 1)
-    return box + _text((x0 + x1) / 2, (y0 + y1) / 2 + 5, str(number), 'class="sheet"')
+def key(view: View, groups: Iterable[Floats]) -> list[str]:
+    """A box around the sites of each sheet, with the sheet's number where that has room."""
+    boxes, numbers, taken = [], [], np.empty((0, 2))
+    for number, places in enumerate(map(view.on_paper, groups), 1):
+        (x0, y0), (x1, y1) = places.min(axis=0) - 1, places.max(axis=0) + 1
+        boxes.append(f"M{x0:.1f} {y0:.1f}H{x1:.1f}V{y1:.1f}H{x0:.1f}z")
+        x, y = (x0 + x1) / 2, (y0 + y1) / 2
+        if not (abs(taken - (x, y)) < (8 * len(str(number)) + 4, 14)).all(axis=1).any():
+            numbers.append(_text(x, y + 5, str(number), 'class="sheet"'))
+            taken = np.vstack([taken, (x, y)])
+    return [_path(boxes, "#B00020", 0.8), *numbers]
 
 
 def _round_below(value: float) -> float:

@@ -89,7 +89,7 @@ class _Pack:
         self.groups = {name: np.flatnonzero(names == name) for name in names.unique()}
 
     def heading(self, name: str) -> str:
-        return f"{self.strata.column} {name}" if name else "All sites"
+        return f"{self.strata.column}: {name}" if name else "All sites"
 
     def _colour(self, row: int) -> str:
         return COLOURS[(self.panels[row] - 1) % len(COLOURS)] if self.panels[row] else _INK
@@ -164,7 +164,7 @@ class _Pack:
             return f'<h2 class="new-page">{escape(title + suffix)}</h2>'
 
         if is_split := len(sheets) > 1:
-            keys = (drawing.key(view, self.xy[s.rows], n) for n, s in enumerate(sheets, 1))
+            keys = drawing.key(view, (self.xy[sheet.rows] for sheet in sheets))
             title = f"{heading}: key to the maps"
             picture = self._map(view, name, [*self._unlabelled(view, rows), *keys], title)
             yield page(title) + picture + self._legend(rows, [])

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mastersample.arrays import Bools
+from mastersample.arrays import Bools, Ints
 
 #: Letters that nearly every receiver keeps.
 LONGEST = 10
@@ -24,16 +24,19 @@ def _ascii(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "-", letters).strip("-").upper()
 
 
-def _tag(prefix: str, taken: set[str]) -> str:
-    """A short word as it is, and else the initials, with more of the last word if need be."""
+def _tag(prefix: str, taken: set[str], reached: dict[str, int]) -> str:
+    """A short word as it is, and else the initials, with more of the last word if need be.
+
+    Failing that it is two letters and a number, and ``reached`` has the last for each such pair.
+    """
     *words, last = prefix.split("-")
     initials = "".join(word[0] for word in words)[:2]
     start = len(last) if last.isdecimal() or not words else 1
     options = [(initials + last[:size])[:4] for size in range(start, start + 4)]
-    tag, number = next((each for each in options if each not in taken), options[0]), 1
+    tag, pair = next((each for each in options if each not in taken), options[0]), options[0][:2]
     while tag in taken:
-        number += 1
-        tag = f"{options[0][:2]}{number}"
+        reached[pair] = reached.get(pair, 1) + 1
+        tag = f"{pair}{reached[pair]}"
     taken.add(tag)
     return tag
 
@@ -92,6 +95,7 @@ def waypoints(ids: Any, legacy: Bools) -> Any:
 
     tags: dict[str, str] = {}
     used_tags: set[str] = set()
+    reached: dict[str, int] = {}
     starts, ends = [], []
     for text, known in zip(ids.take(rows).to_pylist(), legacy[rows], strict=True):
         name = _ascii(text) or "SITE"
@@ -102,7 +106,7 @@ def waypoints(ids: Any, legacy: Bools) -> Any:
             continue
         # Strata in other alphabets differ only before they are made plain.
         if (key := text.rstrip(_DIGITS)) not in tags:
-            tags[key] = _tag(prefix.rstrip("-"), used_tags)
+            tags[key] = _tag(prefix.rstrip("-"), used_tags, reached)
         starts.append(f"{tags[key]}-".lstrip("-"))
         ends.append(name[len(prefix) :])
 
@@ -111,6 +115,13 @@ def waypoints(ids: Any, legacy: Bools) -> Any:
         numbers = pc.replace_with_mask(numbers, alone, pa.array(ends).filter(alone[rows]))
     models = np.searchsorted(rows, np.where(alone, np.arange(len(ids)), firsts[codes]))
     return distinct(_numbered(pa.array(starts, pa.string()).take(models), numbers))
+
+
+def numbered_waypoints(prefix: str, numbers: Ints) -> Any:
+    """`waypoints` of the ids that are one prefix and these different numbers, in far less time."""
+    start = f"{_tag(_ascii(prefix), set(), {})}-".lstrip("-")
+    names = _numbered(start, pa.array(numbers).cast(pa.string()))
+    return distinct(names) if numbers.max(initial=0) >= 10**LONGEST else names
 
 
 def waypoint_names(ids: Sequence[str], legacy: Sequence[bool]) -> list[str]:

@@ -150,6 +150,7 @@ def _draw_labels(ax: Axes, table: SiteTable, radius: float) -> None:
     ax.set_adjustable("datalim")
     figure.draw_without_rendering()
     style: dict[str, Any] = {"fontsize": 6.5, "ha": "center", "va": "center", "in_layout": False}
+    style["bbox"] = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.4}
     texts = [
         ax.text(x, y, plain(text), **style) for (x, y), text in zip(xy, table.labels(), strict=True)
     ]
