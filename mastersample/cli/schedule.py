@@ -4,6 +4,7 @@ import click
 
 import mastersample as ms
 from mastersample.cli.terminal import say_table
+from mastersample.text import TEXT
 
 
 @click.command("schedule")
@@ -22,7 +23,7 @@ def command(plan: str, occasions: int | None) -> None:
         sample = ms.replay(plan)
         visits = sample.schedule(occasions)
         sites = sample.table().rows.query("site_use != 'near'")["panel"].value_counts()
-        cells = visits.mul(sites.loc[visits.index].to_numpy(), axis=0).astype("str")
+        cells = visits.mul(sites.loc[visits.index].to_numpy(), axis=0).astype(TEXT)
     else:
         visits = ms.RevisitPlan.parse(plan).schedule(occasions)
         cells = visits.map(lambda _: "X")

@@ -9,6 +9,7 @@ from mastersample.errors import OutputError
 from mastersample.output.atomic import StrPath, check_target, whole_file
 from mastersample.output.formats.delimited import write_csv
 from mastersample.output.table import SiteTable
+from mastersample.text import TEXT
 
 _MOST_EXCEL_ROWS = 1_048_575
 # XML cannot hold these.
@@ -26,8 +27,8 @@ def _workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
     with pd.ExcelWriter(path, engine="openpyxl") as writer:
         for name, table in sheets.items():
             zoned = table.select_dtypes("datetimetz").columns
-            table = table.astype(dict.fromkeys(zoned, "str")).replace(_CONTROLS, " ", regex=True)
-            table.columns = table.columns.astype("str").str.replace(_CONTROLS, " ", regex=True)
+            table = table.astype(dict.fromkeys(zoned, TEXT)).replace(_CONTROLS, " ", regex=True)
+            table.columns = table.columns.astype(TEXT).str.replace(_CONTROLS, " ", regex=True)
             table.to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, 0))
             sheet = writer.sheets[name]
             for column in sheet.columns:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 
 from mastersample.crs import parse_crs
+from mastersample.text import TEXT
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -72,7 +73,7 @@ class SiteTable(NamedTuple):
 
     def labels(self) -> pd.Series:
         """Each site's short name, as maps and a GPS show it."""
-        return self.rows[self.label_column].astype("str").fillna(self.rows["site_id"].astype("str"))
+        return self.rows[self.label_column].astype(TEXT).fillna(self.rows["site_id"].astype(TEXT))
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """The rows with a point each."""

@@ -15,6 +15,7 @@ from mastersample.output.formats.waypoints import (
 from mastersample.sampling.rules.site_ids import free_prefix
 from mastersample.sampling.rules.uses import LEGACY
 from mastersample.sampling.site_list import SiteList
+from mastersample.text import TEXT
 
 
 def _own_names(drawn: SiteList, prefix: str) -> pa.Array:
@@ -46,7 +47,12 @@ def site_labels(drawn: SiteList) -> pd.Series:
         names = waypoints(ids, np.asarray(roles.use == LEGACY))
     if design.prefix is not None:
         names = distinct(pc.coalesce(_own_names(drawn, design.prefix), names))
-    return pd.Series(pd.array(names, dtype="str"))
+    return pd.Series(pd.array(names, dtype=TEXT))
+
+
+def unit_labels(labels: pd.Series) -> pd.Series:
+    """What the labels of a unit's sites have in common."""
+    return labels.str.replace(r"[-.]\d+$", "", regex=True)
 
 
 def warn_of_new_labels(earlier: SiteList, later: SiteList) -> None:

@@ -27,7 +27,7 @@ from mastersample.sampling.design import Design
 from mastersample.sampling.edited_table import edited_table
 from mastersample.sampling.extension import extended, warn_of_moves
 from mastersample.sampling.inputs import Counts, Inputs, draw_keywords
-from mastersample.sampling.labels import warn_of_new_labels
+from mastersample.sampling.labels import unit_labels, warn_of_new_labels
 from mastersample.sampling.rules.revisits import RevisitPlan
 from mastersample.sampling.rules.roles import Roles
 from mastersample.sampling.rules.uses import OVER, USES
@@ -111,10 +111,11 @@ class Sample:
         """The selected polygons or lines of a design with ``units``, ``per_unit`` or ``order``."""
         if not self.design.selects_units or self.frame.kind == "point":
             raise DesignError("This sample is not of whole polygons or lines. Use `sites`.")
-        step = self.design.per_unit or 1
-        units = self.table().to_geodataframe().iloc[::step].reset_index(drop=True)
+        step, table = self.design.per_unit or 1, self.table()
+        units = table.to_geodataframe().iloc[::step].reset_index(drop=True)
         if self.design.per_unit is not None:
             units["site_id"], units["weight"] = units.pop("unit_id"), units.pop("unit_wgt")
+            units[table.label_column] = unit_labels(units[table.label_column])
         return units.set_geometry(
             self.frame.geometry[self.realised.sites.feature[::step]], crs=self.crs
         )

@@ -22,7 +22,7 @@ from mastersample.output.table import (
 )
 from mastersample.readers.layers import TRANSECTS_LAYER, UNITS_LAYER
 from mastersample.sampling.design_columns import design_columns
-from mastersample.sampling.labels import site_labels
+from mastersample.sampling.labels import site_labels, unit_labels
 from mastersample.sampling.rules.roles import Roles
 from mastersample.sampling.rules.site_ids import texts
 from mastersample.sampling.rules.uses import USES
@@ -144,8 +144,7 @@ def shape_layers(drawn: SiteList) -> list[ShapeLayer]:
     if design.selects_units:
         own, step = rows, slice(None, None, design.per_unit)
         if roles.unit_id is not None:
-            shared = rows["label"].str.replace(r"[-.]\d+$", "", regex=True)
-            own = rows.assign(label=shared, unit_id=roles.unit_id)
+            own = rows.assign(label=unit_labels(rows["label"]), unit_id=roles.unit_id)
         layers.append(ShapeLayer(UNITS_LAYER, own[step], frame.geometry[drawn.sites.feature[step]]))
     if design.transect is not None:
         layers.append(ShapeLayer(TRANSECTS_LAYER, rows, transects(drawn)[0]))

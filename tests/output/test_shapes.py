@@ -42,6 +42,12 @@ def test_geojson(sample, occasion, tmp_path):
         assert back["site_id"].tolist() == sites["site_id"].tolist()
 
 
+def test_a_unit_has_what_its_sites_labels_share():
+    sample = ms.draw(PARK, "nz-south", 2, per_unit=2, prefix="B")
+    assert sample.sites["label"].tolist() == ["B-1.1", "B-1.2", "B-2.1", "B-2.2"]
+    assert sample.units["label"].tolist() == ["B-1", "B-2"]
+
+
 def test_parquet(sample, tmp_path):
     sample.write(path := tmp_path / "a.parquet")
     back = gpd.read_parquet(path)

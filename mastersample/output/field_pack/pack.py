@@ -21,6 +21,7 @@ from mastersample.output.plots.figures import COLOURS, FILLS
 from mastersample.output.shapes import ShapeLayer
 from mastersample.output.table import USE_NAMES, SiteTable
 from mastersample.progress import tracked
+from mastersample.text import TEXT
 
 MOST_SITES = 10_000
 _OVERVIEW_HEIGHT, _MOST_PANELS_SHOWN, _INK = 580, 24, "#222222"
@@ -69,7 +70,7 @@ def _figures(values: pd.Series, decimals: int) -> list[str]:
 
 
 def _texts(values: pd.Series) -> pd.Series:
-    return values.convert_dtypes().astype("str").fillna("")
+    return values.convert_dtypes().astype(TEXT).fillna("")
 
 
 class _Pack:
@@ -177,13 +178,13 @@ class _Pack:
     def _columns(self, rows: Ints, maps: Ints | None) -> dict[str, tuple[str, Any]]:
         """Each heading's class and cells."""
         own = self.rows.iloc[rows]
-        uses = own["site_use"].replace({"over": "reserve"}).astype("str")
+        uses = own["site_use"].replace({"over": "reserve"}).astype(TEXT)
         labels = dict(zip(self.rows["site_id"].tolist(), self.labels.tolist(), strict=True))
         columns: dict[str, tuple[str, Any]] = {
             "draw\norder": ("number", _texts(own["draw_order"])),
             "label": ("label", self.labels[rows]),
             "site_id": ("long", _texts(own["site_id"])),
-            "use": ("", uses + ("\nfor " + own["replaces"].map(labels).astype("str")).fillna("")),
+            "use": ("", uses + ("\nfor " + own["replaces"].map(labels).astype(TEXT)).fillna("")),
         }
         if self.panels.any():
             columns["panel"] = "", self.panel_names[rows]

@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Alignment, Font
+from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 
@@ -21,7 +22,7 @@ from mastersample.output.formats.values import batches, is_text, largest, plain_
 from mastersample.output.instructions import FIELD_STATUSES, instructions
 from mastersample.output.table import SiteTable
 
-_MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767
+_MOST_ROWS, _MOST_LETTERS, _LINE_LETTERS = 1_048_575, 32_767, 78
 # What XML cannot hold, and text that looks like the escape for it (ECMA-376, 22.9.2.19).
 _UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
@@ -91,15 +92,15 @@ def _add_instructions(book: Any, table: SiteTable) -> None:
     """One column, so that no reader takes the sheet for a table."""
     sheet = book.create_sheet("instructions")
     sheet.sheet_view.showGridLines = False
-    sheet.column_dimensions["A"].width = 110
-    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    sheet.column_dimensions["A"].width = _LINE_LETTERS
     make = _Cells(sheet)
-    for heading, lines in instructions(table).items():
-        (title := make.text(heading)).font = Font(bold=True, size=12)
+    for heading, paragraphs in instructions(table).items():
+        (title := make.text(heading)).font = Font(name="Calibri", bold=True, size=12)
         sheet.append([title])
-        for line in lines:
-            (cell := make.text(line)).alignment = Alignment(wrap_text=True, vertical="top")
-            sheet.append([cell])
+        # A row a line, as not every program makes a row as tall as its text.
+        for paragraph in paragraphs:
+            for line in textwrap.wrap(paragraph, _LINE_LETTERS, break_on_hyphens=False):
+                sheet.append([make.text(line)])
         sheet.append([])
 
 

@@ -24,6 +24,7 @@ from mastersample.output.label_layout import lay_out
 from mastersample.output.plots.figures import COLOURS, FILLS, plain
 from mastersample.output.shapes import ShapeLayer
 from mastersample.output.table import USE_NAMES, SiteTable
+from mastersample.text import TEXT
 
 _GROUND, _OUTLINE = "#E4E4E4", "#8A8A8A"
 _MARKERS = {"base": "o", "legacy": "s", "over": "^", "near": "x"}
@@ -133,7 +134,7 @@ def draw_frame(ax: Axes, frame: Frame, by: str | None) -> None:
         ax.figure.colorbar(scale, ax=ax, shrink=0.6)
         return
     codes, labels = pd.factorize(
-        values.map(label, na_action="ignore").astype("str").fillna("(missing)"), sort=True
+        values.map(label, na_action="ignore").astype(TEXT).fillna("(missing)"), sort=True
     )
     _legend(
         ax,

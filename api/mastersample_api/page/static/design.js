@@ -2,7 +2,7 @@
 
 import { chosenFiles, refusal } from "./api.js";
 import { byId, element, setChoices, showWhen } from "./dom.js";
-import { isShown, numberIn, valuesOf } from "./forms.js";
+import { filesOf, isShown, numberIn, numbersIn, valuesOf } from "./forms.js";
 import { chosenRegion, hasOwnCode } from "./regions.js";
 
 const PLAIN = [
@@ -44,8 +44,8 @@ function byValue(id, name) {
 }
 
 function panels() {
-  const sizes = byId("panels").value.split(/[\s,;]+/).filter(Boolean).map(numberIn);
-  return sizes.length ? { panels: sizes.length > 1 ? sizes : sizes[0] } : {};
+  const sizes = numbersIn(byId("panels").value);
+  return sizes === "" ? {} : { panels: sizes };
 }
 
 export function refresh() {
@@ -84,10 +84,6 @@ export function refresh() {
   });
 }
 
-async function files(id) {
-  return isShown(byId(id)) && byId(id).files.length ? { [id]: await chosenFiles(byId(id)) } : {};
-}
-
 function listed(id) {
   const items = byId(id).value.split(/[,;]/).map((item) => item.trim()).filter(Boolean);
   return items.length ? { [byId(id).name]: items } : {};
@@ -120,10 +116,7 @@ export async function designOptions() {
     ...panels(),
     ...listed("exclude"),
     ...listed("panel_names"),
-    ...(await files("legacy")),
-    ...(await files("density")),
-    ...(await files("within")),
-    ...(await files("avoid")),
+    ...(await filesOf(...["legacy", "density", "within", "avoid"].map(byId))),
   };
   const needed = { category: "category", proportional: "proportional_to", raster: "density" }[byId("unequal").value];
   if (needed && !(needed in options)) throw refusal("Choose one, or make all places equally likely.", needed);
