@@ -101,6 +101,13 @@ def test_a_job_whose_time_the_database_takes_is_not_blamed(serve):
         )
 
 
+def test_a_frame_is_inspected_with_a_warning_while_the_database_is_down(serve, tmp_path, park_json):
+    (path := tmp_path / "damaged.sqlite").write_text("Field notes\n" * 100)
+    found = serve(str(path)).http().post("/v1/inspect", json={"frame": park_json}).json
+    assert "nz-south" in [offer["name"] for offer in found["offers"]]
+    assert "The register is not answering" in found["layers"][0]["warnings"][-1]
+
+
 def test_a_paused_database(cluster, own, body):
     token = own.token("Paused")
     asks = [

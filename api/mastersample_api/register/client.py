@@ -19,6 +19,7 @@ from mastersample.sampling.draw import replay
 from mastersample.sampling.offers import offers
 from mastersample.sampling.sample import Sample
 from mastersample.sampling.storage.design_file import to_document
+from mastersample.text import TEXT
 from mastersample_api.register import years as year_sets
 from mastersample_api.register.texts import PROGRAMME_ID, key_of
 from mastersample_api.register.transport import RegisterError as RegisterError
@@ -36,7 +37,7 @@ _STAMP = ["lon", "lat", "token_id", "token_label", "recorded_at"]
 # These columns may have blanks, or nothing else.
 _SITE_TYPES = {
     **dict.fromkeys(["master_seq", "panel"], "Int64"),
-    **dict.fromkeys(["stratum", "replaces", "status", "reported", "note"], "str"),
+    **dict.fromkeys(["stratum", "replaces", "status", "reported", "note"], TEXT),
 }
 
 

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from mastersample.diagnostics.inspection import LayerInfo, inspect
 from mastersample.models import Model
 from mastersample.sampling.offers import offers
+from mastersample_api.errors import Problem
 from mastersample_api.serving.scratch import without_paths
 from mastersample_api.web.inputs import EXAMPLE_FRAME, FrameOptions, blaming, crs_from, frame_from
 from mastersample_api.web.operations import Routes
@@ -46,6 +47,20 @@ class FrameInfo(BaseModel):
     outline: dict[str, Any] | None = Field(description="Only for one layer with no problem.")
 
 
+def _masters_in_use(warnings: list[str]) -> list[dict[str, Any]]:
+    """The register's master samples. If it is down, a draw can go on, with a warning."""
+    try:
+        return list(current_app.extensions.get("masters in use", list)())
+    except Problem as problem:
+        if problem.status != 503:
+            raise
+    warnings.append(
+        "The register is not answering, so the master samples of its programmes are not offered. "
+        "To share their sites, try again later."
+    )
+    return []
+
+
 @routes.operation(
     "POST",
     "/v1/inspect",
@@ -71,5 +86,5 @@ def inspect_frame(query: InspectQuery, body: FrameOptions) -> dict[str, Any]:
         return found | {"offers": [], "outline": None}
     frame = frame_from(body.frame, body)
     shapes = outline(frame) if query.outline else None
-    found["offers"] = offers(frame, current_app.extensions.get("masters in use", list)())
+    found["offers"] = offers(frame, _masters_in_use(found["layers"][0]["warnings"]))
     return found | {"outline": shapes}

@@ -110,7 +110,8 @@ class Jobs:
     def _too_long(self) -> LimitError:
         return LimitError(
             f"The request needs over {self.settings.max_seconds:g} seconds, which is this server's "
-            "limit. Simplify the frame, ask for fewer sites, or use the command line."
+            "limit. Ask for less (a simpler frame, or fewer sites, groups or years), or use the "
+            "command line."
         )
 
 

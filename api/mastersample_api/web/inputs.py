@@ -22,6 +22,7 @@ from mastersample.sampling.draw import draw, replay
 from mastersample.sampling.restriction import Rule
 from mastersample.sampling.sample import Sample
 from mastersample.sampling.storage.design_file import FORMAT
+from mastersample.text import TEXT
 from mastersample_api.serving.frame_cache import FrameCache
 from mastersample_api.serving.jobs import bounded
 from mastersample_api.settings import MEGABYTE, current_settings
@@ -169,7 +170,7 @@ def replayed(design: Source | dict[str, Any]) -> Sample:
 
 
 def _longest(values: Any) -> int:
-    return int(pc.max(pc.utf8_length(pa.array(values.astype("str").array))).as_py() or 0)
+    return int(pc.max(pc.utf8_length(pa.array(values.astype(TEXT).array))).as_py() or 0)
 
 
 def _widest_row(frame: Frame) -> int:
