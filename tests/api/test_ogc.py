@@ -145,6 +145,14 @@ def test_v1_takes_a_box_of_over_half_the_earth_the_long_way_too(client, box):
     assert numbers == listed_in(ms.region("world"), box, 50_000)[:100]
 
 
+@pytest.mark.parametrize(("crs", "origin"), [(3035, EUROPE.origin), (31370, (0, 0))])
+def test_a_box_that_its_projection_cannot_hold_still_gives_its_first_sites(client, crs, origin):
+    grid = ms.GridMasterSample(name="g", crs=crs, origin=origin, cell_size=10, seed=1)
+    box = (-180, -90, 180, 0)
+    features = followed(client, f"/ogc/collections/{grid.code}/items?bbox={text(box)}")
+    assert [each["id"] for each in features] == listed_in(grid, box, 16_000) != []
+
+
 def test_a_box_with_few_sites_gives_them_all(client):
     grid = ms.GridMasterSample(
         name="g", crs=2193, origin=(1.5e6, 5.4e6), cell_size=1000, seed=1, levels=8

@@ -8,6 +8,7 @@ from msgspec.structs import asdict
 
 from mastersample.arrays import Floats, Ints
 from mastersample.crs import LON_LAT, crs_name, transform
+from mastersample.errors import DesignError, FrameError
 from mastersample.frames.frame import Frame
 from mastersample.kernels.rings import Box
 from mastersample.masters.definitions import Region
@@ -50,13 +51,8 @@ def _around(master: Region, box: Box) -> Frame | None:
     return area_of(master, _widened(box, margin), LON_LAT)
 
 
-def first_in(master: Region, box: Box, count: int) -> Ints:
-    """The numbers of the first sites whose lon and lat are in a box, or on its edge."""
-    # A box that is a good part of the master sample may be too large for its projection.
-    found = _inside(master, box, *next_sites(master, None, _BATCHES * count))
-    if len(found) >= count or master.last <= _BATCHES * count:
-        return found[:count]
-    area, found, after = _around(master, box), found[:0], 0
+def _searched(master: Region, box: Box, count: int) -> Ints:
+    area, found, after = _around(master, box), np.empty(0, np.int64), 0
     for _ in range(0 if area is None else _BATCHES):
         k, x, y = next_sites(master, area, 2 * count, after)
         found = np.append(found, _inside(master, box, k, x, y))
@@ -64,6 +60,26 @@ def first_in(master: Region, box: Box, count: int) -> Ints:
             break
         after = int(k[-1])
     return found[:count]
+
+
+def first_in(master: Region, box: Box, count: int) -> Ints:
+    """The numbers of the first sites whose lon and lat are in a box, or on its edge.
+
+    A box of half the Earth can be torn or turned inside out by a projection. So the master sample's
+    own first sites are looked at too, which needs no projection of the box, and they prevail.
+    """
+    early = _inside(master, box, *next_sites(master, None, _BATCHES * count))
+    if len(early) >= count or master.last <= _BATCHES * count:
+        return early[:count]
+    try:
+        found = _searched(master, box, count)
+    except FrameError:
+        if len(early):
+            return early
+        raise DesignError(
+            f"`bbox` reaches past what {crs_name(master.crs)} can map. Zoom in.", field="bbox"
+        ) from None
+    return found if np.array_equal(found[: len(early)], early) else early
 
 
 @dataclass(frozen=True)
