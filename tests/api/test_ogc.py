@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,6 @@ from openapi_spec_validator import OpenAPIV30SpecValidator
 from owslib.ogcapi.features import Features
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
-from servers import in_process
 
 import mastersample as ms
 
@@ -26,6 +26,12 @@ PARK = (172.6, -41.2, 172.7, -41.1)
 FIJI = ms.MasterSample(name="fiji", crs=3460, bbox=(1.8e6, 3.7e6, 2.3e6, 4.1e6), seed=(7, 11))
 POLE = ms.MasterSample(name="pole", crs=3031, bbox=(-3e6, -3e6, 3e6, 3e6), seed=(7, 11))
 EUROPE = ms.GridMasterSample(name="eu", crs=3035, origin=(2.5e6, 1.4e6), cell_size=10, seed=1)
+SERVE = """import sys
+from mastersample_api import Settings, create_app
+from werkzeug.serving import make_server
+server = make_server("127.0.0.1", 0, create_app(Settings(database=sys.argv[1], max_seconds=600)))
+print(server.port, flush=True)
+server.serve_forever()"""
 
 
 def text(box):
@@ -65,11 +71,14 @@ def drawn_in(region, box, n=1000):
 @pytest.fixture(scope="module")
 def url(tmp_path_factory):
     """Another process serves, as pyogrio holds this one's GIL while it waits."""
-    folder = tmp_path_factory.mktemp("ogc")
-    own = {"MASTERSAMPLE_DATABASE": folder / "none.sqlite", "MASTERSAMPLE_MAX_SECONDS": 600}
-    with pytest.MonkeyPatch.context() as patch, in_process(folder, "--workers=1", **own) as server:
+    command = [sys.executable, "-c", SERVE, tmp_path_factory.mktemp("ogc") / "none.sqlite"]
+    server = subprocess.Popen(command, stdout=subprocess.PIPE)
+    with server, pytest.MonkeyPatch.context() as patch:
         patch.setenv("no_proxy", "127.0.0.1")
-        yield f"{server.url}/ogc"
+        try:
+            yield f"http://127.0.0.1:{int(server.stdout.readline())}/ogc"
+        finally:
+            server.kill()
 
 
 def test_every_link_leads_to_its_type_behind_a_proxy(make_client):

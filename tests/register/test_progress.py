@@ -64,7 +64,7 @@ def test_the_list_follows_the_plan_the_records_and_the_replacements(publish, tru
     assert (found[reserve]["replaces"], found[reserve]["panel"]) == (a, 1)
     assert [name for name, each in found.items() if not each["in_use"]] == [spare]
     assert progress(programme, f"year=2028&site_id={reserve}") == [found[reserve]]
-    assert progress(programme, f"year=2028&site_id={b}&site_id={a}&site_id=%00") == [
+    assert progress(programme, f"year=2028&limit=1&site_id={b}&site_id={a}&site_id=%00") == [
         found[a],
         found[b],
     ]

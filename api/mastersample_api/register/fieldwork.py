@@ -8,6 +8,7 @@ from sqlalchemy import Connection, Table, select
 
 from mastersample.errors import TableError, listing
 from mastersample.output.table import SiteTable
+from mastersample.text import TEXT
 from mastersample_api.errors import Problem
 from mastersample_api.register import years
 from mastersample_api.register.access import Caller
@@ -187,7 +188,8 @@ def progress(
     check_year(programme, year)
     query = select(sites).filter_by(programme_id=programme.id).where(sites.c.position > after)
     if ids is not None:
-        query = query.where(sites.c.site_id.in_(list(filter(printable, ids))))
+        ids = list(filter(printable, ids))
+        query = query.where(sites.c.site_id.in_(ids))
     found = connection.execute(query.order_by(sites.c.position).limit(limit)).all()
     labels, logs = labels_of(connection, programme), logs_of(connection, programme.id, ids)
     return [
@@ -231,7 +233,7 @@ def year_table(table: SiteTable, programme: Programme, logs: Logs, year: int) ->
     ]
 
     def texts(values: Any) -> pd.Series:
-        return pd.Series([value or None for value in values], rows.index, "str")
+        return pd.Series([value or None for value in values], rows.index, TEXT)
 
     filled = rows.assign(
         panel=pd.array(panels, "Int64"),

@@ -90,7 +90,7 @@ class ProgressQuery(Paging):
 
     year: Year | None = Field(None, description=_LATEST)
     site_id: list[SiteId] | None = Field(
-        None, max_length=100, description="Only these sites. Repeat the name for each."
+        None, max_length=100, description="Only these, on one page. Repeat the name for each."
     )
 
 
@@ -263,13 +263,12 @@ def export_status(programme: str, query: ExportQuery) -> Response:
 @routes.operation("GET", f"{ONE}/progress", query=ProgressQuery, answer=ProgressPage, **_OWN)
 def list_progress(programme: str, query: ProgressQuery) -> Response:
     """List a programme's sites for a crew: which are due in a year, and what became of each."""
+    limit = len(query.site_id) if query.site_id else query.limit
     with reading_own() as (connection, caller):
         found = programmes.owned(connection, caller, programme)
         year = query.year or fieldwork.latest_year(found, logs_of(connection, found.id))
-        rows = fieldwork.progress(
-            connection, found, year, query.site_id, query.after, query.limit + 1
-        )
-    return page("sites", rows, query.limit, "position", year=year)
+        rows = fieldwork.progress(connection, found, year, query.site_id, query.after, limit + 1)
+    return page("sites", rows, limit, "position", year=year)
 
 
 def _history(programme: str, table: Table, name: str, query: Paging) -> Response:
