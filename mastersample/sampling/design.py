@@ -157,7 +157,7 @@ class Design(Model):
     prefix: str | None = Field(
         None,
         pattern=r"^[^\W_][\w.-]{0,39}$",
-        description="What site ids start with. A master site keeps its id, and gets a label too.",
+        description="What labels start with. With grts or srs, site ids do too.",
     )
     extent_unit: Literal["m2", "ha", "km2", "acre", "m", "km", "mi"] | None = Field(
         None, description="The unit of weights, totals and extents. By default the CRS's."

@@ -101,7 +101,9 @@ def _draw_groups(
             else frame.rings.feature.repeat(np.diff(frame.rings.starts))
         )
         for code in range(len(labels)) if len(labels) <= 3 * _MOST_IN_LEGEND else ():
-            if not len(own := frame.xy[codes[owner] == code]):
+            own = frame.xy[codes[owner] == code]
+            # One that is scattered all over lies nowhere.
+            if not len(own) or (own.std(axis=0) > 0.7 * frame.xy.std(axis=0)).all():
                 continue
             x, y = own[np.hypot(*(own - own.mean(axis=0)).T).argmin()]
             ax.annotate(
