@@ -32,18 +32,15 @@ _REPLACED = set(Design.model_fields)
 _FIXED = ("region", "legacy", "legacy_crs")
 
 # The options of a draw, each checked alone: together, they are checked with the sample's own.
-_DrawOptions: Any = create_model(
-    "DrawOptions",
-    __base__=Model,
-    **{
-        name: Annotated[field.annotation, field]
-        for name, field in (SampleInputs.model_fields | Design.model_fields).items()
-        if name not in (*_FIXED, *FrameOptions.model_fields)
-    },
-)
+_FIELDS: dict[str, Any] = {
+    name: Annotated[field.annotation, field]
+    for name, field in (SampleInputs.model_fields | Design.model_fields).items()
+    if name not in (*_FIXED, *FrameOptions.model_fields)
+}
+_DrawOptions: Any = create_model("DrawOptions", __base__=Model, **_FIELDS)
 
 
-class ReframeRequest(_DrawOptions, FrameOptions):  # type: ignore[misc]
+class ReframeRequest(_DrawOptions, FrameOptions):
     """A design file and the new frame. Options of a draw replace the sample's own."""
 
     design: Source = Field(description="The .design.json of a draw from a master sample.")
