@@ -24,13 +24,17 @@ _METRES_A_DEGREE = 111_320
 def _rows(
     connection: Connection, query: Any, column: Any, ids: Collection[str] | None
 ) -> Iterator[Any]:
-    """A query's rows for some ids, or for all. A statement takes only so many values."""
+    """A query's rows for some ids, or for all.
+
+    Many ids are picked out here. Until PostgreSQL has statistics of a new programme, it would
+    read all the rows again for each batch of them.
+    """
     if ids is None:
-        yield from connection.execute(query)
-        return
-    wanted = list(set(ids))
-    for start in range(0, len(wanted), _AT_ONCE):
-        yield from connection.execute(query.where(column.in_(wanted[start : start + _AT_ONCE])))
+        return iter(connection.execute(query))
+    if len(wanted := set(ids)) <= _AT_ONCE:
+        return iter(connection.execute(query.where(column.in_(wanted))))
+    place = list(query.selected_columns.keys()).index(column.name)
+    return (row for row in connection.execute(query) if row[place] in wanted)
 
 
 def sites_of(
