@@ -49,7 +49,9 @@ def _text_keys(value: Any) -> Any:
 
 
 Size = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-Sizes = Annotated[dict[str, Size], BeforeValidator(_text_keys)]
+# Beyond these, the fourth powers of weights are out of range.
+_Extent = Annotated[float, Field(ge=1e-30, le=1e30)]
+Sizes = Annotated[dict[str, _Extent], BeforeValidator(_text_keys)]
 #: A column's name; None to look for the usual names, or False to use no column.
 Column = str | Literal[False] | None
 AnyCase = BeforeValidator(_lower)
@@ -95,7 +97,7 @@ class SurveyOptions(Model):
         "Adjust weights for the statuses (default), or take them as final.", True
     )
     weight_class: str | None = _option("A column within whose classes weights are adjusted.")
-    frame_size: Size | Sizes | None = _option(
+    frame_size: _Extent | Sizes | None = _option(
         "The frame's known extent, in the weights' unit: in all, or by stratum or class."
     )
     calibrate: Annotated[Literal["area"] | None, AnyCase] = _option(
