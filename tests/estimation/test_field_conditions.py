@@ -49,6 +49,12 @@ def test_lakes(lakes, condition):
     check(field.simulate(lakes, "grts", 60, trials(60), [condition], [{}]), trials(60))
 
 
+def test_grts_that_is_used_for_another_size_than_it_was_drawn_for(shore):
+    table = field.simulate(shore, "grts", 200, trials(100), [field.resized], [{}])
+    check(table, trials(100))
+    assert (table["width"] > 1.7).all()
+
+
 def test_a_random_sample_gets_the_variance_of_one(shore):
     check(field.simulate(shore, "srs", 60, trials(100), [field.means], [{}]), trials(100))
 
