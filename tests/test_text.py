@@ -3,10 +3,11 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import mastersample as ms
-from mastersample.text import TEXT
+from mastersample.text import TEXT, as_floats
 
 ROOT = Path(__file__).parents[1]
 
@@ -28,3 +29,10 @@ def test_a_blank_status_is_not_a_status_called_none():
     found, expected = (ms.Survey(each).mean("cover") for each in (table, with_empty_text))
     pd.testing.assert_frame_equal(found, expected)
     assert found["n"].tolist() == [20]
+
+
+def test_numbers_in_text_are_read_to_the_bit():
+    numbers = np.random.default_rng(1).uniform(1e6, 2e6, 50).tolist()
+    for dtype in (TEXT, object, "category"):
+        found = as_floats(pd.Series([*map(repr, numbers), "many", None], dtype=dtype))
+        np.testing.assert_array_equal(found, [*numbers, np.nan, np.nan])

@@ -43,7 +43,8 @@ def check_reserves(records: Records, weights: Weights) -> None:
             f"Reserves were used out of order: {records.results.named(skipped)} came earlier, "
             "and had no evaluation. Sites that are picked for convenience bias the estimates. "
             "Record why each was passed over, as non-target or not surveyed."
-            + " Leave blank any that another panel has taken." * bool(records.panels().names)
+            + " Leave blank any that another panel has taken."
+            * bool(records.panels().names)
         )
 
 
