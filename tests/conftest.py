@@ -1,8 +1,10 @@
 import os
 import re
 import shutil
+from functools import partial
 from pathlib import Path
 
+import pandas as pd
 import pyogrio
 import pytest
 from click.testing import CliRunner
@@ -13,6 +15,9 @@ from mastersample.cli import cli
 ROOT = Path(__file__).parents[1]
 # Tests run the compiled kernels, here and in the processes that they start.
 os.environ["MASTERSAMPLE_COMPILE"] = "now"
+# Before pandas 3, the tests' own reading of a CSV file can miss a number's last bit.
+if pd.__version__.startswith("2."):
+    pd.read_csv = partial(pd.read_csv, float_precision="round_trip")
 
 
 @pytest.fixture(scope="session")
