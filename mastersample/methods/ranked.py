@@ -13,7 +13,7 @@ from mastersample.masters.definitions import Region
 from mastersample.methods.halving.points import PointHalving
 from mastersample.methods.method import Method, Request, Source
 from mastersample.methods.sites import Sites
-from mastersample.text import TEXT
+from mastersample.text import TEXT, as_floats
 
 
 class Ranked(Method):
@@ -27,7 +27,7 @@ class Ranked(Method):
         population, column, taken = request.population, request.column, request.legacy
         frame, codes = population.frame, population.strata.codes
         values = frame.column(column, "order")
-        ranks = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
+        ranks = as_floats(values)
         if (bad := ~((ranks >= 0) & (ranks < 2**53) & (ranks == np.floor(ranks)))).any():
             raise DesignError(
                 f"{values.name} is not a whole number of 0 or more in row "

@@ -1,18 +1,22 @@
 """An HTML page that needs no other file, and no network."""
 
+from __future__ import annotations
+
 import base64
 import io
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from matplotlib.axes import Axes
 
 from mastersample.output import plots
 from mastersample.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 56rem; margin: 2rem auto;

@@ -11,13 +11,14 @@ from mastersample.crs import LON_LAT, crs_text, transform, unit_metres
 from mastersample.errors import OutputError, listing
 from mastersample.frames.coordinate_columns import AGREEMENT_METRES
 from mastersample.output.table import SiteTable
+from mastersample.text import as_floats
 
 _NEEDED = ("site_id", "site_use", "x", "y", "lon", "lat")
 
 
 def _places(sites: Any, crs: str) -> Floats:
     """Each row's place by its x and y, by its lon and lat, and by its point."""
-    x, y, lon, lat = (pd.to_numeric(sites[n], errors="coerce").to_numpy(float) for n in _NEEDED[2:])
+    x, y, lon, lat = (as_floats(sites[n]) for n in _NEEDED[2:])
     places = [(x, y), transform(lon, lat, LON_LAT, crs)]
     if getattr(sites, "active_geometry_name", None):
         points, own = sites.geometry.to_numpy(), crs_text(sites.crs) if sites.crs else crs

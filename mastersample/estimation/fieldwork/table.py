@@ -15,7 +15,7 @@ from mastersample.names import label, natural_order, plain_name
 from mastersample.readers.cell_types import status_codes
 from mastersample.readers.filters import matching_rows
 from mastersample.readers.tables import coordinate_columns, find_column, read_table
-from mastersample.text import TEXT
+from mastersample.text import TEXT, as_floats
 
 #: The key, among a table's ``attrs``, of whether it was read from a file.
 FROM_FILE = "from a file"
@@ -268,7 +268,7 @@ def _parsed(values: pd.Series, *, answers: bool = True) -> tuple[Floats, Any]:
         # Among numbers, "no" is more likely a remark than a zero.
         answers = answers and texts.isin({*_ANSWERS, *_MISSING} - {"none"}).all()
         texts = texts.replace(_TRUTHS | _ANSWERS if answers else _TRUTHS)
-        numbers = pd.to_numeric(texts, errors="coerce").to_numpy(float, na_value=np.nan)
+        numbers = as_floats(texts)
         faulty = ~np.isfinite(numbers) & ~texts.isin(_MISSING).to_numpy()
     return np.where(faulty, np.nan, numbers), faulty
 

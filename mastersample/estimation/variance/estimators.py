@@ -29,7 +29,7 @@ _CERTAIN = 1 - 1e-6
 _SEEN_WHOLE, _ROUNDING = 16, 0.3
 # An order that is cut at another size than its own is several ever smaller samples, laid over
 # each other. Neighbourhoods see only the densest.
-_ROUNDING_IF_CUT = 1.2
+_ROUNDING_IF_CUT = 1.6
 
 
 def unheard(fallback: Fallback, strata: Ints) -> None:

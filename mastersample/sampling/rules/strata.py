@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mastersample.arrays import Floats
 from mastersample.errors import DesignError, listing, warn
@@ -15,6 +14,7 @@ from mastersample.methods.frame_population import Population
 from mastersample.methods.ground import EVERYWHERE, Ground
 from mastersample.progress import report
 from mastersample.sampling.design import Design
+from mastersample.text import as_floats
 
 #: Strata or categories may share this much of their area, as digitising leaves slivers.
 SLIVER_SHARE = 0.001
@@ -67,7 +67,7 @@ def _refuse_overlaps(ground: Ground, strata: Groups, categories: Groups) -> None
 
 def _amounts(frame: Frame, column: str) -> Floats:
     values = frame.column(column, "proportional_to")
-    amounts: Floats = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
+    amounts: Floats = as_floats(values)
     if (bad := ~((amounts >= 0) & (amounts < 1e100))).any():
         raise DesignError(
             f"{values.name} is missing, negative or not a number in row "
