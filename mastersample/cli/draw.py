@@ -39,7 +39,7 @@ from mastersample.keywords import INPUT_HELP
 )
 @output_options
 def command(options_file: Path | None, **flags: Any) -> None:
-    """Draw sites from FRAME, a file of polygons, lines or points.
+    """Draw sites from FRAME, a file of polygons, lines or points, or a GeoTIFF.
 
     \b
     mastersample draw forest.gpkg -n 50

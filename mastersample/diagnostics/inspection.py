@@ -1,13 +1,14 @@
 """What is in a frame's file."""
 
 import textwrap
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import shapely
 
+from mastersample.arrays import Floats
 from mastersample.crs import LON_LAT, CrsLike, crs_name, parse_crs, transform
 from mastersample.errors import (
     FrameError,
@@ -74,9 +75,13 @@ class LayerInfo:
     regions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     problem: str | None = None
+    #: A raster's cells that have data. Its features are its values, and its column counts cells.
+    cells: int | None = None
 
     def __str__(self) -> str:
         count = f"{self.features:,} {self.kind or 'row'}{'s' * (self.features != 1)}"
+        if self.cells is not None:
+            count = f"a raster of {self.cells:,} cells with data"
         facts = [("Layer", self.name and _short(self.name, 200)), ("Features", count)]
         if self.crs is not None:
             crs = parse_crs(self.crs)
@@ -177,6 +182,18 @@ def _columns(table: pd.DataFrame) -> list[ColumnInfo]:
     return [describe_column(values) for _, values in table.items()]
 
 
+def _in_cells(frame: Frame, counts: Floats) -> dict[str, Any]:
+    """A raster's facts, with each value's cells in place of its one row."""
+    columns = _columns(frame.attributes)
+    for place, (_, values) in enumerate(frame.attributes.items()):
+        if columns[place].values is not None:
+            sums = pd.Series(counts).groupby(values, observed=True).sum()
+            columns[place] = replace(
+                columns[place], values={label(k): round(v) for k, v in sums.items()}
+            )
+    return {"cells": round(counts.sum()), "columns": columns}
+
+
 def _facts(frame: Frame) -> dict[str, Any]:
     return {
         "features": len(frame),
@@ -186,7 +203,7 @@ def _facts(frame: Frame) -> dict[str, Any]:
         "lon_lat_bounds": _lon_lat_bounds(frame),
         "columns": _columns(frame.attributes),
         "regions": [master.name for master in regions_covering(frame)],
-    }
+    } | ({} if frame.cells is None else _in_cells(frame, frame.cells.counts()))
 
 
 def _raw_facts(layer: Layer) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mastersample.arrays import Floats
 from mastersample.crs import given_crs
-from mastersample.errors import FrameError, TableError
+from mastersample.errors import FrameError, TableError, warn
 from mastersample.frames.cells import Cells
 from mastersample.frames.cleaning import Features, Kind, clean
 from mastersample.frames.coordinate_checks import check_coordinates
@@ -20,6 +20,8 @@ from mastersample.readers.layers import Band, Layer, Shapes
 from mastersample.readers.sources import open_source
 
 Parts = tuple[NDArray[Any] | Cells, pd.DataFrame, str, Kind]
+
+_BLANKS = (-(2**31), -32768, -32767, -9999, -999, -128, 255, 9999, 32767, 65535, 2**32 - 1)
 
 
 def filtered(layer: Layer, where: str | None) -> Layer:
@@ -47,13 +49,29 @@ def occupied(cells: Cells, attributes: pd.DataFrame) -> tuple[Cells, pd.DataFram
     return cells[rows], attributes.iloc[rows].reset_index(drop=True)
 
 
+def _warn_of_blanks(cells: Cells, values: pd.Series) -> None:
+    """For values that often stand for no data, in files that do not say so."""
+    alone = ~(values.isin(values + 1) | values.isin(values - 1))
+    odd = (values.isin(_BLANKS) & alone) | (values.astype(float).abs() > 1e30)
+    corners = cells.features[0, cells.band.codes[[0, 0, -1, -1], [0, -1, 0, -1]]]
+    odd |= (values == 0) & (corners == values.index.to_numpy()[:, None]).all(axis=1)
+    if odd.any() and not odd.all():
+        value, share = values[odd].iloc[0], cells.counts()[odd][0] / cells.counts().sum()
+        warn(
+            f"{share:.1%} of the raster's cells are {value:.10g}, and count as ground. If that "
+            f'stands for no data, leave them out with `where`: "value <> {value:.10g}".'
+        )
+
+
 def _raster_parts(band: Band, rows: pd.DataFrame, crs: str) -> Parts:
     cells, attributes = occupied(Cells.of(band, rows.index.to_numpy(), crs), rows)
     if not len(cells):
         raise FrameError(
-            "The raster has no cell with data. Check its no-data value and any `where` filter.",
+            "The raster has no cell with data that passes any `where` filter. Check that, and its "
+            "no-data value: `mastersample inspect` lists its values.",
             field="frame",
         )
+    _warn_of_blanks(cells, attributes["value"])
     check_coordinates(shapely.get_coordinates(cells.outline()), crs)
     return cells, attributes, crs, "polygon"
 

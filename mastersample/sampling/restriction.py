@@ -193,7 +193,9 @@ def restricted(
         if how.within is None and how.avoid is None:
             return frame
         left = cut_raster(frame, lambda zones: restricted(zones, how, design, crs, centres))
-        return _check_left(left, "avoid" if how.within is None else "within")
+        if not len(left) and how.within is not None and how.avoid is not None:
+            restricted(frame, how._replace(avoid=None, avoid_distance=None), design, crs, centres)
+        return _check_left(left, "within" if how.avoid is None else "avoid")
     is_world, is_finite = frame.on_world is not None, frame.kind == "point" or design.selects_units
     is_cut = not is_finite or design.per_unit is not None
     rule = how.within_rule or ("touches" if is_cut else "centre")

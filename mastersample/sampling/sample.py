@@ -260,7 +260,7 @@ class Sample:
             return
         from mastersample.output.field_pack.pack import field_pack
 
-        facts = {"Sample": self.title()}
+        facts = {"Sample" if occasion is None else "Whole sample": self.title()}
         if self.design.revisit is not None:
             facts["Revisit plan"] = self.design.revisit
         stratum = self.realised.population.strata.column

@@ -137,3 +137,15 @@ def test_one_seed_on_two_like_frames_is_warned_of():
     samples = [ms.draw(frame, method="srs", seed=3, n=40) for frame in frames]
     with pytest.warns(ms.MasterSampleWarning, match="drawn with one seed"):
         ms.combine(*(ms.Survey(filled(sample), design=sample) for sample in samples))
+
+
+def test_an_occasion_that_has_lost_a_row_still_speaks_for_the_other_panels():
+    plan = {"panels": [20] * 6, "revisit": "[1-0, (1-4)^5]", "oversample": 5}
+    sample = ms.draw(ms.examples.park(), "nz-south", **plan)
+    rows = sample.table_for(1).rows.query("site_use == 'base'").assign(status="Sampled", v="1")
+    with pytest.warns(ms.MasterSampleWarning, match="which stand for 98% of the frame"):
+        extent = ms.Survey(rows[1:]).extent()["estimate"].item()
+    assert extent == pytest.approx(sample.weight[:120].sum() * 39 / 40)
+    rows.loc[3, "v"] = "45%"
+    with pytest.raises(ms.MasterSampleError, match=rf"row 4 \({rows['label'][3]}\)"):
+        ms.Survey(rows).mean("v")

@@ -253,9 +253,21 @@ def test_refusals(tmp_path, cover):
         ({"where": "value = 9"}, "no cell with data"),
         ({"within": shapely.box(X - 9e3, Y, X - 8e3, Y + 9)}, "None of the frame lies `within`"),
         ({"within": shapely.box(X, Y + 3450, X + 900, Y + 3550)}, "None of the frame lies"),
+        ({"within": AREA, "avoid": cover}, "None of the frame is clear of `avoid`"),
         ({"legacy": cover}, "Sites are points"),
     ):
         with pytest.raises(ms.FrameError, match=message):
             ms.draw(cover, "nz-south", 5, **options)
     with pytest.raises(ms.TableError, match="is a raster"):
         ms.Survey(cover)
+
+
+@pytest.mark.parametrize(("dtype", "blank"), [("float32", -9999), ("uint8", 255), ("uint8", 0)])
+def test_undeclared_no_data_is_warned_of_and_inspected(tmp_path, dtype, blank):
+    values = np.pad(np.where(COVER, COVER, blank), 1, constant_values=blank)
+    path = written(tmp_path / "a.tif", values, dtype=dtype, nodata=None)
+    with pytest.warns(ms.MasterSampleWarning, match=f"cells are {blank}, and count as ground"):
+        ms.draw(path, "nz-south", 5)
+    layer = ms.inspect(path, where=f"value <> {blank}").layers[0]
+    assert layer.cells == np.count_nonzero(COVER) and not layer.warnings
+    assert layer.columns[0].values == {str(v): (v == COVER).sum() for v in (3, 7, 40)}

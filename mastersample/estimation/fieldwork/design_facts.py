@@ -38,6 +38,8 @@ class DesignFacts(NamedTuple):
     is_bare: bool = False
     base_n: Floats | None = None
     first_n: Floats | None = None
+    #: The share of its stratum's base sample that is in the table's panels.
+    in_panels: Floats | float = 1.0
     classes: Labels | None = None
     class_n: Floats | None = None
     frame_n: Floats | None = None
@@ -105,6 +107,27 @@ def _is_whole(records: Records, columns: FieldTable, base_n: Floats) -> bool | N
         return False
     found = records.counts(groups, planned)[groups.codes]
     return bool(np.allclose(found[planned], wanted[planned]))
+
+
+def _in_panels(records: Records, columns: FieldTable, base_n: Floats) -> Floats | float:
+    """`DesignFacts.in_panels`. A panel with no row is for another occasion.
+
+    But in a table that has lost most of its rows, as to a filter, it may just have been unlucky.
+    """
+    strata, planned, panels = records.strata, records.planned, records.panels()
+    if (sizes := columns.usual_numbers("panel_n")) is None or not panels.names:
+        return 1.0
+    groups = strata.crossed(panels)
+    if not planned.any() or (groups.codes[planned] < 0).any() or not (sizes[planned] > 0).all():
+        return 1.0
+    first = np.zeros(len(planned), bool)
+    first[np.flatnonzero(planned)[np.unique(groups.codes[planned], return_index=True)[1]]] = True
+    due = strata.totals(first, np.nan_to_num(sizes))
+    is_occasion = 2 * records.counts(strata, planned).sum() > due.sum()
+    if not is_occasion or not _is_constant(base_n, strata.codes, planned):
+        return 1.0
+    share = ratio(due[strata.codes], base_n)
+    return np.where(share > 0, np.minimum(share, 1), 1)
 
 
 def _is_constant(values: Floats, groups: Ints, rows: Bools) -> bool:
@@ -234,7 +257,9 @@ def design_facts(records: Records, sample: Sample | None, places: Ints | None) -
         facts = facts._replace(draw_prob=_unrounded(records, facts.draw_prob, counted))
     if facts.base_n is None:
         return facts
-    return facts._replace(is_whole=_is_whole(records, columns, facts.base_n))
+    is_whole = _is_whole(records, columns, facts.base_n)
+    in_panels = _in_panels(records, columns, facts.base_n) if is_whole is False else 1.0
+    return facts._replace(is_whole=is_whole, in_panels=in_panels)
 
 
 def chances_among(texts: pd.Series, results: FieldTable, rows: Ints, reserves: Floats) -> Floats:
@@ -285,3 +310,14 @@ def doubt_of_extent(records: Records, facts: DesignFacts) -> tuple[str, bool] | 
     if panels and not (records.use == OVER).any():
         return "The table may hold only one occasion's panels", len(panels) == 1
     return None
+
+
+def listed_share(records: Records, facts: DesignFacts) -> float | None:
+    """About how much of their strata a table's base sites stand for, if some have no row."""
+    if facts.is_whole is not False or facts.base_n is None or not records.planned.any():
+        return None
+    listed = records.counts(records.strata, records.planned)[records.strata.codes]
+    weight = (records.weight / facts.in_panels)[records.planned]
+    shares = ratio(listed / facts.in_panels, facts.base_n)[records.planned]
+    whole = ratio(weight, shares).sum()
+    return float(weight.sum() / whole) if weight.sum() < whole else None

@@ -13,6 +13,7 @@ from mastersample.estimation.fieldwork.area_weights import area_weights, check_a
 from mastersample.estimation.fieldwork.design_facts import (
     design_facts,
     doubt_of_extent,
+    listed_share,
 )
 from mastersample.estimation.fieldwork.design_match import matched_places, reconciled, stratum_sizes
 from mastersample.estimation.fieldwork.fallbacks import ALL, Fallbacks, named_group
@@ -268,11 +269,14 @@ class Fieldwork:
                 f"{self._doubt[0]}. {subject} take all of `frame_size` to be like the sites in the "
                 "table, which is wrong if any of the others was non-target. Keep every row."
             )
+        share = listed_share(self.records, self.facts)
         remedy = "Keep every row of the site table, or give `design` or `frame_size`."
         if self.options.where:
             remedy = f"{checks.USE_BY} If it picks an occasion, give `design` or `frame_size`."
         return (
-            f"{self._doubt[0]}. {subject} rest on the weights of the base sites in the table. "
+            f"{self._doubt[0]}. {subject} rest on the weights of the base sites in the table"
+            + ("" if share is None else f", which stand for {share:.0%} of the frame")
+            + ". "
             + remedy
         )
 

@@ -12,6 +12,7 @@ from mastersample.crs import LON_LAT, equal_area_crs, transform
 from mastersample.errors import FrameError, TableError, listing
 from mastersample.estimation.options import SurveyOptions
 from mastersample.names import label, natural_order, plain_name
+from mastersample.output.table import LABEL_COLUMNS
 from mastersample.readers.cell_types import status_codes
 from mastersample.readers.filters import matching_rows
 from mastersample.readers.tables import coordinate_columns, find_column, read_table
@@ -142,9 +143,14 @@ class FieldTable:
         return self.take(np.flatnonzero(keep))
 
     def named(self, rows: Any) -> str:
-        """Rows as a message names them: counted from 1, below the heading."""
+        """Rows as a message names them: counted from 1, below the heading, and with labels."""
         lines = self.lines[rows]
-        return f"row{'s' * (len(lines) > 1)} {listing(lines, 8)}"
+        text = f"row{'s' * (len(lines) > 1)} {listing(lines, 8)}"
+        name = next((name for name in LABEL_COLUMNS if name in self.table), None)
+        if name is None or "site_use" not in self.table:
+            return text
+        labels = self.table[name].iloc[np.arange(len(self.lines))[rows]].dropna()
+        return f"{text} ({listing(labels, 8)})" if 0 < len(labels) == len(lines) else text
 
     def usual(self, *names: str) -> str | None:
         """The first column that has one of these names, whatever its case and punctuation."""

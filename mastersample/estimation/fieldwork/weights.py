@@ -160,7 +160,9 @@ def _growth(
     """`Weights.growth` and `Weights.planned`, before any scaling to known extents."""
     strata = records.strata
     listed = records.counts(strata, records.in_base)[strata.codes]
-    planned = facts.base_n if facts.is_whole and facts.base_n is not None else listed
+    planned = listed / facts.in_panels
+    if facts.is_whole and facts.base_n is not None:
+        planned = facts.base_n
     found = records.counts(strata, evaluated)[strata.codes]
     planned = np.where(planned > 0, planned, found)
     growth = _design_growth(records, facts, evaluated, planned)

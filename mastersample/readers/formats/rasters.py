@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mastersample.arrays import Bools
-from mastersample.errors import FrameError, LimitError
+from mastersample.errors import FrameError, LimitError, warn
 from mastersample.kernels.compiling import thread_count
 from mastersample.limits import current_limits
 from mastersample.progress import tracked
@@ -83,6 +83,11 @@ def _layer(dataset: Any) -> Layer:
         raise FrameError("The raster does not say where it is. Save it as a GeoTIFF from a GIS.")
     if dataset.dtypes[0].startswith("complex"):
         raise FrameError("The raster holds complex numbers. Give one of classes or amounts.")
+    if dataset.count > 1:
+        warn(
+            f"The raster has {dataset.count} bands, and only the first is used. If it is a picture "
+            "of a map, get the classes that it was made from."
+        )
     kind = np.dtype(dataset.dtypes[0])
     # The limit is on cells of eight bytes, and a code takes four at most.
     current_limits().check_raster(dataset.width * dataset.height, times=8 // min(kind.itemsize, 4))

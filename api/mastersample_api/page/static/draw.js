@@ -29,7 +29,7 @@ function describeFrame(found, outline) {
   showList(byId("frame-warnings"), found?.warnings.map((text) => worded(form, text)) ?? []);
   if (!found) return;
   const columns = found.columns.length ? `, with ${plural(found.columns.length, "column")}` : "";
-  byId("frame-summary").textContent = plural(found.features, found.kind) + columns;
+  byId("frame-summary").textContent = found.cells ? `A raster of ${plural(found.cells, "cell")} with data` : plural(found.features, found.kind) + columns;
   showTable(byId("column-table"), found.columns.map(columnRow));
 }
 
