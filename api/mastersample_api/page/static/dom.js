@@ -29,7 +29,9 @@ const ROWS_AT_A_TIME = 200;
 // A table of the columns that have a value in some row. `cell` may give a node for a cell.
 export function showTable(holder, rows, cell = () => null) {
   const names = Object.keys(rows[0] ?? {}).filter((name) => rows.some((row) => row[name] != null));
-  const kinds = names.map((name) => rows.some((row) => typeof row[name] === "number") && "number");
+  // A phone has room for an estimate and its limits only without these.
+  const isMinor = (name) => names.includes("lower") && (name === "n" || name === "std_error" || rows.every((row) => row[name] === "All"));
+  const kinds = names.map((name) => [rows.some((row) => typeof row[name] === "number") && "number", isMinor(name) && "minor"].filter(Boolean).join(" "));
   const head = names.map((name, i) => element("th", { scope: "col", class: kinds[i] }, name));
   const body = element("tbody");
   const more = element("button", { type: "button", class: "quiet", onclick: addRows });
