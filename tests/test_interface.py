@@ -21,7 +21,7 @@ HEAVY = (
     *("alembic", "geopandas", "gunicorn", "matplotlib", "openpyxl", "pandas", "pyogrio"),
     *("rasterio", "rich", "scipy", "waitress", "xlrd"),
     # These are ours, and load one of the above or Flask.
-    *("mastersample.output.plots.figures", "mastersample_api"),
+    *("mastersample.output.plots.figures", "mastersample.output.field_pack", "mastersample_api"),
 )
 
 

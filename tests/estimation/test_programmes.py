@@ -44,7 +44,7 @@ def test_a_revisit_may_have_another_fix_or_another_crs():
     for second in (fixes, later.drop(columns=["x", "y"]), later.eval("x = 3.28 * x + 1e5")):
         assert ms.change(first, second, "v")["n_revisited"][0] == 30
     later.loc[4, "x"] += 400
-    with warns("row 5 are far from the earlier ones with their ids"):
+    with warns(r"row 5 \(GRTS-5\) are far from the earlier ones with their ids"):
         assert ms.change(first, later, "v")["n_revisited"][0] == 29
 
 
@@ -60,7 +60,7 @@ def test_near_sites_tried_for_a_non_target_one_change_no_extent():
     rows = grts(n=20, near=1)
     status = np.where(rows["site_use"] == "base", "Sampled", None)
     status[:4], status[20:24] = "Non-target", "Sampled"
-    with warns("near sites in rows 21, 22, 23, 24 are left out"):
+    with warns(r"near sites in rows 21, 22, 23, 24 \(G1N-1, .*\) are left out"):
         assert_allclose(ms.Survey(rows.assign(status=status)).extent()["estimate"], 0.8 * AREA)
 
 
