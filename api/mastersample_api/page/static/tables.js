@@ -8,9 +8,6 @@ import { numberIn } from "./forms.js";
 export const tables = [];
 
 export function addTables(files) {
-  // A file that is chosen again takes the place of its older self.
-  const again = ({ file }) => files.some(({ name, size }) => name === file.name && size === file.size);
-  tables.splice(0, tables.length, ...tables.filter((table) => !again(table)));
   tables.push(...files.map((file) => ({ file, year: /(?<!\d)(?:19|20)\d\d(?!\d)/.exec(file.name)?.[0] ?? "" })));
 }
 
