@@ -66,3 +66,11 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if re.search(r"\bkm[lz]\b", item.name.partition("[")[2]):
             item.add_marker(pytest.mark.skip(reason="the peer for KML comes with pyogrio 0.12"))
+
+
+@pytest.fixture(scope="module")
+def driver(tmp_path_factory):
+    from browsers import chromium  # Only the tests of the page need Selenium.
+
+    with chromium(tmp_path_factory.mktemp("profile")) as driver:
+        yield driver

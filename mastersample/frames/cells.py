@@ -19,6 +19,7 @@ from mastersample.crs import WORLD, transform
 from mastersample.errors import FrameError
 from mastersample.frames.coordinate_checks import quarter_turn
 from mastersample.frames.earth import in_space
+from mastersample.frames.matches import lowest_ranked
 from mastersample.frames.rings import rings_of
 from mastersample.kernels.cells import Mosaic, Tiles, reach, survey
 from mastersample.kernels.compiling import in_chunks
@@ -131,11 +132,7 @@ class Cells:
         feature = self.features[zone, self.band.codes[row, column]]
         if (feature == UNKNOWN).any():
             self.check_whole()
-        point, feature = point[feature >= 0], feature[feature >= 0]
-        last_wins = np.argsort(-(feature if rank is None else rank[feature]), kind="stable")
-        found = np.full(len(xy), -1)
-        found[point[last_wins]] = feature[last_wins]
-        return found
+        return lowest_ranked(len(xy), point[feature >= 0], feature[feature >= 0], rank)
 
     def boxes(self, corners: Floats) -> Shapes:
         """Boxes in (u, v) as polygons in the raster's CRS, whose edges bend when projected."""
@@ -181,15 +178,14 @@ class Cells:
 
     @cached_property
     def _pieces(self) -> Pieces:
-        rings, order = rings_of(self.zones, areal=True), np.arange(len(self.zones))
-        rows, columns = self.band.codes.shape
+        order, (rows, columns) = np.arange(len(self.zones)), self.band.codes.shape
         if self.is_uncut:
             return Pieces(np.array([[0.0, rows, 0, 0, columns, columns]]), order, True)
         bounds, band = (
             tuple(shapely.total_bounds(self.zones)),
             (0.0, 0.0, 1.0 * columns, 1.0 * rows),
         )
-        cut = overlay(rings, order, 0 * order, bounds, band, True)
+        cut = overlay(rings_of(self.zones, areal=True), order, 0 * order, bounds, band, True)
         return Pieces(cut.pieces, cut.owner, True)
 
     def _lattice(self, crs: str) -> Floats:

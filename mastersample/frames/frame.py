@@ -24,6 +24,7 @@ from mastersample.frames.cell_shapes import as_polygons, sketched
 from mastersample.frames.cells import Cells
 from mastersample.frames.cleaning import Kind
 from mastersample.frames.from_layer import filtered, read_frame
+from mastersample.frames.matches import lowest_ranked
 from mastersample.frames.projection import project, project_points, reprojected
 from mastersample.frames.rings import rings_of
 from mastersample.kernels.rings import Box, Rings
@@ -188,10 +189,7 @@ class Frame:
         if self.cells is not None:
             return self.cells.features_at(xy, self.crs_text, rank)
         feature, which = shapely.STRtree(shapely.points(xy)).query(self.geometry, "intersects")
-        last_wins = np.argsort(-(feature if rank is None else rank[feature]))
-        found = np.full(len(xy), -1)
-        found[which[last_wins]] = feature[last_wins]
-        return found
+        return lowest_ranked(len(xy), which, feature, rank)
 
     def shapes_near(self, box: Box) -> NDArray[np.object_]:
         """Lines or polygons that hold all of the frame that is in a box."""

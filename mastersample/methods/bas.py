@@ -74,7 +74,7 @@ class Bas(Method):
             z = third_axis(self.master.sequence, sites.master_seq)
             kept = sites.take(np.flatnonzero(z < density_at(sites)))
             if not ((kept.counts < counts) & (sites.counts == asked)).any():
-                return kept.take(np.flatnonzero(kept.place <= counts[kept.stratum]))
+                return kept.first(counts)
             asked *= 2
         raise LimitError(
             "Nearly all of the density is in a tiny part of the frame, so finding the sites would "

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -119,11 +120,17 @@ class RasterBas(RasterOrder):
         ground = Ground(area, np.arange(len(area)), whole.codes)
         return Bas(Request(Population.of(ground, whole, None, NO_RASTER), np.ones(1, int), master))
 
+    @cached_property
+    def _mass(self) -> Floats:
+        """Each stratum's mass, in the CRS where the sites are chosen."""
+        population = self.population
+        areas = self.cells.areas(population.ground.measured_in)
+        return np.bincount(population.strata.codes, population.density * areas).astype(float)
+
     def _scan(self, source: Bas, counts: Ints) -> Sites:
         """The first sites of some strata, all of whose ground the source covers."""
         population, ground = self.population, self.population.ground
-        codes, crs = population.strata.codes, ground.measured_in
-        mass = np.bincount(codes, population.density * self.cells.areas(crs))
+        codes, crs, mass = population.strata.codes, ground.measured_in, self._mass
         parts, found, after, tested = [Sites.none(1)], 0 * counts, 0, 0
         while (short := found < counts).any():
             expected = (counts - found + 4)[short] * (source.population.extent[0] / mass[short])
@@ -152,20 +159,18 @@ class RasterBas(RasterOrder):
     def _find(self, counts: Ints) -> Sites:
         population, cells = self.population, self.cells
         cells.check_whole()
-        crs, codes = population.ground.measured_in, population.strata.codes
         everywhere = population.frame.prepared(
             ("around", self.request.master), lambda: self._around(np.array([cells.box]))
         )
-        mass = np.bincount(codes, population.density * cells.areas(crs))
         parts, common = [], counts.copy()
-        for code in np.flatnonzero(counts * everywhere.population.extent[0] / mass > _MANY):
+        for code in np.flatnonzero(counts * everywhere.population.extent[0] / self._mass > _MANY):
             tiles = self._tiles(population.density)
             boxes = _runs(tiles.masses[code] > 0) * tiles.side
             if np.prod(boxes[:, 2:] - boxes[:, :2], axis=1).sum() < cells.band.codes.size / 2:
                 own, common[code] = counts * (np.arange(len(counts)) == code), 0
                 parts.append(self._scan(self._around(boxes), own))
         sites = Sites.joined([*parts, self._scan(everywhere, common)])
-        return population.localised(sites.sorted_into(codes, len(counts)))
+        return population.localised(sites.sorted_into(population.strata.codes, len(counts)))
 
 
 class RasterGrid(RasterBas):

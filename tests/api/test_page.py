@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from browsers import Page, chromium, needs_browser
+from browsers import Page, needs_browser
 from mastersample_api import Settings, create_app
 from mastersample_api.page.views import add_page_script
 from selenium.webdriver import ActionChains, Keys
@@ -36,12 +36,6 @@ def url(tmp_path_factory):
     add_page_script(app, "/more.js")
     with in_thread(app) as url:
         yield url
-
-
-@pytest.fixture(scope="module")
-def driver(tmp_path_factory):
-    with chromium(tmp_path_factory.mktemp("profile")) as driver:
-        yield driver
 
 
 @pytest.fixture

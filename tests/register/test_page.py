@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from browsers import Page, chromium, needs_browser
+from browsers import Page, needs_browser
 from servers import until
 
 import mastersample as ms
@@ -17,12 +17,6 @@ import("/static/sample.js").then(({ page }) => {
   page.map.eachLayer((layer) => isRing(layer) && found.push(layer.getLatLng().lng));
   done(found);
 });"""
-
-
-@pytest.fixture(scope="module")
-def driver(tmp_path_factory):
-    with chromium(tmp_path_factory.mktemp("profile")) as driver:
-        yield driver
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 import pytest
 import shapely
-from browsers import Page, chromium, needs_browser
+from browsers import Page, needs_browser
 from selenium.webdriver.support.ui import Select
 from servers import until
 
@@ -22,12 +22,6 @@ window.fetch = async (url, options) => {
 TAP_THROUGH = "arguments[0].click(); document.getElementById('field-replace').click()"
 SMALL = """return [...document.querySelectorAll("#field-view :is(button, select, .choices label)")]
   .filter((each) => each.offsetHeight && each.offsetHeight < 44).map((each) => each.outerHTML)"""
-
-
-@pytest.fixture(scope="module")
-def driver(tmp_path_factory):
-    with chromium(tmp_path_factory.mktemp("profile")) as driver:
-        yield driver
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ from mastersample.arrays import Bools, Floats, Ints
 from mastersample.crs import unit_metres
 from mastersample.errors import DesignError, listing, warn
 from mastersample.frames.frame import Frame
+from mastersample.frames.matches import lowest_ranked
 from mastersample.methods.frame_population import Population
 from mastersample.methods.sites import NO_NUMBER, Sites
 from mastersample.names import CROSS, label, plain_name
@@ -98,9 +99,7 @@ def features_at(frame: Frame, points: Frame, rank: Ints | None = None) -> Ints:
         return found
     tree = frame.prepared("tree", lambda: shapely.STRtree(frame.geometry))
     which, feature = tree.query_nearest(points.geometry, max_distance=ON_LINE_METRES * metre)
-    last_wins = np.argsort(-(feature if rank is None else rank[feature]))
-    found[which[last_wins]] = feature[last_wins]
-    return found
+    return lowest_ranked(len(points), which, feature, rank)
 
 
 def is_beyond(frame: Frame, points: Frame) -> Bools:
