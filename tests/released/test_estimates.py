@@ -1,4 +1,7 @@
-"""With compat="spsurvey", estimates are those of 0.1.0, which wrote 1/estimates.csv."""
+"""Estimates are those of 0.2.0 and, with compat="spsurvey", those of 0.1.0.
+
+Each release wrote the estimates.csv in its folder.
+"""
 
 from pathlib import Path
 
@@ -6,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from released import surveys
 
 import mastersample as ms
 
@@ -53,3 +57,25 @@ def figures(name, **options):
 def test_past_reports_can_be_reproduced(name):
     expected = pd.read_csv(Path(__file__).parent / "1" / "estimates.csv").query("design == @name")
     assert_allclose(figures(name, compat="spsurvey"), expected[FIGURES], rtol=1e-8, atol=1e-9)
+
+
+@pytest.fixture(scope="module")
+def pinned():
+    return pd.read_csv(Path(__file__).parent / "2" / "estimates.csv").groupby("case")
+
+
+def assert_as_pinned(found, expected):
+    assert found["call"].tolist() == expected["call"].tolist()
+    assert_allclose(found[surveys.FIGURES], expected[surveys.FIGURES], rtol=1e-7, atol=1e-9)
+
+
+@pytest.mark.parametrize("case", surveys.CASES, ids=lambda case: surveys.case_name(*case))
+def test_estimates_errors_and_limits_are_unchanged(case, pinned):
+    found = surveys.figures(surveys.calls(*case))
+    assert_as_pinned(found, pinned.get_group(surveys.case_name(*case)))
+
+
+@pytest.mark.parametrize("name", surveys.COMBINED)
+def test_those_of_combined_surveys_are_unchanged(name, pinned):
+    found = surveys.figures(surveys.combined_calls(surveys.COMBINED[name]))
+    assert_as_pinned(found, pinned.get_group(name))

@@ -59,4 +59,26 @@ def test_commands_and_flags():
 def test_routes():
     rules = create_app(Settings()).url_map.iter_rules()
     routes = {f"{method} {rule.rule}" for rule in rules for method in rule.methods}
-    assert {line for line in LINES if " /" in line} <= routes
+    assert {line for line in LINES if re.match("[A-Z]+ /", line)} <= routes
+
+
+def request_fields():
+    """The names in each operation's query and body."""
+    document = create_app(Settings()).test_client().get("/openapi.json").json
+    schemas, found = document["components"]["schemas"], {}
+    for path, operations in document["paths"].items():
+        for method, operation in operations.items():
+            names = {parameter["name"] for parameter in operation.get("parameters", ())}
+            for content in operation.get("requestBody", {}).get("content", {}).values():
+                schema = content.get("schema", {})
+                schema = schemas.get(schema.get("$ref", "").rpartition("/")[2], schema)
+                names |= set(schema.get("properties", ()))
+            found[f"{method.upper()} {path}"] = names
+    return found
+
+
+def test_the_fields_of_requests():
+    found = request_fields()
+    for line in (line for line in LINES if line.startswith("?")):
+        _, method, path, *names = line.split()
+        assert set(names) <= found[f"{method} {path}"], line
