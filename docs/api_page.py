@@ -12,8 +12,8 @@ from mastersample_api.register import Register
 from typing_extensions import TypeAliasType
 
 import mastersample as ms
-from mastersample.keywords import described, keywords_of, type_text
-from mastersample.models import Model
+from mastersample.interface.keywords import described, keywords_of, type_text
+from mastersample.interface.models import Model
 
 PAGE = Path(__file__).with_name("api.md")
 

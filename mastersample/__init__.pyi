@@ -1,5 +1,5 @@
 from . import examples as examples
-from .crs import CrsLike as CrsLike
+from .core.crs import CrsLike as CrsLike
 from .diagnostics.balance import balance as balance
 from .diagnostics.balance import plot_balance as plot_balance
 from .diagnostics.comparison import Comparison as Comparison
@@ -42,10 +42,10 @@ from .readers.tables import TableSource as TableSource
 from .sampling.design import Design as Design
 from .sampling.draw import draw as draw
 from .sampling.draw import replay as replay
-from .sampling.master_sites import cell_ranks as cell_ranks
-from .sampling.overlap import overlap as overlap
-from .sampling.ranking import rank as rank
 from .sampling.rules.revisits import RevisitPlan as RevisitPlan
 from .sampling.sample import BoundaryChange as BoundaryChange
 from .sampling.sample import Sample as Sample
+from .sampling.sharing.master_sites import cell_ranks as cell_ranks
+from .sampling.sharing.overlap import overlap as overlap
+from .sampling.sharing.ranking import rank as rank
 from .version import __version__ as __version__

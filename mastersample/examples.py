@@ -15,7 +15,7 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
-from mastersample.arrays import Floats
+from mastersample.core.arrays import Floats
 from mastersample.errors import OutputError
 from mastersample.output.atomic import StrPath, whole_file
 from mastersample.sampling.draw import draw

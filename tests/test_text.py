@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import mastersample as ms
-from mastersample.text import TEXT, as_floats
+from mastersample.core.text import TEXT, as_floats
 
 ROOT = Path(__file__).parents[1]
 

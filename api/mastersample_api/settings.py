@@ -9,8 +9,8 @@ from flask import current_app
 from pydantic import Field, field_validator
 
 from mastersample.errors import MasterSampleError
+from mastersample.interface.models import Model
 from mastersample.limits import Limits
-from mastersample.models import Model
 
 PREFIX = "MASTERSAMPLE_"
 MEGABYTE = 1_000_000

@@ -11,7 +11,7 @@ import click
 
 from mastersample.cli.terminal import showing_progress
 from mastersample.errors import MasterSampleError, MasterSampleWarning
-from mastersample.r_names import r_hint
+from mastersample.interface.r_names import r_hint
 from mastersample.version import __version__
 
 # The summaries are here, so that --help imports no command.

@@ -8,7 +8,7 @@ import click
 import mastersample as ms
 from mastersample.cli.options import design_options, frame_options, given, read_options
 from mastersample.cli.outputs import Outputs, output_options
-from mastersample.keywords import INPUT_HELP
+from mastersample.interface.keywords import INPUT_HELP
 
 
 @click.command("draw")

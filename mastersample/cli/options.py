@@ -9,9 +9,9 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import click
 
+from mastersample.core.names import CROSS
 from mastersample.errors import DesignError
-from mastersample.keywords import INPUT_HELP
-from mastersample.names import CROSS
+from mastersample.interface.keywords import INPUT_HELP
 from mastersample.sampling.design import Design
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -10,7 +10,7 @@ import click
 import mastersample as ms
 from mastersample.cli.options import Value, frame_options
 from mastersample.cli.terminal import say
-from mastersample.crs import crs_name
+from mastersample.core.crs import crs_name
 from mastersample.masters.registry import FOLDER_VARIABLE, check_name_is_free
 
 

@@ -4,7 +4,7 @@ import click
 
 import mastersample as ms
 from mastersample.cli.terminal import say_table
-from mastersample.text import TEXT
+from mastersample.core.text import TEXT
 
 
 @click.command("schedule")

@@ -6,7 +6,7 @@ import click
 
 from mastersample.cli.options import given
 from mastersample.cli.terminal import say
-from mastersample.progress import listener
+from mastersample.core.progress import listener
 
 
 @click.command("serve")

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from mastersample.progress import listener
+from mastersample.core.progress import listener
 
 _QUIET_SECONDS = 1.0
 

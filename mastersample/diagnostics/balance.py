@@ -9,29 +9,25 @@ import pandas as pd
 import shapely
 from typing_extensions import TypeAliasType
 
-from mastersample.arrays import Floats, Ints
-from mastersample.crs import CrsLike
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.crs import CrsLike
+from mastersample.core.progress import tracked
 from mastersample.diagnostics.voronoi import METRICS, metrics, shares
 from mastersample.errors import DesignError, FrameError, listing, warn
-from mastersample.frames.density_rasters import read_density
 from mastersample.frames.frame import Frame, FrameSource
-from mastersample.frames.groups import Groups, group_by
-from mastersample.frames.points import read_points
-from mastersample.keywords import Option, takes
+from mastersample.frames.operations.cutting import as_vectors
+from mastersample.frames.operations.groups import Groups, group_by
+from mastersample.frames.operations.points import read_points
+from mastersample.frames.operations.world import unit_points
+from mastersample.interface.keywords import Option, takes
 from mastersample.methods.frame_population import Population
 from mastersample.methods.ground import EVERYWHERE
 from mastersample.output import plots
-from mastersample.progress import tracked
+from mastersample.readers.rasters.densities import read_density
 from mastersample.readers.tables import TableSource
-from mastersample.sampling.box_fit import clipping_box, inside_box
 from mastersample.sampling.design import Design
-from mastersample.sampling.inputs import (
-    RasterSource,
-    draw_keywords,
-    read_frame,
-    unit_points,
-)
-from mastersample.sampling.raster_frames import as_vectors
+from mastersample.sampling.inputs.box_fit import clipping_box, inside_box
+from mastersample.sampling.inputs.gathering import RasterSource, draw_keywords, read_frame
 from mastersample.sampling.rules.strata import ground_of, population_of
 from mastersample.sampling.rules.uses import BASE, LEGACY, spare_rows
 from mastersample.sampling.sample import Sample
@@ -97,14 +93,7 @@ def _strata_of(points: Frame, frame: Frame, strata: Groups) -> Ints:
         own = group_by(points, strata.column, "stratum")
         places = strata.match({text: i for i, text in enumerate(own.labels)}, "sites", default=-1)
         return np.array([places.index(i) for i in range(len(own.labels))])[own.codes]
-    if frame.kind == "point":
-        from scipy.spatial import KDTree
-
-        return np.asarray(strata.codes[KDTree(frame.xy).query(points.xy)[1]])
-    if frame.cells is not None and (found := frame.polygon_at(points.xy)).min() >= 0:
-        return np.asarray(strata.codes[found])
-    tree = frame.prepared("tree", lambda: shapely.STRtree(frame.geometry))
-    return np.asarray(strata.codes[tree.query_nearest(points.geometry, all_matches=False)[1]])
+    return np.asarray(strata.codes[frame.shapes.nearest(points.xy)])
 
 
 def _check_near(xy: Floats, frame: Frame) -> None:
@@ -141,9 +130,9 @@ def place(sites: Any, source: Any, sites_crs: Any, density: Any, options: dict[s
     given = read_frame(source, region, **reading)
     frame = given.projected(sample.frame.crs_text if sample else None)
     design = Design(n=1, **options)
-    if frame.cells is not None and (design.units or density is not None):
+    if frame.shapes.needs_polygons(edges=design.units or density is not None, square_grid=False):
         frame = as_vectors(frame, units=design.units).projected(frame.crs_text)
-    elif frame.cells is not None and region is not None:
+    elif region is not None and frame.shapes.is_areal and not frame.shapes.measures_within_box:
         frame = inside_box(frame, region, None)
     drawn_from = unit_points(frame) if design.units else frame
     box = clipping_box(frame, region) if region else EVERYWHERE

@@ -11,18 +11,18 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from mastersample.core.progress import listener, tracked
 from mastersample.diagnostics.balance import base_sites
 from mastersample.diagnostics.voronoi import METRICS, metrics, shares
 from mastersample.errors import DesignError, collected_warnings, listing, warn
 from mastersample.frames.frame import Frame, FrameSource
+from mastersample.interface.keywords import Option, takes
+from mastersample.interface.models import Model
 from mastersample.kernels.hashing import derive
-from mastersample.keywords import Option, takes
 from mastersample.masters.definitions import MasterSample
-from mastersample.models import Model
 from mastersample.output import plots
-from mastersample.progress import listener, tracked
 from mastersample.sampling.draw import draw
-from mastersample.sampling.inputs import Counts, draw_keywords
+from mastersample.sampling.inputs.gathering import Counts, draw_keywords
 from mastersample.sampling.sample import Sample
 
 if TYPE_CHECKING:
@@ -161,7 +161,7 @@ def compare(
         )
     reading = {key: options.pop(key) for key in ("crs", "layer", "where") if key in options}
     projected = Frame.read(frame, **reading).projected()
-    is_areal = projected.kind == "polygon" and not (options.get("units") or options.get("per_unit"))
+    is_areal = projected.shapes.is_areal and not (options.get("units") or options.get("per_unit"))
     own = "bas" if is_areal else "halving"
     if methods is None:
         methods = [own, "grts", "srs"]

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mastersample.arrays import Floats
-from mastersample.crs import LON_LAT, CrsLike, crs_name, parse_crs, transform
+from mastersample.core.crs import LON_LAT, CrsLike, crs_name, parse_crs, transform
+from mastersample.core.names import label
+from mastersample.core.text import TEXT
 from mastersample.errors import (
     FrameError,
     MasterSampleError,
@@ -17,16 +18,13 @@ from mastersample.errors import (
     collected_warnings,
     listing,
 )
-from mastersample.frames.coordinate_columns import with_wkt
 from mastersample.frames.frame import Frame, FrameSource
-from mastersample.frames.from_layer import filtered
-from mastersample.names import label
 from mastersample.output.atomic import StrPath
+from mastersample.readers.features import filtered, with_wkt
 from mastersample.readers.files import open_layers
 from mastersample.readers.layers import Layer, choose, main_layers
 from mastersample.readers.sources import is_path, open_source
-from mastersample.sampling.box_fit import regions_covering
-from mastersample.text import TEXT
+from mastersample.sampling.inputs.box_fit import regions_covering
 
 Bounds = tuple[float, float, float, float]
 
@@ -182,8 +180,10 @@ def _columns(table: pd.DataFrame) -> list[ColumnInfo]:
     return [describe_column(values) for _, values in table.items()]
 
 
-def _in_cells(frame: Frame, counts: Floats) -> dict[str, Any]:
+def _in_cells(frame: Frame) -> dict[str, Any]:
     """A raster's facts, with each value's cells in place of its one row."""
+    if (counts := frame.shapes.cell_counts()) is None:
+        return {}
     columns = _columns(frame.attributes)
     for place, (_, values) in enumerate(frame.attributes.items()):
         if columns[place].values is not None:
@@ -203,7 +203,7 @@ def _facts(frame: Frame) -> dict[str, Any]:
         "lon_lat_bounds": _lon_lat_bounds(frame),
         "columns": _columns(frame.attributes),
         "regions": [master.name for master in regions_covering(frame)],
-    } | ({} if frame.cells is None else _in_cells(frame, frame.cells.counts()))
+    } | _in_cells(frame)
 
 
 def _raw_facts(layer: Layer) -> dict[str, Any]:

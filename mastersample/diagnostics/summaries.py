@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from mastersample.core.text import TEXT
 from mastersample.errors import FrameError
 from mastersample.frames.frame import READING, Frame, FrameSource
-from mastersample.keywords import Option, takes
-from mastersample.methods.ground import Ground
+from mastersample.interface.keywords import Option, takes
+from mastersample.methods.ground import measured
 from mastersample.output import plots
-from mastersample.text import TEXT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +55,7 @@ def frame_summary(
     groups = rows.groupby(keys or [pd.Series("All", rows.index, name="group")], dropna=False)
     codes = groups.ngroup().to_numpy(np.int64)
     extent = np.bincount(
-        codes, Ground(projected, np.argsort(codes, kind="stable"), 0 * codes).extent
+        codes, measured(projected, np.argsort(codes, kind="stable"), 0 * codes).extent
     )
     table = groups.size().to_frame("features")
     return table.assign(extent=extent, share=extent / (extent.sum() or 1))

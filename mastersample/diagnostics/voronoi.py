@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mastersample.arrays import Floats
+from mastersample.core.arrays import Floats
 from mastersample.kernels.voronoi import nearest_masses
 from mastersample.methods.frame_population import Population
 from mastersample.methods.grts.probabilities import capped
@@ -22,7 +22,7 @@ _NODES_A_SITE, _MOST_NODES = 400, 4**10
 def _nodes(population: Population, stratum: int, size: int) -> tuple[Floats, Floats]:
     """A stratum's points, or places all over its cells, with their parts of a sample's size."""
     frame = population.frame
-    if frame.cells is None:
+    if frame.shapes.is_finite:
         members = population.members.within(stratum)
         density = population.density[members]
         return frame.xy[members], capped(density, min(size, int(np.count_nonzero(density))))
@@ -42,7 +42,7 @@ def shares(population: Population, stratum: int, xy: Floats) -> Floats:
     distinct = np.column_stack([places.real, places.imag])
     frame = population.frame
     masses: NDArray[Any]
-    if frame.kind == "point" or frame.cells is not None:
+    if not population.ground.has_pieces:
         from scipy.spatial import KDTree
 
         nodes, chances = _nodes(population, stratum, len(xy))

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Floats
+from mastersample.core.arrays import Floats
+from mastersample.core.names import natural_order
+from mastersample.core.progress import tracked
+from mastersample.core.text import TEXT
 from mastersample.errors import (
     EstimateError,
     MasterSampleError,
@@ -24,11 +27,8 @@ from mastersample.estimation.statistics.change import changes
 from mastersample.estimation.statistics.occasions import statistic_of
 from mastersample.estimation.statistics.trend import FEWEST_YEARS, Trend, fit_trend
 from mastersample.estimation.survey import SURVEY_KEYWORDS, By, DesignSource, Survey, as_sample
-from mastersample.keywords import Option, takes
-from mastersample.names import natural_order
-from mastersample.progress import tracked
+from mastersample.interface.keywords import Option, takes
 from mastersample.readers.tables import TableSource
-from mastersample.text import TEXT
 
 #: More than this in a trend come from a column that does not hold years.
 MOST_YEARS = 500

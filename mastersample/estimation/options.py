@@ -4,9 +4,9 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
+from mastersample.core.names import label
 from mastersample.errors import EstimateError, MasterSampleError
-from mastersample.models import Model
-from mastersample.names import label
+from mastersample.interface.models import Model
 
 OF_NUMBERS = ("mean", "total", "percentiles", "cdf")
 OF_CATEGORIES = ("proportions", "extent")

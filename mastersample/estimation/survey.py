@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from typing_extensions import TypeAliasType
 
-from mastersample import display
-from mastersample.arrays import Floats
+from mastersample.core.arrays import Floats
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork
 from mastersample.estimation.fieldwork.table import FieldTable
@@ -24,7 +23,8 @@ from mastersample.estimation.statistics.percentiles import PERCENTS, percentiles
 from mastersample.estimation.statistics.risk import risks
 from mastersample.estimation.statistics.status import estimates
 from mastersample.estimation.statistics.tidy import tidy_table
-from mastersample.keywords import Keyword, Option, described, keywords_of, takes
+from mastersample.interface import display
+from mastersample.interface.keywords import Keyword, Option, described, keywords_of, takes
 from mastersample.output import plots
 from mastersample.output.atomic import StrPath, check_target, whole_file
 from mastersample.output.estimate_tables import write_tables

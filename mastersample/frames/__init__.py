@@ -1,1 +1,1 @@
-"""Reading, repair and projection of frames; reading of tables."""
+"""A sampling frame: its geometry, how it is made from a layer, and what can be done with it."""

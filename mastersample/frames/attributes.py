@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mastersample.text import TEXT
+from mastersample.core.names import free_name
+from mastersample.core.text import TEXT
 
 _TYPES = {"b": "boolean", "i": "integer", "u": "integer", "f": "number", "M": "time"}
 
@@ -63,3 +64,10 @@ def row_texts(table: pd.DataFrame) -> NDArray[np.object_]:
     cells = [column["values"] for column in sorted(columns, key=lambda column: column["name"])]
     rows = zip(*cells, strict=True) if cells else [()] * len(table)
     return np.array([json.dumps(row) for row in rows], dtype=object)
+
+
+def side_by_side(table: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
+    """A table with more columns. One whose name is taken gets a number after it."""
+    taken = {str(name).casefold() for name in table.columns}
+    more = more.rename(columns=lambda name: free_name(name, taken))
+    return pd.concat([each.reset_index(drop=True) for each in (table, more)], axis=1)

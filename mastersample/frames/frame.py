@@ -15,25 +15,25 @@ from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 from typing_extensions import TypeAliasType
 
-from mastersample import crs as systems
-from mastersample import display
-from mastersample.arrays import Floats, Ints
-from mastersample.crs import CrsLike
+from mastersample.core import crs as systems
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.crs import CrsLike
+from mastersample.core.names import CROSS, label
+from mastersample.core.progress import report
+from mastersample.core.text import TEXT, with_text
 from mastersample.errors import DesignError, FrameError, listing
-from mastersample.frames.cell_shapes import as_polygons, sketched
-from mastersample.frames.cells import Cells
-from mastersample.frames.cleaning import Kind
-from mastersample.frames.from_layer import filtered, read_frame
-from mastersample.frames.matches import lowest_ranked
-from mastersample.frames.projection import project, project_points, reprojected
-from mastersample.frames.rings import rings_of
+from mastersample.frames.geometry.base import Geometry
+from mastersample.frames.geometry.cells import Cells
+from mastersample.frames.geometry.kinds import geometry_of
+from mastersample.frames.loading.from_layer import read_frame
+from mastersample.frames.preparation.cleaning import Kind
+from mastersample.frames.preparation.projection import project_points
+from mastersample.interface import display
+from mastersample.interface.keywords import INPUT_HELP, Keyword, takes
 from mastersample.kernels.rings import Box, Rings
-from mastersample.keywords import INPUT_HELP, Keyword, takes
-from mastersample.names import CROSS, label
-from mastersample.progress import report
+from mastersample.readers.features import filtered
 from mastersample.readers.layers import Layer
 from mastersample.readers.tables import TableSource
-from mastersample.text import TEXT, with_text
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -61,6 +61,8 @@ class Frame:
         One row a feature.
     crs_text : str
         The CRS as a code, a PROJ string or WKT.
+    shapes : Geometry
+        The features' shapes, which answer whatever depends on their kind.
     cells : Cells or None
         For a raster, whose features are its values: the cells, in the raster's own CRS.
     on_world : Frame or None
@@ -69,15 +71,14 @@ class Frame:
 
     def __init__(
         self,
-        shapes: NDArray[Any] | Cells,
+        shapes: NDArray[Any] | Cells | Geometry,
         attributes: pd.DataFrame,
         crs: str,
         kind: Kind,
         on_world: Frame | None = None,
     ):
-        # Points are rows of (x, y), so that millions of them need no geometry objects.
-        self._shapes: Any = shapes
-        self.cells = shapes if isinstance(shapes, Cells) else None
+        self.shapes = geometry_of(shapes, crs, kind)
+        self.cells: Cells | None = getattr(self.shapes, "cells", None)
         self.attributes = with_text(attributes)
         self.crs_text = crs
         self.kind: Kind = kind
@@ -109,9 +110,8 @@ class Frame:
             if crs is None and where is None:
                 return source
             if source.cells is not None and crs is None:
-                return source.take(
-                    filtered(Layer(source.attributes), where).attributes.index.values
-                )
+                kept = filtered(Layer(source.attributes), where)
+                return source.take(kept.attributes.index.values)
             source = source.to_geodataframe()
         report("Reading the frame")
         return cls(*read_frame(source, crs, layer, where))
@@ -141,19 +141,19 @@ class Frame:
         return cls(xy, table, systems.crs_text(crs), "point")
 
     def __len__(self) -> int:
-        return len(self._shapes)
+        return len(self.shapes.data)
 
     def __repr__(self) -> str:
         plural = "" if len(self) == 1 else "s"
-        noun = self.kind if self.cells is None else "raster value"
-        return f"<Frame: {len(self):,} {noun}{plural} in {systems.crs_name(self.crs_text)}>"
+        crs = systems.crs_name(self.crs_text)
+        return f"<Frame: {len(self):,} {self.shapes.noun}{plural} in {crs}>"
 
     def _repr_html_(self) -> str:
         columns = self.attributes.head().to_html() if len(self.attributes.columns) else ""
         return display.card(repr(self)[1:-1], sketch_of(self), columns)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Frame, (self._shapes, self.attributes, self.crs_text, self.kind, self.on_world)
+        return Frame, (self.shapes.data, self.attributes, self.crs_text, self.kind, self.on_world)
 
     @property
     def crs(self) -> CRS:
@@ -163,51 +163,35 @@ class Frame:
     @property
     def geometry(self) -> NDArray[np.object_]:
         """One shapely geometry a feature. A raster's are slow to make, and seldom needed."""
-        if (cells := self.cells) is not None:
-            return self.prepared("polygons", lambda: as_polygons(cells, self.crs_text))
-        shapes: NDArray[np.object_] = self._shapes
-        return np.asarray(shapely.points(shapes)) if self.kind == "point" else shapes
+        return self.shapes.objects
 
     @cached_property
     def outline(self) -> Frame:
         """The frame itself or, for a raster, one polygon around its cells."""
-        if self.cells is None:
-            return self
-        shapes = reprojected(self.cells.outline(), self.cells.crs, self.crs_text)
-        return Frame(shapes, pd.DataFrame(index=range(1)), self.crs_text, self.kind)
+        return with_shapes(self, self.shapes.outline, pd.DataFrame(index=range(1)))
 
     @cached_property
     def for_maps(self) -> Frame:
         """The frame itself or, for a raster, polygons of its cells: coarser ones if it is large."""
-        if self.cells is None:
-            return self
-        shapes = sketched(self.cells, self.crs_text)
-        return Frame(shapes, self.attributes, self.crs_text, self.kind)
+        return with_shapes(self, self.shapes.sketch, self.attributes)
 
     def polygon_at(self, xy: Floats, rank: Ints | None = None) -> Ints:
         """The polygon that holds each place, or -1. Of several, the one of lowest rank."""
-        if self.cells is not None:
-            return self.cells.features_at(xy, self.crs_text, rank)
-        feature, which = shapely.STRtree(shapely.points(xy)).query(self.geometry, "intersects")
-        return lowest_ranked(len(xy), which, feature, rank)
+        return self.shapes.features_of_sites(xy, rank)
 
     def shapes_near(self, box: Box) -> NDArray[np.object_]:
         """Lines or polygons that hold all of the frame that is in a box."""
-        if self.cells is not None:
-            window = self.cells.window(box, self.crs_text)
-            return as_polygons(self.cells, self.crs_text, window)
-        tree = self.prepared("tree", lambda: shapely.STRtree(self.geometry))
-        return np.asarray(self.geometry[tree.query(shapely.box(*box))])
+        return self.shapes.near(box)
 
     @property
     def xy(self) -> Floats:
         """Every vertex of the `outline`, as rows of (x, y). For points, one row a feature."""
-        return np.asarray(self._shapes) if self.kind == "point" else self.outline.rings.xy
+        return self.shapes.xy
 
-    @cached_property
+    @property
     def rings(self) -> Rings:
         """The rings of polygons, or the strands of lines, as flat arrays for the kernels."""
-        return rings_of(self.geometry, areal=self.kind == "polygon")
+        return self.shapes.rings
 
     @cached_property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -239,12 +223,7 @@ class Frame:
 
     def moved(self, target: str, longest: float | None = None) -> Frame:
         """`projected`, made anew, with no edge over the ``longest`` in metres."""
-        shapes = self._shapes
-        if self.kind == "point":
-            shapes = project_points(shapes, self.crs_text, target)
-        elif self.cells is None:
-            shapes = project(shapes, self.crs_text, target, longest)
-        return Frame(shapes, self.attributes, target, self.kind)
+        return Frame(self.shapes.moved(target, longest), self.attributes, target, self.kind)
 
     def _equal_area(self) -> str:
         lon, lat = project_points(self.xy, self.crs_text, systems.LON_LAT).T
@@ -254,7 +233,7 @@ class Frame:
         """A frame of the rows at some positions."""
         attributes = self.attributes.iloc[rows].reset_index(drop=True)
         world = self.on_world and self.on_world.take(rows)
-        return Frame(self._shapes[rows], attributes, self.crs_text, self.kind, world)
+        return Frame(self.shapes.data[rows], attributes, self.crs_text, self.kind, world)
 
     def column(self, name: str, option: str) -> pd.Series:
         """The attribute that an option names: exactly, or else in any letter case.
@@ -315,15 +294,20 @@ FrameSource = TypeAliasType(
 )
 
 
+def with_shapes(frame: Frame, shapes: Geometry, attributes: pd.DataFrame) -> Frame:
+    """A frame of some shapes. If they are this frame's own, it is kept, with its indexes."""
+    return frame if shapes is frame.shapes else Frame(shapes, attributes, shapes.crs, shapes.kind)
+
+
 def with_world(frame: Frame, world: Frame | None) -> Frame:
     """A frame with another `Frame.on_world`, or with none."""
     if world is frame.on_world:
         return frame
-    return Frame(frame._shapes, frame.attributes, frame.crs_text, frame.kind, world)
+    return Frame(frame.shapes, frame.attributes, frame.crs_text, frame.kind, world)
 
 
 def sketch_of(frame: Frame, sites: Floats | None = None) -> str:
     """A small map of a frame, or of some sites in it."""
-    if frame.kind == "point":
+    if frame.shapes.is_finite:
         return display.sketch(frame.bounds, dots=frame.xy if sites is None else sites)
     return display.sketch(frame.bounds, frame.for_maps.geometry, sites)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mastersample.arrays import Floats
+from mastersample.core.arrays import Floats
 from mastersample.kernels.compiling import kernel
 from mastersample.kernels.rings import Rings
 

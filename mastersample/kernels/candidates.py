@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.kernels.compiling import helper, kernel
 from mastersample.kernels.hashing import child, unit
 

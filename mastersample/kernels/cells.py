@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.kernels.compiling import helper, kernel
 from mastersample.kernels.descent import choose, quadrant_box
 from mastersample.kernels.hashing import QUADRANTS, child, permutation, unit

@@ -11,10 +11,10 @@ import numba
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
+from mastersample.core.progress import announce
 from mastersample.kernels.cache import KernelCache
 from mastersample.kernels.first_use import FirstUse
 from mastersample.kernels.uncompiled import uncompiled
-from mastersample.progress import announce
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -54,11 +54,13 @@ def kernel(function: F) -> F:
     # Unless they are stated, a kernel takes the last two from the first helper that calls it.
     options = {"nogil": True, "error_model": "numpy", "_nrt": True, "forceinline": False}
     compiled = numba.njit(**options)(function)
-    # Where no folder for the cache is writable, each process compiles.
-    with contextlib.suppress(RuntimeError):
+    # Both of these replace private parts of Numba. Without them a kernel is a plain njit function,
+    # which each process compiles: as it also must where no folder for the cache is writable.
+    with contextlib.suppress(Exception):
         compiled._cache = KernelCache(function)
-    # Numba calls this only for types that it has no code for, so it costs a warm call nothing.
-    compiled._compile_for_args = FirstUse(compiled)
+    if FirstUse.fits(compiled):
+        # Numba calls this only for types that it has no code for, so it costs a warm call nothing.
+        compiled._compile_for_args = FirstUse(compiled)
     return cast("F", compiled)
 
 

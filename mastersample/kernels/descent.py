@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.kernels.buffers import with_room
 from mastersample.kernels.compiling import helper, kernel
 from mastersample.kernels.hashing import DIGITS, QUADRANTS, child, permutation, unit

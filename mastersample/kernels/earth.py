@@ -5,7 +5,7 @@ They decide sites, so they use only arithmetic that gives the same bits on every
 
 import numpy as np
 
-from mastersample.arrays import Floats
+from mastersample.core.arrays import Floats
 from mastersample.kernels.compiling import helper, kernel
 from mastersample.kernels.pieces import Pieces
 

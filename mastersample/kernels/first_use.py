@@ -79,12 +79,20 @@ class FirstUse:
         self.steps = itertools.repeat(None, STEPS)
         self.in_python: Callable[..., Any] | None = None
 
+    @staticmethod
+    def fits(dispatcher: Any) -> bool:
+        """Whether Numba still has the private method that this replaces, in the form it knows."""
+        code = getattr(getattr(dispatcher, "_compile_for_args", None), "__code__", None)
+        return code is not None and code.co_varnames[:3] == ("self", "args", "kws")
+
     def __call__(self, *arguments: Any) -> Any:
         now = os.environ.get(COMPILE_VARIABLE) == "now"
         plan = "now" if now else _plan.get() or "later"
-        if plan == "now" or not self._can_wait(arguments, plan):
-            return self.compiled(*arguments)
-        return self._attempt
+        # These errors would show that other private parts of Numba have changed.
+        with contextlib.suppress(AttributeError, TypeError):
+            if plan != "now" and self._can_wait(arguments, plan):
+                return self._attempt
+        return self.compiled(*arguments)
 
     def _can_wait(self, arguments: tuple[Any, ...], plan: Plan) -> bool:
         dispatcher, cache = self.dispatcher, self.dispatcher._cache

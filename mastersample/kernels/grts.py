@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.kernels.compiling import kernel
 from mastersample.kernels.hashing import DIGITS, child, permutation, unit
 from mastersample.kernels.rings import Box

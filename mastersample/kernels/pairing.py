@@ -6,7 +6,7 @@ depend on no row order and no library.
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.kernels.compiling import helper, kernel
 
 # Swaps are tried with so many neighbours, and must gain this much, so that they come to an end.

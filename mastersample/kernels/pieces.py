@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.kernels.compiling import helper, kernel
 from mastersample.kernels.raster import Raster, cell_box, window
 from mastersample.kernels.rings import Box, Rings

@@ -6,7 +6,7 @@ passes through a nudged point, so paths between such points cross edges cleanly.
 
 import numpy as np
 
-from mastersample.arrays import Floats
+from mastersample.core.arrays import Floats
 from mastersample.kernels.compiling import helper, kernel
 from mastersample.kernels.rings import Box
 

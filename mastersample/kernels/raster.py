@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mastersample.arrays import Floats
+from mastersample.core.arrays import Floats
 from mastersample.kernels.compiling import helper, kernel
 from mastersample.kernels.rings import Box
 

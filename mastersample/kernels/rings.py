@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mastersample.arrays import Bools, Floats, Ints
+from mastersample.core.arrays import Bools, Floats, Ints
 
 Box = tuple[float, float, float, float]
 

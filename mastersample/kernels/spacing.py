@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mastersample.arrays import Bools, Floats, Ints
+from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.kernels.compiling import helper, kernel
 from mastersample.kernels.hashing import child
 

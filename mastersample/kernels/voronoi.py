@@ -6,7 +6,7 @@ those sites' bisectors. No triangulation is made, so sites in a row or on a circ
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.kernels.buffers import with_room
 from mastersample.kernels.compiling import helper, kernel
 from mastersample.kernels.pieces import Piece, Pieces, bounds_of, mass_in, meet, piece_at

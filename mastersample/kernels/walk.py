@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.kernels.compiling import helper, kernel
 from mastersample.kernels.cover import INSIDE, Items
 from mastersample.kernels.predicates import crosses, edge_at, touches

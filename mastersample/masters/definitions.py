@@ -16,12 +16,13 @@ import shapely
 from numpy.typing import ArrayLike
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
-from mastersample import crs as systems
-from mastersample import display
-from mastersample.arrays import Floats
-from mastersample.crs import CrsLike
+from mastersample.core import crs as systems
+from mastersample.core.arrays import Floats
+from mastersample.core.crs import CrsLike
 from mastersample.errors import FrameError, RegionError, warn
 from mastersample.frames.frame import Frame, FrameSource
+from mastersample.interface import display
+from mastersample.interface.models import Model
 from mastersample.kernels import sequence as kernels
 from mastersample.kernels.compiling import in_chunks
 from mastersample.kernels.hashing import derive
@@ -29,7 +30,6 @@ from mastersample.kernels.rings import Box
 from mastersample.limits import MAX_INDEX
 from mastersample.masters import codes
 from mastersample.masters.seeds import seed_with_first_site_in
-from mastersample.models import Model
 
 Seed = Annotated[int, Field(ge=0, lt=MAX_INDEX)]
 Coordinate = Annotated[FiniteFloat, Field(ge=-1e12, le=1e12)]

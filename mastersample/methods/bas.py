@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.progress import report
 from mastersample.errors import LimitError
 from mastersample.kernels.compiling import in_chunks
 from mastersample.kernels.cover import FIRST, STEP, STRATUM, TARGET, cover
@@ -16,7 +17,6 @@ from mastersample.methods.frame_population import Population
 from mastersample.methods.ground import Ground
 from mastersample.methods.method import Method, Request
 from mastersample.methods.sites import Sites
-from mastersample.progress import report
 
 # Boxes beyond those that the sites themselves need. Only long slivers come near this.
 _SPARE_BOXES = 2_000_000

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
-from mastersample.crs import WORLD
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.crs import WORLD
 from mastersample.frames.frame import Frame
-from mastersample.frames.groups import Groups
-from mastersample.frames.projection import project_points
+from mastersample.frames.operations.groups import Groups
+from mastersample.frames.preparation.projection import project_points
 from mastersample.kernels.raster import NO_RASTER, Raster, values_at
 from mastersample.methods.ground import Ground
 from mastersample.methods.sites import NO_NUMBER, Sites
@@ -41,7 +41,7 @@ class Population:
             return cls(ground, strata, extent, np.ones(len(frame)), extent)
         density = np.ones(len(frame)) if relative is None else relative
         masses, peaks = ground.extent, np.sign(ground.extent)
-        if raster.values.size and frame.kind == "point":
+        if raster.values.size and frame.shapes.is_finite:
             density, raster = density * values_at(raster, *frame.xy.T.copy()), NO_RASTER
         elif raster.values.size:
             masses, peaks = ground.integrals(raster)
@@ -58,9 +58,7 @@ class Population:
     @cached_property
     def members(self) -> "Members":
         """The points of each stratum, or the pieces of its lines or polygons."""
-        codes = self.strata.codes
-        owned = codes if self.frame.kind == "point" else codes[self.ground.pieces.owner]
-        return Members.of(owned, len(self.mass))
+        return Members.of(self.strata.codes[self.ground.owners], len(self.mass))
 
     @cached_property
     def is_even(self) -> bool:

@@ -1,12 +1,14 @@
 """The count, length or area of each feature, where each place belongs to only one."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
-from mastersample.crs import unit_metres
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.crs import unit_metres
 from mastersample.frames.frame import Frame, with_world
 from mastersample.kernels.earth import true_lengths
 from mastersample.kernels.overlay import Overlay, overlay
@@ -18,7 +20,7 @@ EVERYWHERE: Box = (-np.inf, -np.inf, np.inf, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class Ground(ABC):
     """A frame's extent inside a box, each place given to one feature.
 
     Where polygons overlap, a place goes to the first in ``order``, which lists strata in turn.
@@ -31,6 +33,8 @@ class Ground:
     group: Ints
     box: Box = EVERYWHERE
     cut: bool = False
+    #: Whether the features are cut into `pieces`.
+    has_pieces: ClassVar[bool] = False
 
     @cached_property
     def rank(self) -> Ints:
@@ -40,49 +44,40 @@ class Ground:
         return rank
 
     @cached_property
-    def on_world(self) -> "Ground | None":
+    def on_world(self) -> Self | None:
         """The same on the world's map, if sites are chosen and extents measured there."""
         world = self.frame.on_world
-        return None if world is None else Ground(world, self.order, self.group)
+        return None if world is None else type(self)(world, self.order, self.group)
 
     @property
     def measured_in(self) -> str:
         """The CRS that extents are measured in."""
         return (self.frame.on_world or self.frame).crs_text
 
-    def _overlay(self, *, keep: bool) -> Overlay:
-        return overlay(self.frame.rings, self.rank, self.group, self.frame.bounds, self.box, keep)
+    @property
+    def metres(self) -> float:
+        """The units of `measured_in` in one unit of the frame's CRS."""
+        return unit_metres(self.frame.crs_text) if self.on_world else 1
 
-    @cached_property
-    def shares(self) -> Overlay:
-        """The areas that polygons own, and contest with other groups."""
-        return self.on_world.shares if self.on_world else self._overlay(keep=self.cut)
-
-    @cached_property
-    def _segments(self) -> tuple[Pieces, Floats]:
-        return segments(self.frame.rings)
+    @property
+    @abstractmethod
+    def extent(self) -> Floats:
+        """The count, length or area that each feature owns."""
 
     @cached_property
     def pieces(self) -> Pieces:
         """Lines as segments, or polygons as disjoint trapezoids."""
-        if self.frame.kind == "line":
-            return self._segments[0]
-        cut = self.shares if self.cut and not self.on_world else self._overlay(keep=True)
-        return Pieces(cut.pieces, cut.owner, True)
+        raise TypeError(f"A frame of {self.frame.shapes.noun}s has no pieces.")
 
-    @cached_property
-    def extent(self) -> Floats:
-        """The count, length or area that each feature owns."""
-        if self.frame.kind == "point":
-            return np.ones(len(self.frame))
-        metres = unit_metres(self.frame.crs_text) if self.on_world else 1
-        if self.frame.kind == "line":
-            pieces, lengths = (self.on_world or self)._segments
-            lengths = true_lengths(pieces) / metres if self.on_world else lengths
-            return np.bincount(pieces.owner, lengths, len(self.frame)).astype(float)
-        if (cells := self.frame.cells) is not None:
-            return cells.areas(self.measured_in) / metres**2
-        return np.maximum(self.shares.owned, 0) / metres**2
+    @property
+    def owners(self) -> Ints:
+        """The feature of each point, or of each of the `pieces`."""
+        return self.pieces.owner if self.has_pieces else np.arange(len(self.frame))
+
+    @property
+    def overlaps(self) -> Overlay | None:
+        """The areas that features own and contest, if features can overlap."""
+        return None
 
     def integrals(self, raster: Raster) -> tuple[Floats, Floats]:
         """A raster's integral over each feature, and its largest value there."""
@@ -91,3 +86,68 @@ class Ground:
             mapped = replace(self, frame=with_world(self.frame, None)).extent
             totals *= self.extent / np.where(mapped > 0, mapped, 1)
         return totals, tops
+
+
+class _PointGround(Ground):
+    @cached_property
+    def extent(self) -> Floats:
+        return np.ones(len(self.frame))
+
+
+class _LineGround(Ground):
+    has_pieces = True
+
+    @cached_property
+    def _segments(self) -> tuple[Pieces, Floats]:
+        return segments(self.frame.rings)
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        return self._segments[0]
+
+    @cached_property
+    def extent(self) -> Floats:
+        pieces, lengths = (self.on_world or self)._segments
+        lengths = true_lengths(pieces) / self.metres if self.on_world else lengths
+        return np.bincount(pieces.owner, lengths, len(self.frame)).astype(float)
+
+
+class _PolygonGround(Ground):
+    has_pieces = True
+
+    def _overlay(self, *, keep: bool) -> Overlay:
+        return overlay(self.frame.rings, self.rank, self.group, self.frame.bounds, self.box, keep)
+
+    @cached_property
+    def overlaps(self) -> Overlay:
+        return self.on_world.overlaps if self.on_world else self._overlay(keep=self.cut)
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        cut = self.overlaps if self.cut and not self.on_world else self._overlay(keep=True)
+        return Pieces(cut.pieces, cut.owner, True)
+
+    @cached_property
+    def extent(self) -> Floats:
+        return np.maximum(self.overlaps.owned, 0) / self.metres**2
+
+
+class _RasterGround(Ground):
+    @cached_property
+    def extent(self) -> Floats:
+        return np.asarray(self.frame.shapes.data.areas(self.measured_in) / self.metres**2)
+
+
+_GROUNDS: dict[str, type[Ground]] = {
+    "point": _PointGround,
+    "line": _LineGround,
+    "polygon": _PolygonGround,
+    "raster": _RasterGround,
+}
+
+
+def measured(
+    frame: Frame, order: Ints, group: Ints, box: Box = EVERYWHERE, cut: bool = False
+) -> Ground:
+    """The `Ground` of a frame of any kind."""
+    return _GROUNDS[frame.shapes.name](frame, order, group, box, cut)

@@ -7,20 +7,14 @@ from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.frames.frame import Frame
 from mastersample.masters.definitions import Region
 from mastersample.methods.frame_population import Population
+from mastersample.methods.record import Record
 from mastersample.methods.sites import NO_NUMBER, Sites
 
 Source = Literal["region", "seed", "order"]
-
-
-class Record(NamedTuple):
-    """The first sites of an order, when it was asked for so many in each stratum."""
-
-    sites: Sites
-    asked: Ints
 
 
 class Request(NamedTuple):

@@ -6,14 +6,14 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Ints
+from mastersample.core.arrays import Ints
+from mastersample.core.text import TEXT, as_floats
 from mastersample.errors import DesignError, listing
 from mastersample.frames.frame import Frame
 from mastersample.masters.definitions import Region
 from mastersample.methods.halving.points import PointHalving
 from mastersample.methods.method import Method, Request, Source
 from mastersample.methods.sites import Sites
-from mastersample.text import TEXT, as_floats
 
 
 class Ranked(Method):

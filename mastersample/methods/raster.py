@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Bools, Floats, Ints
+from mastersample.core.arrays import Bools, Floats, Ints
+from mastersample.core.progress import report
 from mastersample.errors import LimitError, ReplayError
-from mastersample.frames.cells import Cells
 from mastersample.frames.frame import Frame
-from mastersample.frames.groups import group_by
-from mastersample.frames.projection import project_points
-from mastersample.frames.world import on_the_world
+from mastersample.frames.geometry.cells import Cells
+from mastersample.frames.operations.groups import group_by
+from mastersample.frames.operations.world import on_the_world
+from mastersample.frames.preparation.projection import project_points
 from mastersample.kernels.cells import Mosaic, Tiles, descend_cells
 from mastersample.kernels.compiling import in_chunks
 from mastersample.kernels.raster import NO_RASTER
@@ -22,11 +23,11 @@ from mastersample.kernels.sequence import third_axis
 from mastersample.limits import MAX_POINT_TESTS
 from mastersample.methods.bas import Bas, GridRanking
 from mastersample.methods.frame_population import Population
-from mastersample.methods.ground import Ground
+from mastersample.methods.ground import measured
 from mastersample.methods.grts.continuous import ContinuousGrts, ContinuousRandom
-from mastersample.methods.method import Method, Record, Request
+from mastersample.methods.method import Method, Request
+from mastersample.methods.record import Record
 from mastersample.methods.sites import NO_NUMBER, Sites
-from mastersample.progress import report
 
 # Tiles are this many cells a side, or more if all strata together would have too many.
 _SIDE, _MOST_TILES = 16, 12_000_000
@@ -39,8 +40,7 @@ class RasterOrder(Method):
 
     def __init__(self, request: Request) -> None:
         Method.__init__(self, request)
-        assert request.population.frame.cells is not None
-        self.cells: Cells = request.population.frame.cells
+        self.cells: Cells = request.population.frame.shapes.data
         #: The most sites that each stratum has been asked for.
         self.asked = 0 * request.sizes
 
@@ -117,7 +117,7 @@ class RasterBas(RasterOrder):
         area = Frame(shapes, pd.DataFrame(index=range(len(shapes))), cells.crs, "polygon")
         area = on_the_world(area) if frame.on_world else area.projected(frame.crs_text)
         whole = group_by(area, None, "stratum")
-        ground = Ground(area, np.arange(len(area)), whole.codes)
+        ground = measured(area, np.arange(len(area)), whole.codes)
         return Bas(Request(Population.of(ground, whole, None, NO_RASTER), np.ones(1, int), master))
 
     @cached_property
@@ -212,7 +212,7 @@ class RasterGrts(RasterOrder, ContinuousGrts):
         x, y, feature = map(np.concatenate, zip(*found, strict=True))
         xy = np.column_stack([x, y])
         if b or d:
-            xy = cells.placed((xy - (west, north)) / (plane[2], -plane[3]))
+            xy = cells.pixel_to_xy((xy - (west, north)) / (plane[2], -plane[3]))
         x, y = project_points(xy, cells.crs, population.frame.crs_text).T.copy()
         return Sites(counts, np.full(len(x), NO_NUMBER), x, y, feature.astype(np.int32))
 

@@ -6,7 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.crs import LON_LAT, WORLD, transform
+from mastersample.frames.preparation.projection import project_points
+from mastersample.kernels.compiling import in_chunks
 
 #: The ``master_seq`` of a site that is in no master sample.
 NO_NUMBER = -1
@@ -65,6 +68,29 @@ class Sites:
         """Each site's place in its stratum, from 1."""
         starts: Ints = self.counts.cumsum() - self.counts
         return np.arange(1, len(self) + 1) - starts.repeat(self.counts)
+
+    def as_chosen(self) -> Floats:
+        """The x and the y, as two rows, in the CRS where each site was chosen."""
+        xy = np.array([self.x, self.y])
+        chosen = xy if self.on_world is None else self.on_world.T
+        return np.where(np.isnan(chosen), xy, chosen)
+
+    def lon_lat(self, crs: str, *, as_chosen: bool) -> Floats:
+        """The longitudes and the latitudes, as two rows: from x and y, or from `as_chosen`."""
+        found = np.empty((2, len(self)))
+
+        def convert(part: slice) -> None:
+            found[:, part] = transform(self.x[part], self.y[part], crs, LON_LAT)
+
+        in_chunks(convert, len(self))
+        if as_chosen and self.on_world is not None:
+            chosen = ~np.isnan(self.on_world[:, 0])
+            found[:, chosen] = project_points(self.on_world[chosen], WORLD, LON_LAT).T
+        return found
+
+    def moved_to(self, other: "Sites") -> "Sites":
+        """The same sites, at the places of as many others."""
+        return replace(self, x=other.x, y=other.y, on_world=other.on_world)
 
     def take(self, rows: Ints) -> "Sites":
         """The sites at some positions, which must keep the strata in order."""

@@ -1,8 +1,5 @@
 """The method of each order, for each kind of frame. Whole polygons or lines are points here."""
 
-from typing import Literal
-
-from mastersample.frames.cleaning import Kind
 from mastersample.methods.bas import Bas, GridRanking
 from mastersample.methods.grts.continuous import ContinuousGrts, ContinuousRandom
 from mastersample.methods.grts.finite import FiniteGrts, FiniteRandom
@@ -12,7 +9,7 @@ from mastersample.methods.method import Method
 from mastersample.methods.ranked import Ranked, RankedMaster
 from mastersample.methods.raster import RasterBas, RasterGrid, RasterGrts, RasterRandom
 
-METHODS: dict[str, dict[Kind | Literal["raster"], type[Method]]] = {
+METHODS: dict[str, dict[str, type[Method]]] = {
     "bas": {"point": PointHalving, "line": LineHalving, "polygon": Bas, "raster": RasterBas},
     "grid": {"polygon": GridRanking, "raster": RasterGrid},
     "grts": {

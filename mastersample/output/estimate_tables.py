@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from mastersample.core.text import TEXT
 from mastersample.errors import OutputError
 from mastersample.output.atomic import StrPath, check_target, whole_file
 from mastersample.output.formats.delimited import write_csv
 from mastersample.output.table import SiteTable
-from mastersample.text import TEXT
 
 _MOST_EXCEL_ROWS = 1_048_575
 # XML cannot hold these.

@@ -1,6 +1,6 @@
 """What a crew is told, in the workbook and in the field pack."""
 
-from mastersample.crs import crs_name
+from mastersample.core.crs import crs_name
 from mastersample.output.table import SiteTable
 
 #: The statuses that a crew is offered, all of which `Survey` reads, and when to use each.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mastersample.arrays import Bools, Floats
+from mastersample.core.arrays import Bools, Floats
 
 # The sides first, and then the corners and the steps between.
 _ANGLES = np.radians([0, 180, 45, 315, 135, 225, 90, 270, 22, 338, 158, 202, 68, 292, 112, 248])

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mastersample.arrays import Floats
-from mastersample.crs import LON_LAT
-from mastersample.frames.antimeridian import without_jumps
-from mastersample.frames.projection import project_points
+from mastersample.core.arrays import Floats, Shapes
+from mastersample.core.crs import LON_LAT
+from mastersample.frames.preparation.antimeridian import without_jumps
+from mastersample.frames.preparation.projection import project_points
 from mastersample.output.table import SiteTable
-from mastersample.readers.layers import Shapes
 
 
 class ShapeLayer(NamedTuple):

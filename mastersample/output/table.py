@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
-from mastersample.crs import parse_crs
-from mastersample.text import TEXT
+from mastersample.core.crs import parse_crs
+from mastersample.core.text import TEXT
 
 if TYPE_CHECKING:
     import geopandas as gpd

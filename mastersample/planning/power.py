@@ -11,13 +11,13 @@ import pandas as pd
 from scipy import special
 from typing_extensions import TypeAliasType
 
-from mastersample.arrays import Bools, Floats
+from mastersample.core.arrays import Bools, Floats
+from mastersample.core.progress import tracked
 from mastersample.errors import DesignError
-from mastersample.keywords import Option, keywords_of, takes
+from mastersample.interface.keywords import Option, keywords_of, takes
 from mastersample.limits import MAX_SITES
 from mastersample.output import plots
 from mastersample.planning.scenario import Scenario
-from mastersample.progress import tracked
 from mastersample.sampling.rules.revisits import RevisitPlan, Rotation
 from mastersample.sampling.rules.uses import BASE
 from mastersample.sampling.sample import Sample

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field, model_validator
 
 from mastersample.errors import DesignError, MasterSampleError
-from mastersample.models import Model
+from mastersample.interface.models import Model
 
 _Variance = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 _Correlation = Annotated[float, Field(ge=-1, le=1)]

@@ -10,7 +10,7 @@ from scipy.special import poch
 from mastersample.errors import DesignError, MasterSampleError
 from mastersample.estimation.options import Size, confidence_level
 from mastersample.estimation.variance.limits import multiplier
-from mastersample.models import Model
+from mastersample.interface.models import Model
 
 _Share = Annotated[float, Field(gt=0, lt=1)]
 # No guess at a standard deviation is good enough for a margin to be met more closely.

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mastersample.core.names import plain_name
 from mastersample.errors import TableError
-from mastersample.names import plain_name
 
 #: A reader puts this before a cell that its file marks as text, whatever it looks like.
 LITERAL = "\x01"

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from mastersample.core.names import free_name
+from mastersample.core.text import TEXT
 from mastersample.limits import current_limits
-from mastersample.names import free_name
-from mastersample.text import TEXT
 
 
 def as_text(value: Any) -> str | None:

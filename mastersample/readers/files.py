@@ -13,9 +13,9 @@ from typing import Any
 
 import pandas as pd
 
+from mastersample.core.names import free_name
 from mastersample.errors import FrameError, MasterSampleError, listing
 from mastersample.limits import current_limits
-from mastersample.names import free_name
 from mastersample.readers.formats import gdal
 from mastersample.readers.formats.archives import members
 from mastersample.readers.formats.delimited import read_delimited
@@ -24,9 +24,9 @@ from mastersample.readers.formats.geojson import read_geojson
 from mastersample.readers.formats.geopackage import open_geopackage
 from mastersample.readers.formats.kml_gpx import open_xml
 from mastersample.readers.formats.parquet import read_parquet
-from mastersample.readers.formats.rasters import TIFF_STARTS, read_geotiff
 from mastersample.readers.formats.wkb import WKT_START, read_wkt
 from mastersample.readers.layers import Entry, Layer, Layers, choose
+from mastersample.readers.rasters.bands import TIFF_STARTS, read_geotiff
 from mastersample.readers.text_encodings import encoding_of, to_utf8
 from mastersample.readers.unread import refuse_by_start, refuse_by_suffix
 

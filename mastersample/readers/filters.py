@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from mastersample.core.text import TEXT
 from mastersample.errors import FrameError, listing
 from mastersample.limits import MAX_NESTING
-from mastersample.text import TEXT
 
 _LONGEST = 100_000
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")

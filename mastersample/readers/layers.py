@@ -3,14 +3,12 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mastersample.crs import declared_crs
+from mastersample.core.arrays import Shapes
+from mastersample.core.crs import declared_crs
 from mastersample.errors import FrameError, listing
-
-Shapes = NDArray[np.object_]
 
 #: A site file may have these layers beside its sites.
 UNITS_LAYER, TRANSECTS_LAYER = "selected_units", "site_transects"

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mastersample.core.names import plain_name
+from mastersample.core.text import TEXT
 from mastersample.errors import TableError
-from mastersample.names import plain_name
-from mastersample.text import TEXT
 
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00ba": "\u00b0", "\u02da": "\u00b0"})
 _PART, _MARK = (

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from mastersample.core.names import free_name
 from mastersample.errors import FrameError
-from mastersample.names import free_name
 from mastersample.readers.files import read_layer
 from mastersample.readers.formats.geojson import from_mapping
 from mastersample.readers.formats.wkb import WKT_START, read_wkt

@@ -5,8 +5,8 @@ from unicodedata import normalize
 
 import pandas as pd
 
-from mastersample.arrays import Ints
-from mastersample.names import label
+from mastersample.core.arrays import Ints
+from mastersample.core.names import label
 
 
 def letters(text: str) -> str:

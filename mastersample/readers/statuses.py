@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Bools, Ints
+from mastersample.core.arrays import Bools, Ints
+from mastersample.core.names import label
 from mastersample.errors import EstimateError, listing
-from mastersample.names import label
 from mastersample.readers.spellings import distinct_texts, letters, spelling_table
 
 STATUSES = ("surveyed", "not surveyed", "non-target", "not evaluated")

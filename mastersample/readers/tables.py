@@ -10,15 +10,15 @@ import pandas as pd
 import shapely
 from typing_extensions import TypeAliasType
 
-from mastersample.arrays import Floats
-from mastersample.crs import parse_crs
+from mastersample.core.arrays import Floats
+from mastersample.core.crs import parse_crs
+from mastersample.core.names import plain_name
+from mastersample.core.text import TEXT
 from mastersample.errors import FrameError, TableError, listing
-from mastersample.names import plain_name
 from mastersample.readers.files import read_layer
 from mastersample.readers.layers import Layer
 from mastersample.readers.notations import with_parts, with_split_coordinates
 from mastersample.readers.sources import from_memory
-from mastersample.text import TEXT
 
 #: A table as the path of a file, a DataFrame, a mapping of columns or a list of rows.
 TableSource = TypeAliasType(

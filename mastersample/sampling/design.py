@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from mastersample.core.names import CROSS, label
 from mastersample.errors import DesignError
-from mastersample.keywords import Option
+from mastersample.interface.keywords import Option
+from mastersample.interface.models import Model
 from mastersample.limits import MAX_INDEX, MAX_SITES
-from mastersample.models import Model
-from mastersample.names import CROSS, label
 
 
 def _not_boolean(value: Any) -> Any:

@@ -4,7 +4,8 @@ import secrets
 from collections.abc import Mapping
 from typing import Any
 
-from mastersample.crs import CrsLike
+from mastersample.core.crs import CrsLike
+from mastersample.core.names import respelt
 from mastersample.errors import (
     DesignError,
     LimitError,
@@ -14,20 +15,19 @@ from mastersample.errors import (
     warn,
 )
 from mastersample.frames.frame import FrameSource
-from mastersample.keywords import Option, takes
+from mastersample.interface.keywords import Option, takes
 from mastersample.masters.registry import RegionSource
-from mastersample.names import respelt
 from mastersample.output.atomic import StrPath
 from mastersample.readers.tables import TableSource
 from mastersample.sampling.design import Design
-from mastersample.sampling.inputs import (
+from mastersample.sampling.inputs.gathering import (
     Counts,
     RasterSource,
     draw_keywords,
     frame_and_region,
     gather,
 )
-from mastersample.sampling.restriction import Restriction
+from mastersample.sampling.inputs.restriction import Restriction
 from mastersample.sampling.rules.empty_strata import without_empty_strata
 from mastersample.sampling.rules.legacy import warn_of_repeats, warn_of_reserves
 from mastersample.sampling.sample import Sample

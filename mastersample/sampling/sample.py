@@ -11,29 +11,30 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from mastersample import display
-from mastersample.arrays import Bools, Floats, Ints
-from mastersample.crs import crs_name
+from mastersample.core.arrays import Bools, Floats, Ints
+from mastersample.core.crs import crs_name
 from mastersample.errors import DesignError, OutputError, warn
 from mastersample.frames.frame import Frame, FrameSource, sketch_of
-from mastersample.keywords import Option, takes
+from mastersample.interface import display
+from mastersample.interface.keywords import Option, takes
 from mastersample.masters.definitions import Region
 from mastersample.output import plots
 from mastersample.output.atomic import StrPath, whole_file
 from mastersample.output.table import SiteTable
 from mastersample.output.writers import FIELD_PACK, format_of, is_site_file, write_sites
-from mastersample.sampling import boundary
+from mastersample.sampling.changes import boundary
+from mastersample.sampling.changes.extension import extended, warn_of_moves
 from mastersample.sampling.design import Design
-from mastersample.sampling.edited_table import edited_table
-from mastersample.sampling.extension import extended, warn_of_moves
-from mastersample.sampling.inputs import Counts, Inputs, draw_keywords
-from mastersample.sampling.labels import unit_labels, warn_of_new_labels
+from mastersample.sampling.inputs.elements import has_unit_shapes
+from mastersample.sampling.inputs.gathering import Counts, Inputs, draw_keywords
 from mastersample.sampling.rules.revisits import RevisitPlan
 from mastersample.sampling.rules.roles import Roles
 from mastersample.sampling.rules.uses import OVER, USES
 from mastersample.sampling.site_list import SiteList
-from mastersample.sampling.site_table import shape_layers, site_table, with_occasion
 from mastersample.sampling.storage import design_file
+from mastersample.sampling.tables.edits import edited_table
+from mastersample.sampling.tables.labels import unit_labels, warn_of_new_labels
+from mastersample.sampling.tables.site_table import shape_layers, site_table, with_occasion
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -109,7 +110,7 @@ class Sample:
     @property
     def units(self) -> gpd.GeoDataFrame:
         """The selected polygons or lines of a design with ``units``, ``per_unit`` or ``order``."""
-        if not self.design.selects_units or self.frame.kind == "point":
+        if not has_unit_shapes(self.frame, self.design):
             raise DesignError("This sample is not of whole polygons or lines. Use `sites`.")
         step, table = self.design.per_unit or 1, self.table()
         units = table.to_geodataframe().iloc[::step].reset_index(drop=True)

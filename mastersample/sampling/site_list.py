@@ -4,17 +4,19 @@ from functools import cached_property
 
 import numpy as np
 
-from mastersample.arrays import Ints
+from mastersample.core.arrays import Ints
+from mastersample.core.progress import report
 from mastersample.errors import DesignError
+from mastersample.frames.operations.world import unit_points
 from mastersample.methods.frame_population import Population
 from mastersample.methods.ground import EVERYWHERE
 from mastersample.methods.method import Method, Request
-from mastersample.progress import report
-from mastersample.sampling.box_fit import clipping_box
 from mastersample.sampling.design import Design
-from mastersample.sampling.extent_units import unit_scale
-from mastersample.sampling.inputs import Inputs, method_of, unit_points
-from mastersample.sampling.rules.legacy import Legacy, features_at, with_legacy_points
+from mastersample.sampling.inputs.box_fit import clipping_box
+from mastersample.sampling.inputs.elements import has_unit_shapes
+from mastersample.sampling.inputs.gathering import Inputs, method_of
+from mastersample.sampling.rules.extent_units import unit_scale
+from mastersample.sampling.rules.legacy import Legacy, with_legacy_points
 from mastersample.sampling.rules.legacy_ids import named_features
 from mastersample.sampling.rules.legacy_spacing import AlteredBas
 from mastersample.sampling.rules.near_sites import with_near
@@ -72,7 +74,7 @@ class SiteList:
     def _selecting(self, features: Ints) -> Selector:
         inputs, design, population, sizes = self.inputs, self.design, self.population, self.sizes
         frame, legacy = inputs.frame, None
-        kind = method_of(design, inputs.region, frame.kind if frame.cells is None else "raster")
+        kind = method_of(design, inputs.region, frame)
         if kind.source == "seed" and design.seed is None:
             raise DesignError("A design with no region needs a `seed`.", field="seed")
         if inputs.legacy is not None:
@@ -87,7 +89,7 @@ class SiteList:
             features,
             ids,
             design.key or "",
-            frame if design.selects_units and frame.kind != "point" else None,
+            frame if has_unit_shapes(frame, design) else None,
             inputs.record,
         )
         method = kind(request)
@@ -107,15 +109,15 @@ def _population(inputs: Inputs, design: Design) -> tuple[Population, Ints]:
     """The population, and the feature of it that each legacy site is at."""
     frame, legacy = inputs.frame, inputs.legacy
     features = np.empty(0, np.int64)
-    if legacy is not None and frame.kind == "point":
+    if legacy is not None and frame.shapes.is_finite:
         frame, features = with_legacy_points(frame, legacy, design, named_features(inputs, design))
     elif design.selects_units:
         if legacy is not None:
             named = named_features(inputs, design)
-            features = np.where(named >= 0, named, features_at(frame, legacy))
+            features = np.where(named >= 0, named, frame.shapes.features_of_sites(legacy.xy))
         frame = unit_points(frame)
     box = clipping_box(frame, inputs.region) if inputs.region else EVERYWHERE
     ground = ground_of(frame, design, box, cut=inputs.region is None or inputs.density is not None)
-    if legacy is not None and frame.kind != "point":
-        features = features_at(frame, legacy, ground.rank if frame.kind == "polygon" else None)
+    if legacy is not None and not frame.shapes.is_finite:
+        features = frame.shapes.features_of_sites(legacy.xy, ground.rank)
     return population_of(ground, design, inputs.density), features

@@ -15,7 +15,7 @@ from mastersample_api.web import inputs
 from servers import until
 
 import mastersample as ms
-from mastersample.progress import report
+from mastersample.core.progress import report
 
 URL = "/v1/samples"
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import mastersample as ms
+from mastersample.core.progress import listener
 from mastersample.errors import collected_warnings
-from mastersample.progress import listener
 
 SCENARIO = {"trend": 0.5, "site_var": 150, "year_var": 1, "residual_var": 9}
 PLANS = {"annual": ["[1-0]", 20], "rotating": ["[1-0, (1-4)^5]", 10]}

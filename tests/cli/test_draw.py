@@ -183,7 +183,7 @@ def test_long_work_shows_progress_on_a_terminal():
     script = """
 import sys
 from mastersample.cli.terminal import showing_progress
-from mastersample.progress import report
+from mastersample.core.progress import report
 with showing_progress():
     report("Drawing strata", 1, 4)
     sys.stdin.read()

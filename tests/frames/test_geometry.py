@@ -12,8 +12,8 @@ from shapely import LineString, MultiPolygon, Point, Polygon, box
 
 import mastersample as ms
 from mastersample.errors import collected_warnings
-from mastersample.frames import repair, validity
-from mastersample.frames.validity import invalid_rows, without_lone_holes
+from mastersample.frames.preparation import repair, validity
+from mastersample.frames.preparation.validity import invalid_rows, without_lone_holes
 
 X, Y = 1_500_000, 5_200_000
 SQUARE = box(X, Y, X + 1000, Y + 1000)

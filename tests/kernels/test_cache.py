@@ -214,3 +214,24 @@ def test_a_server_leaves_compiling_for_later_if_requests_have_time_for_it(
         assert how(uniform) == expected
         assert len(list(tmp_path.glob("*/*.nbrun"))) == (expected == "python")
     assert not list(tmp_path.glob("*/*.nbrun"))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "Base._compile_for_args = lambda self, *types, target=None: old(self, *types)",
+        "Base._compile_for_args = property(lambda self: functools.partial(old, self))",
+        "caching.Cache.__init__ = lambda self, function, locator: None",
+        "del codegen.CPUCodegen.magic_tuple",
+    ],
+)
+def test_a_numba_whose_private_parts_have_changed_just_compiles(call, change):
+    before = "import functools; from numba.core import caching, codegen, dispatcher\n"
+    before += f"Base = dispatcher._DispatcherBase; old = Base._compile_for_args\n{change}"
+    value, how = call(before, when="" if "caching" not in change else "now")
+    assert (value, how) == (VALUE, "compiled")
+
+
+def test_a_numba_without_the_private_method_is_left_alone():
+    assert not first_use.FirstUse.fits(object())
+    assert isinstance(hashing.uniform._compile_for_args, first_use.FirstUse)

@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 import mastersample as ms
-from mastersample.sampling.master_sites import next_sites
+from mastersample.sampling.sharing.master_sites import next_sites
 
 SCANNED = 20_000
 SEEDS = [(0, 0), (7, 11), (9_999_999, 18_041_662), (2**50 - 9000, 3**31 - 9000)]

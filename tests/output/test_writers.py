@@ -17,7 +17,7 @@ import shapely
 
 import mastersample as ms
 from mastersample.errors import collected_warnings
-from mastersample.frames.points import read_points
+from mastersample.frames.operations.points import read_points
 from mastersample.output.formats import values
 from mastersample.output.formats.waypoints import numbered_waypoints, waypoint_names
 from mastersample.output.writers import FORMATS, write_sites

@@ -10,11 +10,11 @@ import pyproj
 import pytest
 
 import mastersample as ms
+from mastersample.core.text import TEXT
 from mastersample.errors import collected_warnings
-from mastersample.frames.points import read_points
+from mastersample.frames.operations.points import read_points
 from mastersample.readers.formats import delimited
 from mastersample.readers.tables import read_table
-from mastersample.text import TEXT
 
 CLEAN = (
     "plot,place,x,y,cover\n"

@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose
 
 import mastersample as ms
 from mastersample.errors import collected_warnings
-from mastersample.frames import cell_shapes
+from mastersample.frames.geometry import cell_shapes
+from mastersample.frames.packing import cells as packed_cells
 from mastersample.limits import limited
 from mastersample.methods import raster
-from mastersample.sampling.storage import packed_cells
 
 rasterio = pytest.importorskip("rasterio")
 

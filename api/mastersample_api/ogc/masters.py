@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import asdict
 
-from mastersample.arrays import Floats, Ints
-from mastersample.crs import LON_LAT, crs_name, transform
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.crs import LON_LAT, crs_name, transform
 from mastersample.errors import DesignError, FrameError
 from mastersample.frames.frame import Frame
 from mastersample.kernels.rings import Box
 from mastersample.masters.definitions import Region
-from mastersample.sampling.master_sites import next_sites
+from mastersample.sampling.sharing.master_sites import next_sites
 from mastersample_api.ogc.layers import Json, spatial_extent
 from mastersample_api.ogc.queries import ItemsQuery, most_sites
 from mastersample_api.routes.regions import site_rows

@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
-from mastersample.crs import crs_name
+from mastersample.core.crs import crs_name
 from mastersample_api.ogc.layers import Json, spatial_extent
 from mastersample_api.ogc.queries import ItemsQuery, most_sites
 from mastersample_api.register import years

@@ -8,8 +8,8 @@ from flask import request
 from pydantic import BeforeValidator, Field
 
 from mastersample.errors import MasterSampleError
+from mastersample.interface.models import Model
 from mastersample.kernels.rings import Box
-from mastersample.models import Model
 from mastersample_api.errors import Problem
 from mastersample_api.settings import current_settings
 

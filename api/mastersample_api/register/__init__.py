@@ -2,8 +2,9 @@
 
 from flask import Flask
 
-from mastersample_api.register.client import Register, RegisterError
+from mastersample_api.register.client import Register
 from mastersample_api.register.routes import add_to
+from mastersample_api.register.transport import RegisterError
 
 __all__ = ["Register", "RegisterError", "install"]
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, Text, and_, bindparam, or_, select
 
 from mastersample.errors import MasterSampleError, listing
-from mastersample.models import Model
+from mastersample.interface.models import Model
 from mastersample_api.errors import Problem
 from mastersample_api.register.storage.schema import agencies, now, programmes, tokens
 from mastersample_api.register.texts import Label, Name, key_of, one_line

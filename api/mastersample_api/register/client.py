@@ -8,18 +8,18 @@ from typing import Any
 import pandas as pd
 import shapely
 
+from mastersample.core.text import TEXT
 from mastersample.errors import listing, warn
 from mastersample.frames.frame import Frame, FrameSource
-from mastersample.keywords import Option
+from mastersample.interface.keywords import Option
 from mastersample.output.atomic import StrPath, check_target, whole_file
 from mastersample.output.writers import format_of
 from mastersample.readers.cell_types import status_codes
 from mastersample.readers.tables import TableSource, read_table
 from mastersample.sampling.draw import replay
-from mastersample.sampling.offers import offers
 from mastersample.sampling.sample import Sample
+from mastersample.sampling.sharing.offers import offers
 from mastersample.sampling.storage.design_file import to_document
-from mastersample.text import TEXT
 from mastersample_api.register import years as year_sets
 from mastersample_api.register.texts import PROGRAMME_ID, key_of
 from mastersample_api.register.transport import RegisterError as RegisterError

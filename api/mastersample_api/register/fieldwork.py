@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 from sqlalchemy import Connection, Table, select
 
+from mastersample.core.text import TEXT
 from mastersample.errors import TableError, listing
 from mastersample.output.table import SiteTable
-from mastersample.text import TEXT
 from mastersample_api.errors import Problem
 from mastersample_api.register import years
 from mastersample_api.register.access import Caller

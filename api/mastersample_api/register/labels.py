@@ -7,7 +7,7 @@ from functools import lru_cache
 from sqlalchemy import Connection, select
 
 from mastersample.output.formats.waypoints import waypoint_names
-from mastersample.sampling.labels import site_labels
+from mastersample.sampling.tables.labels import site_labels
 from mastersample_api.register.programmes import Programme, design_of
 from mastersample_api.register.storage.schema import sites
 from mastersample_api.web.inputs import replayed

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from sqlalchemy import ARRAY, BigInteger, Connection, Text, bindparam, cast, func, select, true
 
-from mastersample.arrays import Ints
+from mastersample.core.arrays import Ints
 from mastersample_api.register.directory import TEXT, Listing
 from mastersample_api.register.storage.schema import sites
 

@@ -9,7 +9,7 @@ from pydantic import Field
 from sqlalchemy import Connection, select
 
 from mastersample.errors import listing
-from mastersample.models import Model
+from mastersample.interface.models import Model
 from mastersample_api.errors import Problem
 from mastersample_api.register import years
 from mastersample_api.register.access import Caller

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from sqlalchemy import Connection, and_, func, or_, select
 
-from mastersample.crs import LON_LAT, transform
+from mastersample.core.crs import LON_LAT, transform
 from mastersample.errors import DesignError
 from mastersample.frames.frame import Frame
 from mastersample.kernels.rings import Box

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sqlalchemy import Connection, Row, Table, bindparam, func, select
 
-from mastersample.arrays import Floats
+from mastersample.core.arrays import Floats
 from mastersample_api.register.monitoring import Assignment, Record, SiteLog
 from mastersample_api.register.programmes import Programme, timetable_of
 from mastersample_api.register.storage.schema import evaluations, replacements, sites

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from mastersample.core.names import label, plain_name
 from mastersample.errors import EstimateError, TableError, listing
-from mastersample.names import label, plain_name
 from mastersample.readers.statuses import STATUSES, read_statuses
 from mastersample.readers.tables import find_column
 from mastersample_api.register.monitoring import NOT_EVALUATED, WORDS, Entry, Record

@@ -7,8 +7,8 @@ from pydantic import BaseModel, Field
 
 from mastersample.diagnostics.balance import balance, plot_balance
 from mastersample.errors import DesignError
-from mastersample.frames.points import read_points
-from mastersample.models import Model
+from mastersample.frames.operations.points import read_points
+from mastersample.interface.models import Model
 from mastersample.sampling.design import Amount
 from mastersample_api.serving.jobs import current_warnings
 from mastersample_api.web import answers

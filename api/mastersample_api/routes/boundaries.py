@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from flask import Response
 from pydantic import Field, create_model
 
-from mastersample.models import Model
+from mastersample.interface.models import Model
 from mastersample.sampling.design import Design
 from mastersample.sampling.sample import BoundaryChange, Sample
 from mastersample_api.web import answers

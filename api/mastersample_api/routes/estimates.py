@@ -11,7 +11,7 @@ from mastersample.estimation.occasions import prefixed
 from mastersample.estimation.options import STATISTICS
 from mastersample.estimation.report import findings
 from mastersample.estimation.survey import Survey
-from mastersample.models import Model
+from mastersample.interface.models import Model
 from mastersample_api.serving.jobs import current_warnings
 from mastersample_api.web import answers
 from mastersample_api.web.field_tables import (

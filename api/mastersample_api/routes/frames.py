@@ -6,8 +6,8 @@ from flask import current_app
 from pydantic import BaseModel, Field
 
 from mastersample.diagnostics.inspection import LayerInfo, inspect
-from mastersample.models import Model
-from mastersample.sampling.offers import offers
+from mastersample.interface.models import Model
+from mastersample.sampling.sharing.offers import offers
 from mastersample_api.errors import Problem
 from mastersample_api.serving.scratch import without_paths
 from mastersample_api.web.inputs import EXAMPLE_FRAME, FrameOptions, blaming, crs_from, frame_from

@@ -6,11 +6,11 @@ import pandas as pd
 from flask import Response
 from pydantic import BaseModel, BeforeValidator, Field
 
+from mastersample.core.names import label
 from mastersample.errors import EstimateError
 from mastersample.estimation.occasions import change, pair_of, trend, year_filter
 from mastersample.estimation.options import OVER_TIME, REVISITS, TREND_METHODS
-from mastersample.models import Model
-from mastersample.names import label
+from mastersample.interface.models import Model
 from mastersample_api.web import answers
 from mastersample_api.web.field_tables import (
     TABLE_FORMATS,

@@ -6,7 +6,7 @@ from flask import Response
 from pydantic import BaseModel, Field
 
 from mastersample.errors import DesignError
-from mastersample.models import Model
+from mastersample.interface.models import Model
 from mastersample.planning.power import trend_power
 from mastersample.planning.scenario import Scenario
 from mastersample.planning.sizes import Precision, sample_size

@@ -12,15 +12,15 @@ from pydantic import BaseModel, ConfigDict, Field
 from werkzeug.sansio.utils import get_current_url
 from werkzeug.urls import iri_to_uri
 
-from mastersample.arrays import Floats, Ints
-from mastersample.crs import LON_LAT, transform
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.crs import LON_LAT, transform
 from mastersample.errors import LimitError, RegionError, UnknownRegionError
+from mastersample.interface.models import Model
 from mastersample.limits import MAX_INDEX
 from mastersample.masters.codes import looks_like_code
 from mastersample.masters.definitions import Region
 from mastersample.masters.registry import region_by_name, regions
-from mastersample.models import Model
-from mastersample.sampling.master_sites import next_sites
+from mastersample.sampling.sharing.master_sites import next_sites
 from mastersample_api.errors import Problem
 from mastersample_api.serving.jobs import bounded
 from mastersample_api.settings import current_settings

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, Field
 
+from mastersample.core.progress import tracked
 from mastersample.errors import TableError
 from mastersample.estimation.fieldwork.table import FieldTable
 from mastersample.estimation.occasions import MOST_YEARS, years_in
-from mastersample.progress import tracked
 from mastersample_api.web.field_tables import SurveyRequest, read_results, several
 from mastersample_api.web.operations import Routes
 from mastersample_api.web.uploads import Source

@@ -3,7 +3,7 @@
 from flask import Response
 from pydantic import Field
 
-from mastersample.models import Model
+from mastersample.interface.models import Model
 from mastersample.sampling.design import Count
 from mastersample.sampling.sample import Sample
 from mastersample_api.web.answers import SAMPLE_ANSWER, SampleQuery, sample_response

@@ -9,7 +9,7 @@ import shapely
 
 from mastersample.errors import collected_warnings, warn
 from mastersample.frames.frame import Frame
-from mastersample.frames.projection import LONGEST_EDGE_DEGREES
+from mastersample.frames.preparation.projection import LONGEST_EDGE_DEGREES
 
 # A vertex is held by GEOS and as an array, before and after projection, and in the indexes.
 _BYTES_A_VERTEX = 150

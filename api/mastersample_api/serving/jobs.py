@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 
 from flask import current_app, g
 
+from mastersample.core.progress import listener
 from mastersample.errors import LimitError, collected_warnings
 from mastersample.limits import limited
-from mastersample.progress import listener
 from mastersample_api.errors import Problem
 from mastersample_api.serving.scratch import current_scratch, without_paths
 from mastersample_api.settings import Settings

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from mastersample.names import free_name
+from mastersample.core.names import free_name
 
 
 def renaming(names: Collection[Any], added: Collection[str]) -> dict[Any, str]:

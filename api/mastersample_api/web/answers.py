@@ -13,13 +13,13 @@ from flask import Flask, Response, current_app, request
 from pydantic import BaseModel, Field
 
 from mastersample.errors import OutputError, listing
-from mastersample.models import Model
+from mastersample.interface.models import Model
 from mastersample.output.estimate_tables import write_tables
 from mastersample.output.table import SiteTable
 from mastersample.output.writers import FIELD_PACK, FORMATS, write_sites
 from mastersample.sampling.sample import Sample
-from mastersample.sampling.site_table import shape_layers
 from mastersample.sampling.storage.design_file import to_text
+from mastersample.sampling.tables.site_table import shape_layers
 from mastersample_api.errors import Problem
 from mastersample_api.serving.jobs import current_warnings
 from mastersample_api.serving.scratch import current_scratch

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 import shapely
 
-from mastersample.crs import LON_LAT, parse_crs, transform
+from mastersample.core.crs import LON_LAT, parse_crs, transform
 from mastersample.errors import DesignError
 from mastersample.frames.frame import Frame
 from mastersample.kernels.rings import Box

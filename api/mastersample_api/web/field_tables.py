@@ -12,7 +12,7 @@ from mastersample.errors import LimitError
 from mastersample.estimation.fieldwork.table import FieldTable
 from mastersample.estimation.occasions import prefixed
 from mastersample.estimation.options import SurveyOptions
-from mastersample.models import Model
+from mastersample.interface.models import Model
 from mastersample.output.estimate_tables import write_tables
 from mastersample_api.serving.jobs import current_warnings
 from mastersample_api.web import answers

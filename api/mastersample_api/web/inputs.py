@@ -10,19 +10,19 @@ import pyarrow.compute as pc
 from flask import current_app
 from pydantic import BaseModel, Field
 
-from mastersample.crs import portable_crs
+from mastersample.core.crs import portable_crs
+from mastersample.core.text import TEXT
 from mastersample.errors import LimitError, MasterSampleError
 from mastersample.frames.frame import Frame
-from mastersample.keywords import INPUT_HELP
+from mastersample.interface.keywords import INPUT_HELP
+from mastersample.interface.models import Model
 from mastersample.masters.definitions import Region, from_definition
 from mastersample.masters.registry import region, region_by_name
-from mastersample.models import Model
 from mastersample.sampling.design import Design
 from mastersample.sampling.draw import draw, replay
-from mastersample.sampling.restriction import Rule
+from mastersample.sampling.inputs.restriction import Rule
 from mastersample.sampling.sample import Sample
 from mastersample.sampling.storage.design_file import FORMAT
-from mastersample.text import TEXT
 from mastersample_api.serving.frame_cache import FrameCache
 from mastersample_api.serving.jobs import bounded
 from mastersample_api.settings import MEGABYTE, current_settings

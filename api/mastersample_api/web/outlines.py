@@ -6,10 +6,10 @@ import msgspec
 import numpy as np
 import shapely
 
-from mastersample.crs import LON_LAT
+from mastersample.core.crs import LON_LAT
 from mastersample.frames.frame import Frame
-from mastersample.frames.groups import group_by
-from mastersample.frames.projection import project_points
+from mastersample.frames.operations.groups import group_by
+from mastersample.frames.preparation.projection import project_points
 
 _MOST_FEATURES = 10_000
 _PIXELS = 4000

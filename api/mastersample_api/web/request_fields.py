@@ -12,7 +12,7 @@ from werkzeug.datastructures import MultiDict
 from werkzeug.exceptions import RequestEntityTooLarge
 
 from mastersample.errors import LimitError, MasterSampleError, listing
-from mastersample.models import explain
+from mastersample.interface.models import explain
 from mastersample.readers.json_limits import too_deep
 from mastersample.sampling.storage.design_file import FORMAT
 from mastersample_api.errors import Problem

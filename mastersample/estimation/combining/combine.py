@@ -4,7 +4,7 @@ from mastersample.errors import EstimateError, listing
 from mastersample.estimation.combining.table import combined_table
 from mastersample.estimation.options import SurveyOptions
 from mastersample.estimation.survey import Survey
-from mastersample.keywords import Option, keywords_of, takes
+from mastersample.interface.keywords import Option, keywords_of, takes
 from mastersample.readers.statuses import SURVEYED
 from mastersample.sampling.rules.uses import NEAR
 

@@ -4,22 +4,20 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-import shapely
-from scipy.spatial import KDTree
 
-from mastersample.arrays import Bools, Floats, Ints
-from mastersample.crs import transform, unit_metres
+from mastersample.core.arrays import Bools, Floats, Ints
+from mastersample.core.crs import transform, unit_metres
 from mastersample.errors import EstimateError
-from mastersample.frames.groups import Groups
+from mastersample.frames.geometry.lines import Lines
+from mastersample.frames.geometry.points import Points
+from mastersample.frames.operations.groups import Groups
 from mastersample.kernels.raster import NO_RASTER
 from mastersample.methods.frame_population import Population
-from mastersample.methods.grts.continuous import ContinuousGrts
 from mastersample.methods.method import Request
-from mastersample.methods.raster import RasterGrts
 from mastersample.methods.sites import Sites
-from mastersample.sampling.design_columns import class_codes
-from mastersample.sampling.rules.legacy import ON_LINE_METRES, SAME_PLACE_METRES
+from mastersample.methods.table import METHODS
 from mastersample.sampling.sample import Sample
+from mastersample.sampling.tables.description import class_codes
 
 #: A part of the frames, as each survey's class there, or -1 where it does not reach.
 Part = tuple[int, ...]
@@ -46,9 +44,8 @@ class Coverage:
         self.frame = frame = self.population.frame
         self.classes, names = class_codes(self.population, sample.design)
         self.names = names
-        power = {"point": 0, "line": 1, "polygon": 2}[frame.kind]
         #: The combined survey's units of extent in one of this frame's.
-        self.scale = (unit_metres(frame.crs_text) / unit_metres(crs)) ** power
+        self.scale = (unit_metres(frame.crs_text) / unit_metres(crs)) ** frame.shapes.dimension
         self.extents = np.bincount(self.classes, self.population.drawable) * self.scale
 
     def shared(self, x: Floats, y: Floats) -> Floats:
@@ -56,26 +53,15 @@ class Coverage:
         own = self.frame.crs_text
         return np.column_stack((x, y) if own == self.crs else transform(x, y, own, self.crs))
 
-    def _features(self, xy: Floats, metres: float) -> Ints:
-        frame, found = self.frame, np.full(len(xy), -1)
-        reach = metres / unit_metres(frame.crs_text)
-        if frame.kind == "point":
-            apart, nearest = frame.prepared("points", lambda: KDTree(frame.xy)).query(xy)
-            return np.where(apart <= reach, nearest, -1)
-        if frame.kind == "polygon":
-            return frame.polygon_at(xy, self.population.ground.rank)
-        tree = frame.prepared("tree", lambda: shapely.STRtree(frame.geometry))
-        which, feature = tree.query_nearest(shapely.points(xy), reach, all_matches=False)
-        found[which] = feature
-        return found
-
-    def locate(self, xy: Floats, metres: float = SAME_PLACE_METRES) -> Located:
+    def locate(self, xy: Floats, metres: float = Points.tolerance) -> Located:
         """The features at some places. Ground that no site could be drawn from is outside."""
         if self.frame.crs_text != self.crs:
             xy = np.column_stack(transform(xy[:, 0], xy[:, 1], self.crs, self.frame.crs_text))
         box, feature = self.population.ground.box, np.full(len(xy), -1)
         inside = np.isfinite(xy).all(axis=1) & ((xy >= box[:2]) & (xy <= box[2:])).all(axis=1)
-        feature[inside] = self._features(xy[inside], metres)
+        feature[inside] = self.frame.shapes.features_at(
+            xy[inside], self.population.ground.rank, metres
+        )
         sites = Sites(
             np.array([len(xy)]), feature, xy[:, 0].copy(), xy[:, 1].copy(), feature.astype(np.int32)
         )
@@ -88,14 +74,14 @@ class Coverage:
     def nodes(self) -> tuple[Floats, Ints]:
         """Places that fill each class evenly, with their classes. Of points, all of them."""
         population = self.population
-        if self.frame.kind == "point":
+        if self.frame.shapes.is_finite:
             rows = np.flatnonzero(population.density > 0)
             return self.shared(*self.frame.xy[rows].T.copy()), self.classes[rows]
         groups = Groups(None, [str(code) for code in range(len(self.names))], self.classes)
         even = Population.of(population.ground, groups, np.sign(population.density), NO_RASTER)
         each = np.clip(_MOST_NODES // len(self.names), _FEWEST_NODES, _NODES)
         counts = each * (self.extents > 0)
-        order = ContinuousGrts if self.frame.cells is None else RasterGrts
+        order = METHODS["grts"][self.frame.shapes.name]
         sites = order(Request(even, counts)).first(counts)
         sites = sites.take(np.flatnonzero(population.density_at(sites) > 0))
         return self.shared(sites.x, sites.y), self.classes[sites.feature]
@@ -113,7 +99,7 @@ def new_density(
     """The density of a stratum's new sites, of which so many base ones and reserves were seen."""
     population, realised = coverage.population, sample.realised
     stratum = population.strata.codes[located.feature]
-    if coverage.frame.kind != "point" or population.is_even:
+    if not coverage.frame.shapes.is_finite or population.is_even:
         counts = (base + reserves) / (population.mass * coverage.scale)
         return np.asarray(located.density * counts[stratum])
     found = np.zeros(len(stratum))
@@ -134,9 +120,9 @@ def new_density(
 
 
 def _check_digitising(coverage: Coverage, xy: Floats, inside: Bools) -> None:
-    if coverage.frame.kind == "polygon" or inside.all():
+    if coverage.frame.shapes.is_areal or inside.all():
         return
-    missed = (coverage.locate(xy[~inside], ON_LINE_METRES).feature >= 0).sum()
+    missed = (coverage.locate(xy[~inside], Lines.tolerance).feature >= 0).sum()
     if missed > max(_MOST_MISSED * (missed + inside.sum()), 0.05 * len(xy)):
         raise EstimateError(
             f"The frames cannot be related: many of their {coverage.frame.kind}s lie close "

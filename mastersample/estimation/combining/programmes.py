@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Bools, Floats, Ints
-from mastersample.crs import unit_metres
+from mastersample.core.arrays import Bools, Floats, Ints
+from mastersample.core.crs import unit_metres
+from mastersample.core.names import plain_name
 from mastersample.errors import EstimateError
-from mastersample.estimation.combining.densities import (
-    Coverage,
-)
+from mastersample.estimation.combining.densities import Coverage
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork
-from mastersample.names import plain_name
 from mastersample.output.table import DESIGN_COLUMNS, SITE_COLUMNS
 from mastersample.readers.statuses import NON_TARGET, NOT_EVALUATED
 from mastersample.sampling.rules.uses import BASE, LEGACY, NEAR, OVER

@@ -6,20 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Ints
-from mastersample.crs import LON_LAT, transform
+from mastersample.core.arrays import Ints
+from mastersample.core.crs import LON_LAT, transform
+from mastersample.core.names import plain_name
+from mastersample.core.text import TEXT
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.combining.programmes import Programme
 from mastersample.estimation.combining.union import Union
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork
 from mastersample.estimation.fieldwork.table import FieldTable
-from mastersample.names import plain_name
-from mastersample.readers.statuses import (
-    NON_TARGET,
-    STATUSES,
-    SURVEYED,
-)
-from mastersample.text import TEXT
+from mastersample.readers.statuses import NON_TARGET, STATUSES, SURVEYED
 
 #: Columns that tell of a visit, and so may differ. They are refused only if they are used.
 _OF_THE_VISIT = re.compile("crew|team|observer|year|date|day|time|visit|occasion", re.IGNORECASE)

@@ -11,18 +11,14 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from mastersample.arrays import Floats, Ints
-from mastersample.crs import unit_metres
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.crs import unit_metres
 from mastersample.errors import EstimateError, listing
-from mastersample.estimation.combining.densities import (
-    Located,
-    new_density,
-    part_extents,
-)
+from mastersample.estimation.combining.densities import Located, new_density, part_extents
 from mastersample.estimation.combining.programmes import Programme, shared_orders
 from mastersample.estimation.variance.layout import ratio
+from mastersample.frames.geometry.points import Points
 from mastersample.limits import MAX_INDEX
-from mastersample.sampling.rules.legacy import SAME_PLACE_METRES
 from mastersample.sampling.rules.uses import LEGACY, OVER
 
 
@@ -60,11 +56,11 @@ class Union:
     def _places(self) -> Ints:
         """A number for each row, which is equal for one plot, lake or master site."""
         coverage = self.programmes[0].coverage
-        reach = SAME_PLACE_METRES / unit_metres(coverage.crs)
+        reach = Points.tolerance / unit_metres(coverage.crs)
         i, j = KDTree(self.xy).query_pairs(reach, output_type="ndarray").T
         order, ids = self.orders[self.survey], np.concatenate([p.ids for p in self.programmes])
         same = (order[i] == order[j]) & (self.number[i] == self.number[j]) & (self.number[i] >= 0)
-        same |= self.is_legacy[i] | self.is_legacy[j] | (coverage.frame.kind == "point")
+        same |= self.is_legacy[i] | self.is_legacy[j] | coverage.frame.shapes.is_finite
         same = np.where(self.survey[i] == self.survey[j], ids[i] == ids[j], same)
         pairs = coo_array((np.ones(same.sum()), (i[same], j[same])), shape=(len(ids), len(ids)))
         return np.asarray(connected_components(pairs, directed=False)[1])
@@ -173,7 +169,7 @@ class Union:
         if any(p.pool_share for p in programmes):
             columns["pool_share"] = np.array([p.pool_share for p in programmes])[densest]
         return columns | (
-            {"draw_prob": own} if programmes[0].coverage.frame.kind == "point" else {}
+            {"draw_prob": own} if programmes[0].coverage.frame.shapes.is_finite else {}
         )
 
     def _stratum_name(self, code: int, stratum: int, is_legacy: bool) -> str:

@@ -2,19 +2,14 @@
 
 import numpy as np
 
-from mastersample.arrays import Bools, Floats, Ints
+from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.diagnostics.voronoi import shares
 from mastersample.errors import EstimateError
 from mastersample.estimation.fieldwork.records import Records
 from mastersample.estimation.fieldwork.table import Labels
 from mastersample.estimation.fieldwork.weights import Weights
 from mastersample.estimation.variance.layout import ratio
-from mastersample.readers.statuses import (
-    NON_TARGET,
-    NOT_EVALUATED,
-    NOT_SURVEYED,
-    SURVEYED,
-)
+from mastersample.readers.statuses import NON_TARGET, NOT_EVALUATED, NOT_SURVEYED, SURVEYED
 from mastersample.sampling.sample import Sample
 
 

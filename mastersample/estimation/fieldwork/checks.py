@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.errors import listing
 from mastersample.estimation.fieldwork.design_facts import DesignFacts
 from mastersample.estimation.fieldwork.design_match import places_in

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Bools, Floats, Ints
+from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.errors import TableError
 from mastersample.estimation.fieldwork.records import Records
 from mastersample.estimation.fieldwork.table import FieldTable, Labels
 from mastersample.estimation.variance.layout import ratio
 from mastersample.limits import MAX_INDEX
 from mastersample.readers.statuses import NOT_EVALUATED
-from mastersample.sampling.design_columns import design_columns
 from mastersample.sampling.rules.uses import BASE, LEGACY, OVER
 from mastersample.sampling.sample import Sample
+from mastersample.sampling.tables.description import design_columns
 
 _OWN_ID = re.compile(r"(grts|srs|rank)\d*-", re.IGNORECASE)
 #: The orders that are balanced on the frame itself, or not at all, and so have no `gap`.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.estimation.fieldwork.records import Records
 from mastersample.estimation.fieldwork.table import FieldTable
 from mastersample.estimation.options import SurveyOptions

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from mastersample.arrays import Ints
+from mastersample.core.arrays import Ints
 from mastersample.errors import listing
 from mastersample.estimation.fieldwork.records import Records
 from mastersample.estimation.variance.estimators import Fallback, Notice

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mastersample.arrays import Bools, Floats, Ints
+from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.errors import EstimateError, listing, warn
 from mastersample.estimation.fieldwork import checks
 from mastersample.estimation.fieldwork.area_weights import area_weights, check_area_weights

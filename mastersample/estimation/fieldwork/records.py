@@ -5,19 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from mastersample.arrays import Bools, Floats, Ints
+from mastersample.core.arrays import Bools, Floats, Ints
+from mastersample.core.names import plain_name, respelt
 from mastersample.errors import EstimateError, TableError, listing
 from mastersample.estimation.fieldwork.table import FROM_FILE, FieldTable, Labels
 from mastersample.estimation.options import Column, SurveyOptions
 from mastersample.estimation.variance.layout import ratio
-from mastersample.names import plain_name, respelt
 from mastersample.readers.cell_types import MISSING
-from mastersample.readers.statuses import (
-    NON_TARGET,
-    NOT_EVALUATED,
-    SURVEYED,
-    read_statuses,
-)
+from mastersample.readers.statuses import NON_TARGET, NOT_EVALUATED, SURVEYED, read_statuses
 from mastersample.sampling.rules.uses import BASE, NEAR, read_uses, reserve_column
 
 Note = Callable[[str], None]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from mastersample.arrays import Bools, Floats, Ints
+from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.errors import EstimateError
 from mastersample.estimation.fieldwork.records import Records
 from mastersample.estimation.fieldwork.table import Places

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mastersample.arrays import Bools, Floats, Ints
+from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.errors import EstimateError, TableError
 from mastersample.estimation.fieldwork.design_facts import DesignFacts
 from mastersample.estimation.fieldwork.records import Records

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Bools, Floats, Ints
-from mastersample.crs import LON_LAT, equal_area_crs, transform
+from mastersample.core.arrays import Bools, Floats, Ints
+from mastersample.core.crs import LON_LAT, equal_area_crs, transform
+from mastersample.core.names import label, natural_order, plain_name
+from mastersample.core.text import TEXT, as_floats
 from mastersample.errors import FrameError, TableError, listing
 from mastersample.estimation.options import SurveyOptions
-from mastersample.names import label, natural_order, plain_name
 from mastersample.output.table import LABEL_COLUMNS
 from mastersample.readers.cell_types import status_codes
 from mastersample.readers.filters import matching_rows
 from mastersample.readers.tables import coordinate_columns, find_column, read_table
-from mastersample.text import TEXT, as_floats
 
 #: The key, among a table's ``attrs``, of whether it was read from a file.
 FROM_FILE = "from a file"

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Bools, Floats, Ints
+from mastersample.core.arrays import Bools, Floats, Ints
+from mastersample.core.names import natural_order
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.fieldwork.design_facts import DesignFacts, chances_among
 from mastersample.estimation.fieldwork.records import Records
 from mastersample.estimation.fieldwork.table import Labels
 from mastersample.estimation.variance.layout import ratio, sums
-from mastersample.names import natural_order
 from mastersample.readers.statuses import NOT_EVALUATED, NOT_SURVEYED, SURVEYED
 from mastersample.sampling.rules.uses import LEGACY
 

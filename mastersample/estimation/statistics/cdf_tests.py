@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.fieldwork.fallbacks import gathering
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork, Group

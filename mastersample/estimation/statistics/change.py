@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.progress import tracked
 from mastersample.errors import collected_warnings, listing
 from mastersample.estimation.fieldwork.fallbacks import Fallbacks, gathering, named_group
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork, Group
@@ -17,7 +18,6 @@ from mastersample.estimation.statistics.occasions import Panels, Statistic, stat
 from mastersample.estimation.statistics.status import check_weights, worth
 from mastersample.estimation.variance.estimators import Notice, Variances
 from mastersample.estimation.variance.limits import Error, multiplier, p_values, t_limits
-from mastersample.progress import tracked
 
 _COUNTS = ("n_first", "n_second", "n_revisited")
 _FIGURES = ("first", "second", "estimate", "std_error", "lower", "upper", "p_value")

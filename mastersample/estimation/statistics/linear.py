@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.estimation.fieldwork.fallbacks import ALL
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork, Group
 from mastersample.estimation.fieldwork.weights import Step

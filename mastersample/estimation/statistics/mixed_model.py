@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 
 # The Cholesky factor of the site effects, and the year effects' spread, in residual spreads.
 _STARTS = ((1.0, 0.0, 0.5, 0.5), (3.0, 0.0, 1.5, 1.5))

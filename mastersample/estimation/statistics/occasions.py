@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.names import natural_order
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork, Group
 from mastersample.estimation.fieldwork.revisits import site_numbers
@@ -18,7 +19,6 @@ from mastersample.estimation.statistics.percentiles import median
 from mastersample.estimation.variance.estimators import Variance, unheard
 from mastersample.estimation.variance.layout import stacked, sums
 from mastersample.estimation.variance.limits import Error
-from mastersample.names import natural_order
 
 
 class Statistic(NamedTuple):

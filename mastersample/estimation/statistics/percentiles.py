@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Bools, Floats
+from mastersample.core.arrays import Bools, Floats
+from mastersample.core.progress import tracked
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.fieldwork.fallbacks import ALL, Fallbacks, gathering, named_group
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork, Group
@@ -16,7 +17,6 @@ from mastersample.estimation.statistics.status import table_by_group, worth
 from mastersample.estimation.variance.estimators import Notice
 from mastersample.estimation.variance.layout import ratio
 from mastersample.estimation.variance.limits import multiplier
-from mastersample.progress import tracked
 
 PERCENTS = (5, 10, 25, 50, 75, 90, 95)
 _FEWEST_UNBIASED = 25

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.progress import tracked
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.fieldwork.fallbacks import ALL, gathering, named_group
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork, Group
@@ -15,7 +16,6 @@ from mastersample.estimation.statistics import linear
 from mastersample.estimation.statistics.status import check_weights, worth
 from mastersample.estimation.variance.estimators import Notice
 from mastersample.estimation.variance.limits import Error, multiplier, share_limits
-from mastersample.progress import tracked
 
 _POOR, _GOOD, _NEITHER = 0, 1, -1
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Floats
+from mastersample.core.arrays import Floats
+from mastersample.core.progress import tracked
 from mastersample.estimation.fieldwork.fallbacks import Fallbacks, gathering, named_group
 from mastersample.estimation.fieldwork.fieldwork import Fieldwork, Group
 from mastersample.estimation.statistics import linear
@@ -18,7 +19,6 @@ from mastersample.estimation.variance.limits import (
     t_limits,
 )
 from mastersample.estimation.variance.neighbourhoods import NEIGHBOURHOOD
-from mastersample.progress import tracked
 
 COLUMNS = ("n", "estimate", "std_error", "lower", "upper")
 # Where uneven weights leave the variance to fewer sites, limits are wide or too often wrong.

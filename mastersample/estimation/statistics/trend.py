@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtridf
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.names import natural_order
+from mastersample.core.progress import tracked
 from mastersample.errors import EstimateError, listing, warn
 from mastersample.estimation.fieldwork.fallbacks import ALL, named_group
 from mastersample.estimation.options import TREND_METHODS
@@ -19,9 +21,7 @@ from mastersample.estimation.statistics.occasions import Panels, Statistic
 from mastersample.estimation.statistics.percentiles import percentiles
 from mastersample.estimation.statistics.status import estimates
 from mastersample.estimation.variance.limits import multiplier
-from mastersample.names import natural_order
 from mastersample.output import plots
-from mastersample.progress import tracked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

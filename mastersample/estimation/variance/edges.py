@@ -8,7 +8,7 @@ site among ghosts is as good as drawn at random, and a site among sites is balan
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.estimation.variance.neighbourhoods import in_cells
 
 _ANGLES = (np.arange(8) + 0.25) * np.pi / 4

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mastersample.arrays import Bools, Floats, Ints
+from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.errors import EstimateError
 from mastersample.estimation.variance.edges import exposure
 from mastersample.estimation.variance.layout import Layout, ratio, sums

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtr, stdtrit
 
-from mastersample.arrays import Floats
+from mastersample.core.arrays import Floats
 from mastersample.estimation.variance.layout import ratio
 
 Limits = tuple[Floats, Floats]

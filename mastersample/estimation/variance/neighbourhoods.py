@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 from scipy.spatial import cKDTree
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 
 #: A neighbourhood starts as a site and its three nearest.
 NEIGHBOURHOOD = 4

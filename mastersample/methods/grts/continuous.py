@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.progress import tracked
 from mastersample.kernels.descent import descend
 from mastersample.kernels.grts import reverse_hierarchical, uniforms
 from mastersample.kernels.hashing import derive, uniform
@@ -12,7 +13,6 @@ from mastersample.kernels.rings import Box
 from mastersample.methods.grts import quadtree
 from mastersample.methods.method import Method, Request
 from mastersample.methods.sites import NO_NUMBER, Sites
-from mastersample.progress import tracked
 
 # A site keeps its place on the line to within this share of the gap between sites.
 _GRAIN = 1 / 64

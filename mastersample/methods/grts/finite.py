@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.progress import tracked
 from mastersample.frames.attributes import row_texts
 from mastersample.kernels.compiling import in_chunks
 from mastersample.kernels.grts import POINT_LEVELS, point_addresses, reverse_hierarchical, scramble
@@ -20,7 +21,6 @@ from mastersample.methods.grts.probabilities import (
 )
 from mastersample.methods.method import Method, Request
 from mastersample.methods.sites import NO_NUMBER, Sites
-from mastersample.progress import tracked
 
 
 class FiniteGrts(Method):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mastersample.arrays import Bools, Floats, Ints
+from mastersample.core.arrays import Bools, Floats, Ints
 
 # A probability this near 1 is 1, so that rounding can never put two marks in one unit.
 CERTAIN = 1 - 1e-9

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mastersample.arrays import Floats, Ints
-from mastersample.crs import unit_metres
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.crs import unit_metres
+from mastersample.core.progress import report, tracked
 from mastersample.errors import LimitError
 from mastersample.frames.attributes import row_texts
 from mastersample.frames.frame import Frame
@@ -18,7 +19,6 @@ from mastersample.limits import current_limits
 from mastersample.methods.halving.order import halving_order, key_of, lowest, pool_share, tiers
 from mastersample.methods.method import Method, Request
 from mastersample.methods.sites import Sites
-from mastersample.progress import report, tracked
 
 _MOST_CANDIDATES = 50_000_000
 

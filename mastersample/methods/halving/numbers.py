@@ -5,16 +5,15 @@ import re
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Floats, Ints
-from mastersample.crs import unit_metres
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.crs import unit_metres
+from mastersample.core.names import label
 from mastersample.errors import DesignError, listing, warn
 from mastersample.frames.attributes import row_texts
 from mastersample.frames.frame import Frame
-from mastersample.kernels.anchors import centroids
 from mastersample.kernels.candidates import numbers_of_names, numbers_of_places, renumbered
 from mastersample.masters.definitions import Region
 from mastersample.methods.halving.order import key_of
-from mastersample.names import label
 
 _WHOLE = re.compile(r"0*([0-9]+?)(\.0*)?")
 # Ids that are all below this, or ten times their count, are likely to be row numbers.
@@ -24,9 +23,7 @@ _SMALL = 100_000
 def places_of(frame: Frame) -> Floats:
     """Each point, or each unit's centroid, in the CRS where sites are chosen."""
     own = frame.on_world or frame
-    if own.kind == "point":
-        return own.xy
-    return own.prepared("centroids", lambda: centroids(own.rings, len(own), own.kind == "polygon"))
+    return own.prepared("centroids", own.shapes.centroids)
 
 
 def plain_keys(values: pd.Series) -> pd.Series:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.kernels.candidates import SLOT, values
 from mastersample.kernels.earth import on_a_globe
 from mastersample.kernels.pairing import mates

@@ -11,14 +11,14 @@ from functools import cached_property
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.progress import tracked
 from mastersample.kernels.candidates import PRIORITY, THINNING, values
 from mastersample.masters.definitions import Region
 from mastersample.methods.halving.numbers import numbers_of, places_of
 from mastersample.methods.halving.order import halving_order, key_of, lowest, pool_share, tiers
 from mastersample.methods.method import Method, Request
 from mastersample.methods.sites import Sites
-from mastersample.progress import tracked
 
 
 def _in_round(density: Floats, turn: int) -> Floats:

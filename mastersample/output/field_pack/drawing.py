@@ -8,11 +8,10 @@ import numpy as np
 import shapely
 from pyproj import Geod
 
-from mastersample.arrays import Floats, Ints
-from mastersample.crs import LON_LAT, transform
+from mastersample.core.arrays import Floats, Ints, Shapes
+from mastersample.core.crs import LON_LAT, transform
 from mastersample.frames.frame import Frame
 from mastersample.output.field_pack.sheets import LETTER, WIDTH, Sheet, View
-from mastersample.readers.layers import Shapes
 
 STYLE = """
 .map { display: block; width: 100%; max-width: 690px; font: 9px sans-serif; }

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_hex, to_rgb
 
-from mastersample.arrays import Ints
-from mastersample.crs import crs_name
+from mastersample.core.arrays import Ints
+from mastersample.core.crs import crs_name
+from mastersample.core.progress import tracked
+from mastersample.core.text import TEXT
 from mastersample.errors import OutputError
 from mastersample.frames.frame import Frame
-from mastersample.frames.groups import group_by
+from mastersample.frames.operations.groups import group_by
 from mastersample.output.field_pack import drawing
 from mastersample.output.field_pack.sheets import Sheet, View, sheets_of
 from mastersample.output.html_page import Page
@@ -20,8 +22,6 @@ from mastersample.output.instructions import instructions
 from mastersample.output.plots.figures import COLOURS, FILLS
 from mastersample.output.shapes import ShapeLayer
 from mastersample.output.table import USE_NAMES, SiteTable
-from mastersample.progress import tracked
-from mastersample.text import TEXT
 
 MOST_SITES = 10_000
 _OVERVIEW_HEIGHT, _MOST_PANELS_SHOWN, _INK = 580, 24, "#222222"

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.output.label_layout import lay_out
 
 #: In CSS pixels. A map and its legend fit on A4 and on Letter paper.

@@ -15,7 +15,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 
-from mastersample.crs import crs_name
+from mastersample.core.crs import crs_name
 from mastersample.errors import OutputError, listing, warn
 from mastersample.limits import MAX_COLUMNS
 from mastersample.output.formats.values import batches, is_text, largest, plain_table, texts

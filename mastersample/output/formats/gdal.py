@@ -12,9 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
 
-from mastersample.crs import LON_LAT, metres_between, parse_crs, transform
+from mastersample.core.crs import LON_LAT, metres_between, parse_crs, transform
+from mastersample.core.names import free_name
+from mastersample.core.quiet import quietly
 from mastersample.errors import OutputError, listing, warn
-from mastersample.names import free_name
 from mastersample.output.formats.values import (
     each_distinct,
     is_text,
@@ -25,7 +26,6 @@ from mastersample.output.formats.values import (
 )
 from mastersample.output.shapes import ShapeLayer
 from mastersample.output.table import SiteTable
-from mastersample.quiet import quietly
 
 _NAME_BYTES, _TEXT_BYTES, _MOST_FIELDS = 10, 254, 255
 _MOST_BYTES = 2**31

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
 
-from mastersample.arrays import Floats
+from mastersample.core.arrays import Floats
+from mastersample.core.names import free_name
 from mastersample.errors import OutputError, listing, warn
-from mastersample.names import free_name
 from mastersample.output.formats.values import (
     as_bytes,
     batches,

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
 
-from mastersample.crs import parse_crs
-from mastersample.names import free_name
+from mastersample.core.crs import parse_crs
+from mastersample.core.names import free_name
 from mastersample.output.formats.values import is_text, plain_table, with_points
 from mastersample.output.shapes import ShapeLayer
 from mastersample.output.table import SiteTable

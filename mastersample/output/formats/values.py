@@ -9,9 +9,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mastersample.names import free_name
+from mastersample.core.names import free_name
+from mastersample.core.progress import report
 from mastersample.output.table import SiteTable
-from mastersample.progress import report
 from mastersample.readers.column_types import as_text
 
 _ROWS_AT_ONCE = 1 << 16

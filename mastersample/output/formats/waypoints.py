@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mastersample.arrays import Bools, Ints
+from mastersample.core.arrays import Bools, Ints
 
 #: Letters that nearly every receiver keeps.
 LONGEST = 10

@@ -16,15 +16,15 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from mastersample.crs import crs_name
+from mastersample.core.crs import crs_name
+from mastersample.core.names import label
+from mastersample.core.text import TEXT
 from mastersample.frames.frame import Frame
-from mastersample.frames.groups import group_by
-from mastersample.names import label
+from mastersample.frames.operations.groups import group_by
 from mastersample.output.label_layout import lay_out
 from mastersample.output.plots.figures import COLOURS, FILLS, plain
 from mastersample.output.shapes import ShapeLayer
 from mastersample.output.table import USE_NAMES, SiteTable
-from mastersample.text import TEXT
 
 _GROUND, _OUTLINE = "#E4E4E4", "#8A8A8A"
 _MARKERS = {"base": "o", "legacy": "s", "over": "^", "near": "x"}

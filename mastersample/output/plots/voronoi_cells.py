@@ -8,7 +8,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.path import Path
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.frames.frame import Frame
 from mastersample.output.plots.maps import draw_shapes, marker_size, polygon_paths
 

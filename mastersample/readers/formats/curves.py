@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from mastersample.core.arrays import Shapes
+from mastersample.core.quiet import quietly
 from mastersample.limits import current_limits
-from mastersample.quiet import quietly
-from mastersample.readers.layers import Shapes
 
 
 def straightened(blobs: Shapes) -> Shapes:

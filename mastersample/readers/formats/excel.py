@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from mastersample.core.quiet import quietly
 from mastersample.limits import current_limits
-from mastersample.quiet import quietly
 from mastersample.readers.cell_types import literal
 from mastersample.readers.formats.kml_gpx import refuse_entities
 from mastersample.readers.headers import TOP_ROWS, find_header, table_from, to_columns

@@ -18,10 +18,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from mastersample.crs import names_a_file
+from mastersample.core.crs import names_a_file
+from mastersample.core.quiet import quietly
 from mastersample.errors import FrameError, warn
 from mastersample.limits import current_limits
-from mastersample.quiet import quietly
 from mastersample.readers.column_types import to_table
 from mastersample.readers.formats.large_polygons import take_large_polygons
 from mastersample.readers.formats.wkb import from_wkb

@@ -7,7 +7,7 @@ from typing import Any
 
 import pydantic_core
 
-from mastersample.crs import LON_LAT
+from mastersample.core.crs import LON_LAT
 from mastersample.errors import FrameError, MasterSampleError, warn
 from mastersample.readers.column_types import from_records, from_values, to_table
 from mastersample.readers.formats import wkb

@@ -10,10 +10,10 @@ from xml.parsers import expat
 
 import pyarrow as pa
 
-from mastersample.crs import LON_LAT
+from mastersample.core.crs import LON_LAT
+from mastersample.core.names import free_name
 from mastersample.errors import FrameError
 from mastersample.limits import current_limits
-from mastersample.names import free_name
 from mastersample.readers.cell_types import literal, trimmed, typed
 from mastersample.readers.column_types import from_records, to_table
 from mastersample.readers.formats import wkb

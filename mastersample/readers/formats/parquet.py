@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from mastersample.crs import LON_LAT
+from mastersample.core.crs import LON_LAT
 from mastersample.errors import FrameError
 from mastersample.limits import current_limits
 from mastersample.readers.column_types import to_table

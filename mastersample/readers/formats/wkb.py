@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import shapely
 
+from mastersample.core.arrays import Shapes
 from mastersample.errors import FrameError, LimitError
 from mastersample.limits import MAX_NESTING, current_limits
 from mastersample.readers.formats.curves import straightened, straightened_texts
-from mastersample.readers.layers import Shapes
 
 POINT, LINE, POLYGON, MULTIPOINT, MULTILINE, MULTIPOLYGON, COLLECTION = range(1, 8)
 _CIRCULAR_STRING, _TRIANGLE = 8, 17

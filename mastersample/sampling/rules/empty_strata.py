@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from mastersample.errors import DesignError
-from mastersample.frames.groups import Groups, group_by
+from mastersample.frames.operations.groups import Groups, group_by
 from mastersample.sampling.design import Design
-from mastersample.sampling.inputs import Inputs
+from mastersample.sampling.inputs.gathering import Inputs
 
 _BY_STRATUM = ("n", "sd", "oversample", "added", "panels", "expected")
 

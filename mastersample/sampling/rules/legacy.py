@@ -4,27 +4,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-import shapely
 
-from mastersample.arrays import Bools, Floats, Ints
-from mastersample.crs import unit_metres
+from mastersample.core.arrays import Bools, Floats, Ints
+from mastersample.core.crs import unit_metres
+from mastersample.core.names import CROSS, label, plain_name
 from mastersample.errors import DesignError, listing, warn
 from mastersample.frames.frame import Frame
-from mastersample.frames.matches import lowest_ranked
+from mastersample.frames.geometry.points import Points
+from mastersample.frames.operations.world import with_points
 from mastersample.methods.frame_population import Population
 from mastersample.methods.sites import NO_NUMBER, Sites
-from mastersample.names import CROSS, label, plain_name
 from mastersample.readers.statuses import is_unevaluated
 from mastersample.sampling.design import Design
 from mastersample.sampling.rules.uses import spare_rows
 
 ID_COLUMNS = ("siteid", "plotid", "id", "site", "plot", "name")
 
-#: A legacy site this near a master site, or a point of the frame, is that site: files round.
-SAME_PLACE_METRES = 1.0
-#: A legacy site this near a line is on it: a GPS fix is taken from the bank.
-ON_LINE_METRES = 100.0
-#: One that is not among a frame's points joins them, unless past their bounds by this share.
+#: A legacy site that a frame of points lacks joins it, unless past its bounds by this share.
 _AROUND_POINTS = 0.1
 
 
@@ -78,30 +74,6 @@ def _refuse(points: Frame, faulty: Bools, fault: str) -> None:
         )
 
 
-def features_at(frame: Frame, points: Frame, rank: Ints | None = None) -> Ints:
-    """The feature that each point is at, or -1. Among polygons, the one of lowest rank."""
-    if frame.kind == "polygon":
-        return frame.polygon_at(points.xy, rank)
-    found = np.full(len(points), -1)
-    metre = 1 / unit_metres(frame.crs_text)
-    if frame.kind == "point":
-        from scipy.spatial import KDTree
-
-        # The few legacy sites make the tree, as the frame may have millions of points.
-        reach = SAME_PLACE_METRES * metre
-        near = np.flatnonzero(
-            KDTree(points.xy).query(frame.xy, distance_upper_bound=reach)[0] <= reach
-        )
-        for point, xy in enumerate(points.xy):
-            gaps = np.hypot(*(frame.xy[near] - xy).T)
-            if len(near) and gaps.min() <= reach:
-                found[point], near = near[gaps.argmin()], np.delete(near, gaps.argmin())
-        return found
-    tree = frame.prepared("tree", lambda: shapely.STRtree(frame.geometry))
-    which, feature = tree.query_nearest(points.geometry, max_distance=ON_LINE_METRES * metre)
-    return lowest_ranked(len(points), which, feature, rank)
-
-
 def is_beyond(frame: Frame, points: Frame) -> Bools:
     """Which sites are too far from a frame of points to join it."""
     low, high = np.array(frame.bounds[:2]), np.array(frame.bounds[2:])
@@ -116,7 +88,7 @@ def with_legacy_points(
 
     A site that has ``named`` its row needs no place there.
     """
-    found = np.where(named >= 0, named, features_at(frame, points))
+    found = np.where(named >= 0, named, frame.shapes.features_of_sites(points.xy))
     new = found < 0
     if not new.any():
         return frame, found
@@ -136,13 +108,7 @@ def with_legacy_points(
     extra = pd.DataFrame(shared, index=np.flatnonzero(new))
     attributes = pd.concat([frame.attributes, extra], ignore_index=True)
     found[new] = len(frame) + np.arange(new.sum())
-    world = None
-    if frame.on_world is not None and points.on_world is not None:
-        places = np.vstack([frame.on_world.xy, points.on_world.xy[new]])
-        world = Frame(places, attributes, frame.on_world.crs_text, "point")
-    return Frame(
-        np.vstack([frame.xy, points.xy[new]]), attributes, frame.crs_text, "point", world
-    ), found
+    return with_points(frame, points.take(np.flatnonzero(new)), attributes), found
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +126,7 @@ class Legacy:
         box, strata = population.ground.box, population.strata
         outside = (features < 0) | ((points.xy < box[:2]) | (points.xy > box[2:])).any(axis=1)
         _refuse(points, outside, "lie outside the frame")
-        if population.frame.kind == "point":
+        if population.frame.shapes.is_finite:
             _refuse(
                 points, pd.Series(features).duplicated().to_numpy(), "share a unit with another"
             )
@@ -196,7 +162,7 @@ def master_numbers(legacy: Legacy, sites: Sites, spacing: Floats) -> Ints:
     from scipy.spatial import KDTree
 
     old, metre = legacy.sites, 1 / unit_metres(legacy.points.crs_text)
-    reach = np.minimum(SAME_PLACE_METRES * metre, spacing / 100)[old.stratum]
+    reach = np.minimum(Points.tolerance * metre, spacing / 100)[old.stratum]
     tree = KDTree(np.column_stack([sites.x, sites.y]))
     within = tree.query_ball_point(np.column_stack([old.x, old.y]), reach)
     found = [sites.master_seq[min(rows)] if rows else NO_NUMBER for rows in within]

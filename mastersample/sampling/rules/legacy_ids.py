@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Ints
+from mastersample.core.arrays import Ints
 from mastersample.errors import collected_warnings
 from mastersample.methods.halving.numbers import numbers_of, plain_keys
 from mastersample.methods.ranked import ranked_numbers
 from mastersample.sampling.design import Design
-from mastersample.sampling.inputs import Inputs
+from mastersample.sampling.inputs.elements import selects_features
+from mastersample.sampling.inputs.gathering import Inputs
 from mastersample.sampling.rules.legacy import legacy_ids
 
 
@@ -16,7 +17,7 @@ def named_features(inputs: Inputs, design: Design) -> Ints:
     """The feature that each legacy site's ``key`` or id names, or -1."""
     frame, master, legacy = inputs.frame, inputs.region, inputs.legacy
     assert legacy is not None
-    if master is None or not (frame.kind == "point" or design.selects_units):
+    if master is None or not selects_features(frame, design):
         return np.full(len(legacy), -1)
     numbers = ranked_numbers(frame, master) if design.order is not None else None
     if numbers is None:

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.errors import DesignError
 from mastersample.kernels.spacing import legacy_factor
 from mastersample.methods.bas import Bas

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.errors import DesignError
 from mastersample.methods.sites import NO_NUMBER, Sites
 from mastersample.sampling.rules.roles import Roles, numbered_within
@@ -37,7 +37,7 @@ def with_near(
     wanted = np.maximum(_POOL * count * selector.sizes.first, 2 * sites.counts + count)
     pool = selector.method.pool(wanted)
     used = sites if excluded is None else sites.then(excluded)[0]
-    if selector.population.frame.kind == "point":
+    if selector.population.frame.shapes.is_finite:
         free = ~np.isin(pool.feature, used.feature)
     else:
         free = ~np.isin(pool.x + 1j * pool.y, used.x + 1j * used.y)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mastersample.arrays import Ints
+from mastersample.core.arrays import Ints
+from mastersample.core.names import label
 from mastersample.errors import DesignError, listing
-from mastersample.frames.groups import Groups
-from mastersample.names import label
+from mastersample.frames.operations.groups import Groups
 from mastersample.sampling.design import Design
 from mastersample.sampling.rules.legacy import Legacy
 from mastersample.sampling.rules.revisits import RevisitPlan

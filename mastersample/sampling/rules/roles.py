@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.text import TEXT
 from mastersample.sampling.rules.panels import Panels
 from mastersample.sampling.rules.selection import Selection, Selector
 from mastersample.sampling.rules.uses import BASE, LEGACY, OVER
-from mastersample.text import TEXT
 
 
 class Roles(NamedTuple):

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mastersample.arrays import Bools, Ints
+from mastersample.core.arrays import Bools, Ints
+from mastersample.core.progress import report
 from mastersample.errors import DesignError, LimitError, listing, warn
 from mastersample.kernels.spacing import space_out
 from mastersample.limits import MAX_SITES, current_limits
 from mastersample.methods.frame_population import Population
 from mastersample.methods.method import Method
 from mastersample.methods.sites import Sites
-from mastersample.progress import report
 from mastersample.sampling.design import Design
 from mastersample.sampling.rules.legacy import Legacy, master_numbers
 from mastersample.sampling.rules.site_ids import SiteIds
@@ -87,7 +87,7 @@ class Selector:
         if self.legacy is None:
             return drawn, drawn.place
         old, fresh = self.legacy.sites, np.arange(len(drawn))
-        if self.population.frame.kind != "point" and self.site_ids.numbered and len(drawn):
+        if self.site_ids.numbered and len(drawn) and not self.population.frame.shapes.is_finite:
             spacing = np.sqrt(self.population.extent / self.sizes.first)
             old = replace(old, master_seq=master_numbers(self.legacy, drawn, spacing))
             fresh = np.flatnonzero(~np.isin(drawn.master_seq, old.master_seq))
@@ -111,7 +111,7 @@ class Selector:
                 np.tile(np.arange(len(own)), later),
             ]
         )
-        patience = MAX_SITES if self.population.frame.kind == "point" else PATIENCE
+        patience = MAX_SITES if self.population.frame.shapes.is_finite else PATIENCE
         return space_out(
             sites.x, sites.y, sites.counts, is_legacy, turns, complete, distance, patience
         )

@@ -9,10 +9,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mastersample.arrays import Ints
-from mastersample.frames.groups import Groups
+from mastersample.core.arrays import Ints
+from mastersample.core.text import TEXT
+from mastersample.frames.operations.groups import Groups
 from mastersample.methods.sites import Sites
-from mastersample.text import TEXT
 
 
 def texts(values: Sequence[str], codes: Ints) -> pd.api.extensions.ExtensionArray:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mastersample.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.errors import DesignError, LimitError, listing
-from mastersample.frames.groups import Groups
+from mastersample.frames.operations.groups import Groups
 from mastersample.limits import MAX_SITES, current_limits
 from mastersample.methods.frame_population import Population
 from mastersample.sampling.design import Design

@@ -1,22 +1,20 @@
 """The second stage of a two-stage design: sites within each selected unit."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from mastersample.arrays import Floats
+from mastersample.core.arrays import Floats
+from mastersample.core.progress import tracked
 from mastersample.errors import DesignError, warn
-from mastersample.frames.groups import Groups
+from mastersample.frames.operations.groups import Groups
 from mastersample.kernels.raster import NO_RASTER
 from mastersample.kernels.spacing import space_out
 from mastersample.methods.frame_population import Population
-from mastersample.methods.ground import Ground
+from mastersample.methods.ground import measured
 from mastersample.methods.method import Method, Request
 from mastersample.methods.sites import Sites
 from mastersample.methods.table import METHODS
-from mastersample.progress import tracked
 from mastersample.sampling.design import Design
-from mastersample.sampling.inputs import Inputs
+from mastersample.sampling.inputs.gathering import Inputs
 from mastersample.sampling.rules.roles import Roles, numbered_within
 from mastersample.sampling.rules.selection import BENT_BY_SPACING, PATIENCE
 from mastersample.sampling.rules.uses import BASE
@@ -27,7 +25,7 @@ def _unit_order(inputs: Inputs, design: Design, units: Sites, unit: int) -> Meth
     method = METHODS["bas" if master else "srs" if design.method == "srs" else "grts"][frame.kind]
     # A unit's sites depend on the seed and its place, and not on how it came to be selected.
     name = f"unit {units.x[unit]:.3f} {units.y[unit]:.3f}"
-    ground = Ground(frame.take(units.feature[unit : unit + 1]), only, only, cut=not master)
+    ground = measured(frame.take(units.feature[unit : unit + 1]), only, only, cut=not master)
     population = Population.of(ground, Groups(None, [name], only), None, NO_RASTER)
     return method(Request(population, only + (design.per_unit or 1), master, design.seed or 0))
 
@@ -98,5 +96,5 @@ def second_stage(
         unit_id=roles.site_id,
         unit_weight=roles.weight,
     )
-    sites = replace(units, x=within.x, y=within.y, on_world=within.on_world)
+    sites = units.moved_to(within)
     return sites, roles, None if distance is None else 1 - len(sites) / reached

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from mastersample.arrays import Floats
+from mastersample.core.arrays import Floats
+from mastersample.core.progress import report
+from mastersample.core.text import as_floats
 from mastersample.errors import DesignError, listing, warn
 from mastersample.frames.frame import Frame
-from mastersample.frames.groups import Groups, group_by
+from mastersample.frames.operations.groups import Groups, group_by
 from mastersample.kernels.raster import NO_RASTER, Raster
 from mastersample.kernels.rings import Box
 from mastersample.methods.frame_population import Population
-from mastersample.methods.ground import EVERYWHERE, Ground
-from mastersample.progress import report
+from mastersample.methods.ground import EVERYWHERE, Ground, measured
 from mastersample.sampling.design import Design
-from mastersample.text import as_floats
 
 #: Strata or categories may share this much of their area, as digitising leaves slivers.
 SLIVER_SHARE = 0.001
@@ -27,14 +27,13 @@ def ground_of(frame: Frame, design: Design, box: Box = EVERYWHERE, *, cut: bool 
         report("Measuring the frame")
         strata = group_by(frame, design.stratum, "stratum")
         categories = group_by(frame, design.category, "category")
-        if frame.kind != "polygon":
-            return Ground(frame, np.empty(0, np.int64), strata.codes)
+        if not frame.shapes.is_areal:
+            return measured(frame, np.empty(0, np.int64), strata.codes)
         group = strata.codes * len(categories.labels) + categories.codes
         column = design.proportional_to
         densest = np.zeros(len(frame)) if column is None else -_amounts(frame, column)
-        ground = Ground(frame, np.lexsort((densest, group)), group, box, cut)
-        if frame.cells is None:
-            _refuse_overlaps(ground, strata, categories)
+        ground = measured(frame, np.lexsort((densest, group)), group, box, cut)
+        _refuse_overlaps(ground, strata, categories)
         return ground
 
     return frame.prepared(
@@ -43,8 +42,8 @@ def ground_of(frame: Frame, design: Design, box: Box = EVERYWHERE, *, cut: bool 
 
 
 def _refuse_overlaps(ground: Ground, strata: Groups, categories: Groups) -> None:
-    shares = ground.shares
-    if not shares.contested.any():
+    shares = ground.overlaps
+    if shares is None or not shares.contested.any():
         return
     _, group = np.unique(ground.group, return_inverse=True)
     contested = np.bincount(group, shares.contested)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mastersample.arrays import Bools, Ints
+from mastersample.core.arrays import Bools, Ints
+from mastersample.core.names import plain_name
 from mastersample.errors import EstimateError, listing, warn
-from mastersample.names import plain_name
 from mastersample.readers.spellings import distinct_texts, letters, spelling_table
 
 USES = ("legacy", "base", "over", "near")

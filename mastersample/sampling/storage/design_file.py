@@ -11,22 +11,19 @@ from typing import Any
 import numpy as np
 import shapely
 
+from mastersample.core.names import CROSS
 from mastersample.errors import LimitError, ReplayError, warn
-from mastersample.frames.groups import group_by
+from mastersample.frames.operations.groups import group_by
+from mastersample.frames.operations.world import chosen_in, is_localised
+from mastersample.frames.packing.cells import completed
+from mastersample.frames.packing.frames import pack_frame, pack_raster, unpack_frame, unpack_raster
 from mastersample.masters.definitions import from_definition
 from mastersample.methods.raster import RasterOrder
-from mastersample.names import CROSS
+from mastersample.methods.record import pack_record, unpack_record
 from mastersample.output.atomic import StrPath, whole_file
 from mastersample.sampling.design import Design
-from mastersample.sampling.inputs import Inputs, check_method
+from mastersample.sampling.inputs.gathering import Inputs, check_method
 from mastersample.sampling.site_list import SiteList
-from mastersample.sampling.storage.packed_cells import completed, pack_record, unpack_record
-from mastersample.sampling.storage.packed_frames import (
-    pack_frame,
-    pack_raster,
-    unpack_frame,
-    unpack_raster,
-)
 from mastersample.version import __version__
 
 FORMAT, VERSION = "mastersample-design", 2
@@ -62,11 +59,8 @@ def _proof(drawn: SiteList) -> dict[str, Any]:
         roles.use,
     ):
         digest.update(values.astype("<i8").tobytes())
-    xy = np.array([drawn.sites.x, drawn.sites.y])
-    if (chosen := drawn.sites.on_world) is not None:
-        # Local coordinates come from PROJ, whose last bits are not the same for ever.
-        xy = np.where(np.isnan(chosen.T), xy, chosen.T)
-    for coordinates in xy:
+    # Local coordinates come from PROJ, whose last bits are not the same for ever.
+    for coordinates in drawn.sites.as_chosen():
         digest.update(coordinates.astype("<f8").tobytes())
     digest.update("\n".join([*drawn.population.strata.labels, *roles.site_id.tolist()]).encode())
     return {
@@ -84,8 +78,8 @@ def to_document(drawn: SiteList) -> dict[str, Any]:
     if places is not None and legacy is not None:
         places = np.vstack([places, legacy.xy])
     # A file has the lowest version that can hold it, so that older releases open what they can.
-    is_areal = frame.kind == "polygon" and not drawn.design.selects_units
-    is_new = region is not None and (frame.on_world is not None or not is_areal)
+    is_areal = frame.shapes.is_areal and not drawn.design.selects_units
+    is_new = region is not None and (is_localised(frame) or not is_areal)
     design, options = drawn.design, drawn.design.options()
     is_new |= bool(design.per_unit and design.min_distance and not spaces_units)
     is_new |= bool(options.keys() & _SINCE_2) or "%" in str(design.oversample)
@@ -134,7 +128,6 @@ def _check_record(inputs: Inputs, design: Design) -> None:
     if (
         len(sites.counts) != len(strata.labels)
         or (strata.codes[sites.feature] != sites.stratum).any()
-        or (sites.on_world is None) != (inputs.frame.on_world is None)
         or design.selects_units
         or design.legacy_spacing
         or inputs.density is not None
@@ -144,8 +137,7 @@ def _check_record(inputs: Inputs, design: Design) -> None:
 
 def with_its_raster(inputs: Inputs, source: object) -> Inputs:
     """The inputs with any cells that their design file left out, from a GeoTIFF named like it."""
-    cells = inputs.frame.cells
-    if cells is None or cells.is_whole or not isinstance(source, str | os.PathLike):
+    if inputs.frame.shapes.is_whole or not isinstance(source, str | os.PathLike):
         return inputs
     path = Path(source).expanduser().with_suffix(".tif")
     return inputs._replace(frame=completed(inputs.frame, path)) if path.is_file() else inputs
@@ -169,22 +161,22 @@ def unpack(document: Any) -> tuple[Inputs, Design]:
             None if density is None else unpack_raster(density),
         )
         design = Design(**document["design"])
-        if inputs.frame.cells is not None:
-            inputs = inputs._replace(record=unpack_record(document["order"], len(inputs.frame)))
+        if "cells" in document["frame"]:
+            inputs = inputs._replace(record=unpack_record(document["order"], inputs.frame))
             _check_record(inputs, design)
         if document["version"] == 1 and design.per_unit and design.min_distance:
             inputs = inputs._replace(spaces_units=True)
             warn("In this design `min_distance` keeps only the units apart, and not their sites.")
         check_method(
-            design, inputs.region, inputs.frame.kind, legacy=bool(legacy), density=bool(density)
+            design, inputs.region, inputs.frame, legacy=bool(legacy), density=bool(density)
         )
-        crs, world = inputs.frame.crs_text, inputs.frame.on_world
+        crs, has_twin = inputs.frame.crs_text, is_localised(inputs.frame)
         is_global = inputs.region is not None and inputs.region.is_global
         if (
-            (inputs.region and region["crs"] != (world or inputs.frame).crs_text)
-            or (world and not is_global)
+            (inputs.region and region["crs"] != chosen_in(inputs.frame).crs_text)
+            or (has_twin and not is_global)
             or (legacy and (legacy["crs"], legacy["kind"]) != (crs, "point"))
-            or (legacy and ("on_world" in legacy) != (world is not None))
+            or (inputs.legacy and is_localised(inputs.legacy) != has_twin)
         ):
             raise ValueError("its parts are in different coordinate systems")
         if not inputs.frame.crs.is_projected:

@@ -13,7 +13,7 @@ from flask.blueprints import BlueprintSetupState
 from pydantic import Field
 from sqlalchemy import Connection
 
-from mastersample.models import Model
+from mastersample.interface.models import Model
 from mastersample_api.errors import Problem
 from mastersample_api.register import access
 from mastersample_api.register.access import Caller

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Table
 
 from mastersample.errors import MasterSampleError
-from mastersample.models import Model
+from mastersample.interface.models import Model
 from mastersample.output.writers import FORMATS, write_sites
 from mastersample.readers.cell_types import status_codes
 from mastersample.readers.tables import read_table

@@ -6,7 +6,7 @@ from flask import Response, url_for
 from pydantic import BaseModel, Field
 from sqlalchemy import select
 
-from mastersample.models import Model
+from mastersample.interface.models import Model
 from mastersample_api.register import masters, programmes, publishing
 from mastersample_api.register.designs import Prepared, prepare
 from mastersample_api.register.labels import labels_of

@@ -6,8 +6,8 @@ from flask import Response, current_app
 from pydantic import BaseModel, Field
 
 from mastersample.errors import MasterSampleError, warn
+from mastersample.interface.models import Model
 from mastersample.masters.definitions import Region
-from mastersample.models import Model
 from mastersample.output.table import SiteTable
 from mastersample.sampling.sample import Sample
 from mastersample_api.register import masters, overlap, search, years

@@ -1,0 +1,1 @@
+"""What every layer uses: array types, names, text, coordinate systems and progress."""

@@ -1,0 +1,1 @@
+"""A layer that has been read, made into the parts of a frame."""

@@ -1,0 +1,84 @@
+"""Features that have been read, as checked geometries, attributes and a CRS."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from mastersample.core.arrays import Floats, Shapes
+from mastersample.core.crs import given_crs
+from mastersample.errors import FrameError, TableError, warn
+from mastersample.frames.geometry.cells import Cells
+from mastersample.frames.geometry.raster import occupied
+from mastersample.frames.loading.coordinates import locate
+from mastersample.frames.preparation.cleaning import Features, Kind, clean
+from mastersample.frames.preparation.coordinate_checks import check_coordinates
+from mastersample.limits import current_limits
+from mastersample.readers.features import TablePoints, read_features
+from mastersample.readers.layers import Band, Layer
+
+Parts = tuple[NDArray[Any] | Cells, pd.DataFrame, str, Kind]
+
+_BLANKS = (-(2**31), -32768, -32767, -9999, -999, -128, 255, 9999, 32767, 65535, 2**32 - 1)
+
+
+def _plain_points(shapes: Shapes) -> Floats | None:
+    """Rows of (x, y), if every geometry is one point."""
+    if not len(shapes) or (shapely.get_type_id(shapes) != shapely.GeometryType.POINT).any():
+        return None
+    xy = np.ascontiguousarray(shapely.bounds(shapes)[:, :2])
+    return None if np.isnan(xy).any() else xy
+
+
+def _warn_of_blanks(cells: Cells, values: pd.Series) -> None:
+    """For values that often stand for no data, in files that do not say so."""
+    alone = ~(values.isin(values + 1) | values.isin(values - 1))
+    odd = (values.isin(_BLANKS) & alone) | (values.astype(float).abs() > 1e30)
+    corners = cells.features[0, cells.band.codes[[0, 0, -1, -1], [0, -1, 0, -1]]]
+    odd |= (values == 0) & (corners == values.index.to_numpy()[:, None]).all(axis=1)
+    if odd.any() and not odd.all():
+        value, share = values[odd].iloc[0], cells.counts()[odd][0] / cells.counts().sum()
+        warn(
+            f"{share:.1%} of the raster's cells are {value:.10g}, and count as ground. If that "
+            f'stands for no data, leave them out with `where`: "value <> {value:.10g}".'
+        )
+
+
+def _raster_parts(band: Band, rows: pd.DataFrame, crs: str) -> Parts:
+    cells, attributes = occupied(Cells.of(band, rows.index.to_numpy(), crs), rows)
+    if not len(cells):
+        raise FrameError(
+            "The raster has no cell with data that passes any `where` filter. Check that, and its "
+            "no-data value: `mastersample inspect` lists its values.",
+            field="frame",
+        )
+    _warn_of_blanks(cells, attributes["value"])
+    check_coordinates(shapely.get_coordinates(cells.outline()), crs)
+    return cells, attributes, crs, "polygon"
+
+
+def frame_parts(layer: Layer | TablePoints, crs: Any, default_crs: str | None = None) -> Parts:
+    """What was read as the arguments of `Frame`, with ``crs`` in place of its own."""
+    if isinstance(layer, TablePoints):
+        xy, text = locate(layer, crs, default_crs)
+        return xy, layer.attributes.reset_index(drop=True), text, "point"
+    text = layer.known_crs() if crs is None else given_crs(crs)
+    if layer.band is not None:
+        return _raster_parts(layer.band, layer.attributes, text)
+    assert layer.geometry is not None
+    if (points := _plain_points(layer.geometry)) is not None:
+        current_limits().check_vertices(len(points))
+        check_coordinates(points, text)
+        return points, layer.attributes.reset_index(drop=True), text, "point"
+    (shapes, attributes, _), kind = clean(Features(layer.geometry, layer.attributes, text))
+    return shapely.get_coordinates(shapes) if kind == "point" else shapes, attributes, text, kind
+
+
+def read_frame(source: Any, crs: Any, layer: str | None, where: str | None) -> Parts:
+    """The same from a path, a (Geo)DataFrame, a GeoSeries, GeoJSON, WKT or shapely geometries."""
+    try:
+        return frame_parts(read_features(source, layer, where), crs)
+    except TableError as error:
+        raise FrameError(str(error), field=error.field or "frame") from None

@@ -1,0 +1,1 @@
+"""Geometry made fit to sample: checks, repair, seams and projection."""

@@ -1,0 +1,1 @@
+"""What public functions and models share: their options, signatures and notebook display."""

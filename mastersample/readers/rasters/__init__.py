@@ -1,0 +1,1 @@
+"""Raster files: as a frame's values, and as densities."""

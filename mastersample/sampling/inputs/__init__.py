@@ -1,0 +1,1 @@
+"""What a design is drawn from: read, checked against each other and cut down."""

@@ -1,0 +1,1 @@
+"""What surveys share: a master sample's sites, ranks and overlaps."""
