@@ -5,7 +5,7 @@ RUNNABLE := .venv/.runnable
 READY := .venv/.installed
 PORT ?= 8000
 
-.PHONY: setup serve test lint demo bench api pins clean
+.PHONY: setup serve test test-slow lint demo bench api pins clean
 
 setup: $(READY)
 
@@ -31,7 +31,10 @@ serve: $(RUNNABLE)
 	$(BIN)/mastersample serve --port $(PORT)
 
 test: $(READY)
-	$(BIN)/python -m pytest -q -n auto $(ARGS)
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m "not slow" $(ARGS)
+
+test-slow: $(READY)
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m slow $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

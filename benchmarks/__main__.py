@@ -8,6 +8,7 @@ import warnings
 from pathlib import Path
 
 from benchmarks.harness import Missing
+from mastersample.errors import MasterSampleWarning
 
 
 def main() -> int:
@@ -18,7 +19,7 @@ def main() -> int:
     if unknown := set(sys.argv[1:]) - set(known):
         sys.exit(f"No benchmark {', '.join(unknown)}. Choose from: {', '.join(known)}.")
     os.environ["MASTERSAMPLE_COMPILE"] = "now"
-    warnings.filterwarnings("ignore", module="mastersample")
+    warnings.filterwarnings("ignore", category=MasterSampleWarning)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     missed = 0
     for topic in sys.argv[1:] or known:

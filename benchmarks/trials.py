@@ -196,6 +196,10 @@ def plain(trial: Trial) -> Iterator[Estimate]:
     yield "risk difference", lambda **o: survey(**o).risk("poor", "stress", **levels), truth
     lost = _once(trial.worked(sites, 0.25))
     yield "mean with a quarter lost", lambda **o: lost(**o).mean("value"), world.mean("value")
+    truth = world.mean("value", "kind == 'dry'")
+    dry = sites.assign(dry=sites["kind"] == "dry", in_dry=sites["value"] * (sites["kind"] == "dry"))
+    shares = _once(trial.worked(dry, 0.25))
+    yield "ratio with a quarter lost", lambda **o: shares(**o).ratio("in_dry", "dry"), truth
     part = _once(trial.worked(sites, 0.15, sites["target"]))
     yield "extent with losses", lambda **o: part(**o).extent(), world.total("target")
     yield "total with losses", lambda **o: part(**o).total("value"), world.total("value * target")
@@ -281,6 +285,12 @@ def panels(trial: Trial) -> Iterator[Estimate]:
         lambda **o: ms.change(first(**o), second(**o), "value"),
         2 * truth,
     )
+    truth_of_ratios = later / world.total("noise") - world.total("value") / world.total("noise")
+    yield (
+        "change in a ratio",
+        lambda **o: ms.change(first(**o), second(**o), "value", denominator="noise"),
+        truth_of_ratios,
+    )
     yield (
         "trend with sites' own slopes",
         lambda **o: ms.trend(pd.concat(years), "value", **o).table,
@@ -311,6 +321,11 @@ def means(trial: Trial) -> Iterator[Estimate]:
     world, survey = trial.world, _once(trial.sites(n=trial.n))
     yield "mean on a gradient", lambda **o: survey(**o).mean("value"), world.mean("value")
     yield "mean of noise", lambda **o: survey(**o).mean("noise"), world.mean("noise")
+
+
+def skewed(trial: Trial) -> Iterator[Estimate]:
+    world, survey = trial.world, _once(trial.sites(n=trial.n))
+    yield "mean of skewed counts", lambda **o: survey(**o).mean("skewed"), world.mean("skewed")
 
 
 def area_weights(trial: Trial) -> Iterator[Estimate]:

@@ -19,11 +19,11 @@ from .errors import RegionError as RegionError
 from .errors import ReplayError as ReplayError
 from .errors import TableError as TableError
 from .errors import UnknownRegionError as UnknownRegionError
+from .estimation.analyses.trend import Trend as Trend
 from .estimation.combining.combine import combine as combine
 from .estimation.occasions import change as change
 from .estimation.occasions import trend as trend
 from .estimation.options import SurveyOptions as SurveyOptions
-from .estimation.statistics.trend import Trend as Trend
 from .estimation.survey import DesignSource as DesignSource
 from .estimation.survey import Survey as Survey
 from .frames.frame import Frame as Frame

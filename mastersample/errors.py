@@ -1,5 +1,6 @@
 """The errors and the warning that the library raises. Each names a cause and a remedy."""
 
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -54,13 +55,18 @@ class MasterSampleWarning(UserWarning):
     """The work was done, with a repair or a fallback that the user should know of."""
 
 
+_INSIDE = ("mastersample.", "contextlib")
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 def warn(message: str) -> None:
     """Issue a `MasterSampleWarning`, or add it to the list of `collected_warnings`."""
     if (messages := _collected.get()) is None:
-        warnings.warn(message, MasterSampleWarning, stacklevel=3)
+        # The warning points at the first caller outside the library.
+        frame, level = sys._getframe(), 1
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith(_INSIDE):
+            frame, level = frame.f_back, level + 1
+        warnings.warn(message, MasterSampleWarning, stacklevel=level)
     elif message not in messages:
         messages.append(message)
 
@@ -80,6 +86,30 @@ def collected_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def prefixed(prefix: str) -> Iterator[None]:
+    """Start each refusal and warning with the table or occasion that it is about."""
+    try:
+        with collected_warnings() as messages:
+            yield
+    except MasterSampleError as error:
+        raise type(error)(f"{prefix}{error}", field=error.field) from None
+    for message in messages:
+        warn(prefix + message)
+
+
+@contextmanager
+def noted(notes: list[str]) -> Iterator[None]:
+    """Let the warnings of a block through, and add each new one to a list."""
+    try:
+        with collected_warnings() as messages:
+            yield
+    finally:
+        notes += [message for message in messages if message not in notes]
+        for message in messages:
+            warn(message)
 
 
 def listing(values: Iterable[object], most: int = 12) -> str:

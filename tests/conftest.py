@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 import shutil
@@ -58,6 +59,12 @@ def _written_examples(tmp_path_factory):
 def example_files(_written_examples, tmp_path):
     """The scratch folder, holding the files of `mastersample examples`."""
     return shutil.copytree(_written_examples, tmp_path, dirs_exist_ok=True)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the libraries' million objects, which outlive every test."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_collection_modifyitems(items):

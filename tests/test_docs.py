@@ -16,6 +16,7 @@ def runs_alone(page):
 
 
 @pytest.mark.parametrize("page", list(filter(runs_alone, PAGES)), ids=lambda page: page.name)
+@pytest.mark.slow
 def test_examples_run(page, example_files):
     assert run_page(page, example_files) > 0
 

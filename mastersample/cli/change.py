@@ -8,12 +8,14 @@ import mastersample as ms
 from mastersample.cli.surveys import (
     Destination,
     by_option,
+    denominator_option,
     statistic_option,
     survey_options,
     table_options,
 )
-from mastersample.estimation.occasions import pair_of, year_filter
+from mastersample.estimation.occasions import pair_of
 from mastersample.estimation.options import OVER_TIME, REVISITS
+from mastersample.estimation.tables.years import year_filter
 
 
 @click.command("change")
@@ -22,6 +24,7 @@ from mastersample.estimation.options import OVER_TIME, REVISITS
 @click.option("--year", default="year", metavar="COLUMN", help="Their column. Default: year.")
 @by_option
 @statistic_option(OVER_TIME, "Default: the mean, or the proportions of categories.")
+@denominator_option
 @click.option(
     "--revisits",
     type=click.Choice(REVISITS, case_sensitive=False),
@@ -46,7 +49,7 @@ def command(
     files, variables = arguments[:count], arguments[count:]
     if not variables:
         raise click.UsageError("Give two tables and a column, or one table, a column and --years.")
-    choices = {name: flags.pop(name) for name in ("by", "statistic", "revisits")}
+    choices = {name: flags.pop(name) for name in ("by", "statistic", "denominator", "revisits")}
     to = Destination(flags, files)
     filters = [year_filter(files[0], year, value, to.options) for value in years] if years else None
     surveys = pair_of(files[0], files[-1], to.options, filters)

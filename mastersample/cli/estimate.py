@@ -13,13 +13,13 @@ from mastersample.cli.surveys import (
     FILE,
     Destination,
     by_option,
+    denominator_option,
     plot_option,
     several_surveys_options,
     statistic_option,
     table_options,
 )
-from mastersample.errors import EstimateError
-from mastersample.estimation.occasions import prefixed
+from mastersample.errors import EstimateError, prefixed
 from mastersample.estimation.options import OF_CATEGORIES, STATISTICS
 from mastersample.output.estimate_tables import write_tables
 
@@ -82,6 +82,7 @@ def _cdf_tests(survey: "ms.Survey", variables: tuple[str, ...], by: Any, classes
     "Repeat it for more. Default: mean and percentiles, or the proportions of categories.",
     multiple=True,
 )
+@denominator_option
 @click.option("--at", type=Value(), metavar="VALUE,...", help="Where to give the CDF.")
 @click.option("--percents", type=Value(), metavar="PERCENT,...", help="Which percentiles to give.")
 @click.option("--cdf-test", is_flag=True, help="Instead, test whether the groups' CDFs differ.")
@@ -98,6 +99,7 @@ def command(
     variables: tuple[str, ...],
     by: Any,
     statistic: tuple[str, ...],
+    denominator: str | None,
     at: Any,
     percents: Any,
     cdf_test: bool,
@@ -129,6 +131,7 @@ def command(
     )
     survey = _survey(tables, designs, to.options)
     choices = {"statistics": statistic or None, "at": at, "percents": percents}
+    choices["denominator"] = denominator
     sheets = {"cdf test": _cdf_tests(survey, variables, by, classes)} if cdf_test else {}
     if summary:
         sheets["weights"] = survey.summary()

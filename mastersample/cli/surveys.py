@@ -91,6 +91,9 @@ by_option = click.option(
     callback=lambda _, __, names: names[0] if len(names) == 1 else list(names) or None,
     help="A column of subpopulations. Repeat it to cross them.",
 )
+denominator_option = click.option(
+    "--denominator", metavar="COLUMN", help="The column to divide by, for a ratio of totals."
+)
 table_options = stacked(
     click.option(
         "-o",

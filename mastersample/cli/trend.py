@@ -10,6 +10,7 @@ from mastersample.cli.options import Value
 from mastersample.cli.surveys import (
     Destination,
     by_option,
+    denominator_option,
     plot_option,
     statistic_option,
     survey_options,
@@ -31,6 +32,7 @@ from mastersample.estimation.options import OVER_TIME, TREND_METHODS
 )
 @by_option
 @statistic_option(OVER_TIME, "Default: the mean, or the proportions of categories.")
+@denominator_option
 @click.option("--yearly", is_flag=True, help="Instead, show each year's estimate.")
 @table_options
 @plot_option("the yearly estimates and the trend")

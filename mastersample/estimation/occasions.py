@@ -1,155 +1,22 @@
 """Change and trend: the surveys of several occasions, compared."""
 
-import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from mastersample.core.arrays import Floats
-from mastersample.core.names import natural_order
 from mastersample.core.progress import tracked
-from mastersample.core.text import TEXT
-from mastersample.errors import (
-    EstimateError,
-    MasterSampleError,
-    TableError,
-    collected_warnings,
-    listing,
-    warn,
-)
-from mastersample.estimation.fieldwork.fieldwork import Fieldwork
-from mastersample.estimation.fieldwork.table import FieldTable
+from mastersample.errors import EstimateError, listing, prefixed
+from mastersample.estimation.analyses.change import changes
+from mastersample.estimation.analyses.occasions import series_of
+from mastersample.estimation.analyses.trend import FEWEST_YEARS, Trend, fit_trend
+from mastersample.estimation.fieldwork import Fieldwork
 from mastersample.estimation.options import REVISITS, TREND_METHODS, SurveyOptions
-from mastersample.estimation.statistics.change import changes
-from mastersample.estimation.statistics.occasions import statistic_of
-from mastersample.estimation.statistics.trend import FEWEST_YEARS, Trend, fit_trend
 from mastersample.estimation.survey import SURVEY_KEYWORDS, By, DesignSource, Survey, as_sample
+from mastersample.estimation.tables.field_table import FieldTable
+from mastersample.estimation.tables.years import yearly_tables
 from mastersample.interface.keywords import Option, takes
 from mastersample.readers.tables import TableSource
-
-#: More than this in a trend come from a column that does not hold years.
-MOST_YEARS = 500
-_LARGEST_YEAR = 1e15
-
-
-@contextmanager
-def prefixed(prefix: str) -> Iterator[None]:
-    """Start each refusal and warning with the occasion that it is about."""
-    try:
-        with collected_warnings() as messages:
-            yield
-    except MasterSampleError as error:
-        raise type(error)(f"{prefix}{error}", field=error.field) from None
-    for message in messages:
-        warn(prefix + message)
-
-
-def years_in(results: FieldTable, name: Any) -> Floats:
-    """Each row's year: a number, or the first year of a date or of a season such as 2008-09."""
-    labels = results.labels(name, "year")
-    if (labels.codes < 0).any():
-        raise TableError(
-            f"{name} is blank in {results.named(labels.codes < 0)}. Give each row its year.",
-            field="year",
-        )
-    texts = pd.Series(labels.names, dtype=TEXT)
-    years = pd.to_numeric(texts, errors="coerce")
-    years = years.fillna(texts.str.extract(r"(?<!\d)(\d{4})(?!\d)")[0].astype(float)).to_numpy(
-        float
-    )
-    if (faulty := ~(abs(years) < _LARGEST_YEAR)).any():
-        raise TableError(
-            f"{name} has {listing(texts[faulty], 5)}, which is not a year. "
-            "Write years as numbers, or name another column with `year`.",
-            field="year",
-        )
-    return np.asarray(years[labels.codes])
-
-
-def year_filter(table: Any, year: str, wanted: str, options: dict[str, Any]) -> str:
-    """The `where` of some options, narrowed to a value of a column, or else to dates in a year."""
-    where = options.get("where")
-    with collected_warnings():
-        results = FieldTable.read(table, SurveyOptions(sheet=options.get("sheet"), where=where))
-    labels = results.labels(year, "year")
-    if (code := labels.code(wanted)) is not None:
-        names = [labels.names[code]]
-    else:
-        rows = years_in(results, year) == natural_order(wanted)[1]
-        names = labels.among(np.flatnonzero(rows)).names
-    if not names:
-        raise TableError(
-            f"{year} has no {wanted}. Give `years` two of: {listing(labels.names, 30)}.",
-            field="years",
-        )
-    column = str(results.column(year, "year").name).replace('"', '""')
-    values = ", ".join("'" + name.replace("'", "''") + "'" for name in names)
-    return (f"({where}) AND " if where else "") + f'"{column}" IN ({values})'
-
-
-def _tables(source: Any) -> list[Any]:
-    """A list of tables as it is, and one table as a list. A list of rows is one table."""
-    kinds = str | os.PathLike | pd.DataFrame | FieldTable
-    is_list = isinstance(source, list | tuple) and len(source) > 0
-    return list(source) if is_list and all(isinstance(t, kinds) for t in source) else [source]
-
-
-def _given_years(years: Any, count: int) -> Floats:
-    try:
-        numbers = np.array(years, float, ndmin=1)
-    except (TypeError, ValueError):
-        numbers = np.empty(0)
-    if numbers.shape != (count,) or not (abs(numbers) < _LARGEST_YEAR).all():
-        raise EstimateError(
-            f"Give `years` one number for each table ({count} in all), in their order.",
-            field="years",
-        )
-    return numbers
-
-
-def _check_year(results: FieldTable, year: Any, given: float) -> None:
-    """Refuse a table that is said to be of one year, when its own column says another."""
-    own = results.usual_numbers(str(year))
-    if own is not None and (own[~np.isnan(own)] != given).any():
-        own = np.unique(own[~np.isnan(own)])
-        raise TableError(
-            f"{year} is {listing(f'{value:g}' for value in own)}, but `years` says {given:g}. "
-            "Correct one of them, or leave out `years`.",
-            field="years",
-        )
-
-
-def yearly_tables(
-    source: Any, year: Any, years: Any, variable: Any, options: SurveyOptions
-) -> dict[float, FieldTable]:
-    """The rows of each year in which a variable was measured, from one table or several."""
-    tables = _tables(source)
-    found: dict[float, FieldTable] = {}
-    given = None if years is None else _given_years(years, len(tables))
-    for place, table in enumerate(tables):
-        with prefixed(f"In table {place + 1}: " * (len(tables) > 1)):
-            results = FieldTable.read(table, options)
-            if given is not None:
-                _check_year(results, year, given[place])
-            own = years_in(results, year) if given is None else np.full(len(results), given[place])
-            measured = np.unique(own[results.labels(variable, "variable").codes >= 0]).tolist()
-            if not measured and len(tables) > 1:
-                warn(f"{variable} has no values, so the table is left out.")
-            if len(found) + len(measured) > MOST_YEARS:
-                raise EstimateError(
-                    f"There are over {MOST_YEARS} years. Name the column of years with `year`.",
-                    field="year",
-                )
-            if twice := sorted(found.keys() & measured):
-                raise EstimateError(
-                    f"An earlier table is also of {twice[0]:g}. Give each year once.",
-                    field="year" if given is None else "years",
-                )
-            found |= {value: results.take(np.flatnonzero(own == value)) for value in measured}
-    return dict(sorted(found.items()))
 
 
 def yearly_surveys(
@@ -159,8 +26,7 @@ def yearly_surveys(
     sample, works = as_sample(design), {}
     for value in tracked("Weighting each year", list(tables)):
         with prefixed(prefix := f"In {value:g}: "):
-            works[value] = Fieldwork(tables[value], options, sample)
-        works[value].prefix = prefix
+            works[value] = Fieldwork.of(tables[value], options, sample, prefix)
     return works
 
 
@@ -192,6 +58,7 @@ def change(
     by: By = None,
     *,
     statistic: str | None = None,
+    denominator: str | None = None,
     revisits: str = "paired",
     confidence: float | None = None,
     **options: Option,
@@ -207,8 +74,10 @@ def change(
     variable : str
     by : str or list, optional
         The column of subpopulations.
-    statistic : {"mean", "median", "total", "proportions", "extent"}, optional
+    statistic : {"mean", "median", "total", "ratio", "proportions", "extent"}, optional
         By default the mean of a measurement, or the proportions of categories.
+    denominator : str, optional
+        The column to divide by, for a ratio of totals.
     revisits : {"paired", "covariance", "ignore"}
         How revisited sites enter the variance: by their own differences; by taking their
         covariance from the two surveys' variances, as spsurvey does, which is too low where only
@@ -239,15 +108,14 @@ def change(
         )
     surveys = pair_of(first, second, options)
     works = [survey.fieldwork for survey in surveys]
-    kinds = {
-        (w.options.variance, w.estimator.debias, w.has_domains, w.options.compat) for w in works
-    }
-    if len(kinds) > 1:
+    if works[0].design.conventions.kind != works[1].design.conventions.kind:
         raise EstimateError(
             "Give the two surveys the same `variance`, `debias`, `domains` and `compat`.",
             field="variance",
         )
-    return changes(works, variable, by, statistic, revisits, surveys[0].level(confidence))
+    return changes(
+        works, (variable, statistic, denominator), by, revisits, surveys[0].level(confidence)
+    )
 
 
 @takes(*SURVEY_KEYWORDS, error=EstimateError)
@@ -260,6 +128,7 @@ def trend(
     years: Sequence[float] | None = None,
     method: str = "simple",
     statistic: str | None = None,
+    denominator: str | None = None,
     design: DesignSource | None = None,
     **options: Option,
 ) -> Trend:
@@ -280,8 +149,10 @@ def trend(
     method : {"simple", "weighted", "mixed"}
         Regression on the yearly estimates; the same, weighted by their precision; or Piepho and
         Ogutu's mixed model of the visits, for a mean.
-    statistic : {"mean", "median", "total", "proportions", "extent"}, optional
+    statistic : {"mean", "median", "total", "ratio", "proportions", "extent"}, optional
         By default the mean of a measurement, or the proportions of categories.
+    denominator : str, optional
+        The column to divide by, for a ratio of totals.
 
     See Also
     --------
@@ -307,7 +178,7 @@ def trend(
             "For two years, estimate the change instead. Or name the column of years with `year`.",
             field="year",
         )
-    chosen = statistic_of(list(works.values()), variable, statistic)
+    chosen = series_of(list(works.values()), variable, statistic, denominator)
     if method == "mixed" and chosen.name != "mean":
         raise EstimateError(
             f"The mixed model is for the mean of a measurement. For {chosen.name}, choose simple "

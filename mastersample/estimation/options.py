@@ -8,11 +8,11 @@ from mastersample.core.names import label
 from mastersample.errors import EstimateError, MasterSampleError
 from mastersample.interface.models import Model
 
-OF_NUMBERS = ("mean", "total", "percentiles", "cdf")
+OF_NUMBERS = ("mean", "total", "ratio", "percentiles", "cdf")
 OF_CATEGORIES = ("proportions", "extent")
 STATISTICS = (*OF_NUMBERS, *OF_CATEGORIES)
 #: The statistics that have a change and a trend.
-OVER_TIME = ("mean", "median", "total", *OF_CATEGORIES)
+OVER_TIME = ("mean", "median", "total", "ratio", *OF_CATEGORIES)
 RISK_MEASURES = ("relative", "attributable", "difference")
 REVISITS = ("paired", "covariance", "ignore")
 TREND_METHODS = {
@@ -38,6 +38,16 @@ def confidence_level(value: Any) -> float:
             field="confidence",
         )
     return level if level < 1 else level / 100
+
+
+def check_denominator(statistics: list[str], denominator: object) -> None:
+    """Refuse a ratio with no denominator, and a denominator with no ratio."""
+    if ("ratio" in statistics) != (denominator is not None):
+        raise EstimateError(
+            "The statistic ratio and `denominator`, the column to divide by, go together. "
+            "Give both or neither.",
+            field="denominator",
+        )
 
 
 def _lower(value: Any) -> Any:

@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 from typing_extensions import TypeAliasType
 
 from mastersample.core.arrays import Floats
-from mastersample.errors import EstimateError, listing
-from mastersample.estimation.fieldwork.fieldwork import Fieldwork
-from mastersample.estimation.fieldwork.table import FieldTable
-from mastersample.estimation.fieldwork.weights import account
+from mastersample.errors import EstimateError, listing, noted
+from mastersample.estimation import statistics as of
+from mastersample.estimation.analyses.cdf_tests import cdf_tests
+from mastersample.estimation.analyses.percentiles import PERCENTS, percentiles
+from mastersample.estimation.analyses.risk import risks
+from mastersample.estimation.analyses.status import estimates
+from mastersample.estimation.analyses.tidy import tidy_table
+from mastersample.estimation.design.weights import account
+from mastersample.estimation.fieldwork import Fieldwork
+from mastersample.estimation.observations.variables import (
+    categorical,
+    cumulative,
+    everywhere,
+    is_measurement,
+    numeric,
+)
 from mastersample.estimation.options import STATISTICS, SurveyOptions, confidence_level
-from mastersample.estimation.report import report
-from mastersample.estimation.statistics import measures
-from mastersample.estimation.statistics.cdf_tests import cdf_tests
-from mastersample.estimation.statistics.percentiles import PERCENTS, percentiles
-from mastersample.estimation.statistics.risk import risks
-from mastersample.estimation.statistics.status import estimates
-from mastersample.estimation.statistics.tidy import tidy_table
+from mastersample.estimation.reports.report import report
+from mastersample.estimation.tables.field_table import FieldTable
 from mastersample.interface import display
-from mastersample.interface.keywords import Keyword, Option, described, keywords_of, takes
+from mastersample.interface.keywords import F, Keyword, Option, described, keywords_of, takes
 from mastersample.output import plots
 from mastersample.output.atomic import StrPath, check_target, whole_file
 from mastersample.output.estimate_tables import write_tables
@@ -62,9 +70,23 @@ _CHOICES = [
     ),
     Keyword("at", Numbers | None, "The values at which to estimate a CDF."),
     Keyword("percents", Numbers | None, "The percentiles to estimate, from 0 to 100."),
+    Keyword("denominator", str | None, "The column to divide by, for a ratio of totals."),
     Keyword("confidence", float | None, "The level of the limits. Default: the survey's."),
 ]
-_answers_r = takes(error=EstimateError)
+
+
+def _estimating(*keywords: Keyword) -> Callable[[F], F]:
+    """For a method of `Survey`: show its keywords, and keep its warnings in the survey's notes."""
+
+    def decorate(method: F) -> F:
+        @wraps(method)
+        def with_notes(survey: Survey, *arguments: Any, **options: Any) -> Any:
+            with noted(survey.fieldwork.notes):
+                return method(survey, *arguments, **options)
+
+        return takes(*keywords, error=EstimateError)(cast("F", with_notes))
+
+    return decorate
 
 
 def as_sample(design: Any) -> Sample | None:
@@ -112,8 +134,12 @@ class Survey:
     ) -> None:
         self.options = SurveyOptions(**options)
         self.design = as_sample(design)
-        results = FieldTable.read(table, self.options)
-        self.fieldwork = Fieldwork(results, self.options, self.design)
+        notes: list[str] = []
+        with noted(notes):
+            self.fieldwork = Fieldwork.of(
+                FieldTable.read(table, self.options), self.options, self.design
+            )
+        self.fieldwork.notes.extend(notes)
 
     def __len__(self) -> int:
         return len(self.fieldwork)
@@ -138,7 +164,7 @@ class Survey:
         """The table, with how each site is ``counted_as`` and its final weight, ``adj_weight``."""
         work = self.fieldwork
         counted = np.array(STATUSES)[np.where(work.records.visited, SURVEYED, work.records.status)]
-        return work.results.table.assign(counted_as=counted, adj_weight=work.weights.final)
+        return work.results.table.assign(counted_as=counted, adj_weight=work.design.weights.final)
 
     def summary(self) -> pd.DataFrame:
         """How the weights were adjusted: a row for each stratum or weighting class.
@@ -146,28 +172,44 @@ class Survey:
         It has the numbers of sites ``planned``, ``evaluated``, ``target`` and ``surveyed``, the
         ``factor`` on their weights, and the extents of the frame and of the population.
         """
-        return account(self.fieldwork.records, self.fieldwork.weights)
+        return account(self.fieldwork.records, self.fieldwork.design.weights)
 
     def level(self, confidence: float | None = None) -> float:
         """A confidence level as a share of 1: the one given, or else the survey's."""
         return self.options.confidence if confidence is None else confidence_level(confidence)
 
-    @_answers_r
+    @_estimating()
     def mean(
         self, variable: str, by: By = None, *, confidence: float | None = None
     ) -> pd.DataFrame:
         """The population's mean of a measurement, by group and over all."""
-        return estimates(measures.numeric(self.fieldwork, variable), by, self.level(confidence))
+        return estimates(numeric(self.fieldwork, variable), of.mean, by, self.level(confidence))
 
-    @_answers_r
+    @_estimating()
     def total(
         self, variable: str, by: By = None, *, confidence: float | None = None
     ) -> pd.DataFrame:
         """The population's total of a measurement, which is per unit of the weights."""
-        measure = measures.numeric(self.fieldwork, variable)
-        return estimates(measure, by, self.level(confidence), total=True)
+        return estimates(numeric(self.fieldwork, variable), of.total, by, self.level(confidence))
 
-    @_answers_r
+    @_estimating()
+    def ratio(
+        self, variable: str, denominator: str, by: By = None, *, confidence: float | None = None
+    ) -> pd.DataFrame:
+        """The total of one measurement over that of another, from the sites that have both.
+
+        Examples
+        --------
+        >>> import mastersample as ms
+        >>> plots = ms.examples.results().assign(forest=lambda rows: rows["habitat"] == "forest")
+        >>> plots["canopy"] = plots["cover"] * plots["forest"]
+        >>> ms.Survey(plots).ratio("canopy", "forest")["estimate"].round(1).item()
+        51.9
+        """
+        both = numeric(self.fieldwork, variable, denominator)
+        return estimates(both, of.ratio, by, self.level(confidence))
+
+    @_estimating()
     def proportions(
         self, variable: str, by: By = None, *, confidence: float | None = None
     ) -> pd.DataFrame:
@@ -181,20 +223,18 @@ class Survey:
         0   All     good  37      0.62       0.05   0.51   0.71
         1   All     poor  23      0.38       0.05   0.29   0.49
         """
-        return estimates(measures.categorical(self.fieldwork, variable), by, self.level(confidence))
+        return estimates(categorical(self.fieldwork, variable), of.mean, by, self.level(confidence))
 
-    @_answers_r
+    @_estimating()
     def extent(
         self, variable: str | None = None, by: By = None, *, confidence: float | None = None
     ) -> pd.DataFrame:
         """The population's count, length or area: in all, or in each category of a variable."""
         work = self.fieldwork
-        measure = (
-            measures.everywhere(work) if variable is None else measures.categorical(work, variable)
-        )
-        return estimates(measure, by, self.level(confidence), total=True)
+        measure = everywhere(work) if variable is None else categorical(work, variable)
+        return estimates(measure, of.total, by, self.level(confidence))
 
-    @_answers_r
+    @_estimating()
     def cdf(
         self,
         variable: str,
@@ -213,10 +253,10 @@ class Survey:
         extent : bool
             Give the count, length or area in place of the share.
         """
-        measure = measures.cumulative(self.fieldwork, variable, at)
-        return estimates(measure, by, self.level(confidence), total=extent)
+        measure = cumulative(self.fieldwork, variable, at)
+        return estimates(measure, of.total if extent else of.mean, by, self.level(confidence))
 
-    @_answers_r
+    @_estimating()
     def percentiles(
         self,
         variable: str,
@@ -235,10 +275,10 @@ class Survey:
         symmetric : bool, optional
             True centres the limits on the estimate. By default they stay within the data.
         """
-        measure = measures.numeric(self.fieldwork, variable)
+        measure = numeric(self.fieldwork, variable)
         return percentiles(measure, by, percents, self.level(confidence), symmetric)
 
-    @_answers_r
+    @_estimating()
     def cdf_test(self, variable: str, by: By, *, classes: int = 3) -> pd.DataFrame:
         """Whether each pair of groups has the same CDF, by the adjusted Wald test.
 
@@ -246,9 +286,9 @@ class Survey:
         ``group``, ``other``, ``n``, the F ``statistic``, ``df1``, ``df2`` and ``p_value``. A survey
         with ``debias=False`` gives spsurvey's figures, which reject too often.
         """
-        return cdf_tests(measures.numeric(self.fieldwork.for_tests, variable), by, classes)
+        return cdf_tests(numeric(self.fieldwork.for_tests(), variable), by, classes)
 
-    @_answers_r
+    @_estimating()
     def risk(
         self,
         response: str,
@@ -291,7 +331,7 @@ class Survey:
         names, levels = (response, stressor), (response_levels, stressor_levels)
         return risks(self.fieldwork, names, levels, by, measure, self.level(confidence))
 
-    @takes(*_CHOICES, error=EstimateError)
+    @_estimating(*_CHOICES)
     def estimates(
         self,
         variables: str | Sequence[str] = (),
@@ -300,6 +340,7 @@ class Survey:
         statistics: str | Sequence[str] | None = None,
         at: Numbers | None = None,
         percents: Numbers | None = None,
+        denominator: str | None = None,
         confidence: float | None = None,
     ) -> pd.DataFrame:
         """Several statistics of several variables, as one tidy table. With none, the extent.
@@ -311,9 +352,11 @@ class Survey:
             CDF) and ``percent`` where a statistic has them.
         """
         level = self.level(confidence)
-        return tidy_table(self.fieldwork, variables, by, level, statistics, at, percents)
+        return tidy_table(
+            self.fieldwork, variables, by, level, statistics, at, percents, denominator
+        )
 
-    @takes(*_CHOICES, error=EstimateError)
+    @_estimating(*_CHOICES)
     def tables(
         self, variables: str | Sequence[str] = (), by: By = None, **choices: Option
     ) -> dict[str, pd.DataFrame]:
@@ -322,7 +365,7 @@ class Survey:
         notes = [note.replace("`", "") for note in self.notes]
         return sheets | ({"notes": pd.DataFrame({"note": notes})} if notes else {})
 
-    @takes(*_CHOICES, error=EstimateError)
+    @_estimating(*_CHOICES)
     def write(
         self,
         path: StrPath,
@@ -351,7 +394,7 @@ class Survey:
         plot is saved.
         """
         if kind is None:
-            kind = "cdf" if measures.is_measurement(self.fieldwork, variable) else "proportions"
+            kind = "cdf" if is_measurement(self.fieldwork, variable) else "proportions"
         if kind not in ("cdf", "proportions"):
             raise EstimateError(f"`kind` cannot be {kind!r}. Use cdf or proportions.", field="kind")
         table = self.cdf(variable, by) if kind == "cdf" else self.proportions(variable, by)
@@ -361,7 +404,7 @@ class Survey:
             )
         return axes
 
-    @takes(*_CHOICES, error=EstimateError)
+    @_estimating(*_CHOICES)
     def report(
         self,
         variables: str | Sequence[str],
@@ -378,10 +421,8 @@ class Survey:
         """
         if path is not None:
             check_target(path, overwrite=overwrite)
-        table, level = (
-            self.estimates(variables, by, **choices),
-            self.level(choices.get("confidence")),
-        )
+        table = self.estimates(variables, by, **choices)
+        level = self.level(choices.get("confidence"))
         html = report(self.fieldwork, table, variables, by, level, title)
         if path is not None:
             with whole_file(path, overwrite=overwrite) as scratch:

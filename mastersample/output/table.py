@@ -39,29 +39,9 @@ UNIT_COLUMNS = ("unit_id", "unit_wgt")
 #: first is for a frame that has a ``label`` of its own.
 LABEL_COLUMNS = ("site_label", "label")
 
-#: These come last, and tell `Survey` how the sites were drawn. A table has those that it needs.
-DESIGN_COLUMNS = (
-    "ext_unit",
-    "left_out",
-    "base_n",
-    "first_n",
-    "panel_n",
-    "site_gap",
-    "wgt_class",
-    "class_n",
-    "frame_n",
-    "draw_prob",
-    "over_prob",
-    "kept_share",
-    "skip_share",
-    "pool_share",
-    # Last, so that a table that has lost its last columns is seen to have.
-    "drawn_by",
-)
-
 
 class SiteTable(NamedTuple):
-    """Rows of `SITE_COLUMNS`, attributes and `DESIGN_COLUMNS`, with the CRS of ``x`` and ``y``."""
+    """Rows of `SITE_COLUMNS`, attributes and design columns, with the CRS of ``x`` and ``y``."""
 
     rows: pd.DataFrame
     crs: str

@@ -10,6 +10,8 @@ from doc_examples import BLOCK, run_page
 from mastersample_api import Settings
 from servers import in_thread
 
+pytestmark = pytest.mark.slow
+
 DOCS, ADDRESS = Path(__file__).parents[2] / "docs", "http://127.0.0.1:8000"
 
 

@@ -18,7 +18,7 @@ from schemathesis.specs.openapi import checks
 import mastersample as ms
 
 # As on a real server, NumPy's warnings about absurd numbers are not errors.
-pytestmark = pytest.mark.filterwarnings("default::RuntimeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("default::RuntimeWarning")]
 
 EXAMPLES = int(os.environ.get("MASTERSAMPLE_FUZZ_EXAMPLES", 10))
 SEED = int(os.environ.get("MASTERSAMPLE_FUZZ_SEED", 1))

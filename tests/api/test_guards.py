@@ -198,6 +198,7 @@ def file_crss(private):
     ]
 
 
+@pytest.mark.slow
 def test_a_crs_never_names_a_file(client, private, send, refused, park, upload):
     south, plots = ms.region("nz-south"), ms.examples.plots().to_csv()
     design = send("/v1/samples?format=design").json

@@ -140,6 +140,7 @@ def test_an_extent_holds_every_site(client, master):
         (EUROPE, (0, 45, 10, 52)),
     ],
 )
+@pytest.mark.slow
 def test_a_box_gives_its_first_sites_in_order_and_then_ends(make_client, master, box):
     url = f"/ogc/collections/{master.code}/items?bbox={text(box)}&limit=45"
     features = followed(make_client(max_sites=100), url)
@@ -155,6 +156,7 @@ def test_v1_takes_a_box_of_over_half_the_earth_the_long_way_too(client, box):
 
 
 @pytest.mark.parametrize(("crs", "origin"), [(3035, EUROPE.origin), (31370, (0, 0))])
+@pytest.mark.slow
 def test_a_box_that_its_projection_cannot_hold_still_gives_its_first_sites(client, crs, origin):
     grid = ms.GridMasterSample(name="g", crs=crs, origin=origin, cell_size=10, seed=1)
     box = (-180, -90, 180, 0)
@@ -258,6 +260,7 @@ def test_an_unknown_collection_is_404(client, refused, name):
         refused(client.get(f"/ogc/collections/{name}{rest}"), 404)
 
 
+@pytest.mark.slow
 def test_the_definition_is_openapi_3_0_and_the_answers_keep_to_it(client):
     document = client.get("/ogc/api").json
     OpenAPIV30SpecValidator(document).validate()
@@ -285,6 +288,7 @@ BOXES = [("nz-south", PARK), ("world", (15, 1, 15.01, 1.01))]
 
 
 @pytest.mark.parametrize(("region", "box"), BOXES)
+@pytest.mark.slow
 def test_pyogrio_reads_the_sites_that_the_library_draws(url, region, box):
     found = pyogrio.read_dataframe(f"OAPIF:{url}", layer=region, bbox=box)
     sites = drawn_in(region, box).sites

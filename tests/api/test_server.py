@@ -16,7 +16,10 @@ from servers import in_process, until
 
 import mastersample as ms
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it needs gunicorn")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform == "win32", reason="it needs gunicorn"),
+]
 
 # A draw of 13 sites stands for compiled code that never returns, and one of 14 for a slow draw.
 PRELUDE = """

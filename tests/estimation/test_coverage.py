@@ -19,9 +19,13 @@ from estimation.worlds import (
 from scipy.special import ndtr
 
 import mastersample as ms
-from mastersample.estimation.statistics import linear
+from mastersample.estimation import statistics
+from mastersample.estimation.observations.domains import domains_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::mastersample.MasterSampleWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::mastersample.MasterSampleWarning"),
+]
 
 
 @pytest.mark.parametrize("spread", [0, 0.5])
@@ -33,7 +37,7 @@ def test_debias_restores_the_quarter_of_noise_that_the_local_variance_hides(spre
     figures = []
     for debias in (False, True):
         work = ms.Survey(sites, debias=debias).fieldwork
-        means = linear.mean(work, work.groups(None, np.ones(60, bool))[0], noise)
+        means = domains_of(work, None, np.ones(60, bool))[0].estimate(statistics.mean, noise)
         variances = means.variance(print)
         ratio = variances.mean() / (weight @ weight / weight.sum() ** 2)
         figures.append([ratio, np.mean(means.estimate**2 < 1.96**2 * variances)])

@@ -163,6 +163,7 @@ def awkward(random):
 
 
 @pytest.mark.parametrize("variance", ["local", "srs", "ht", "yg"])
+@pytest.mark.slow
 def test_no_awkward_table_gives_a_silent_nan(variance):
     random, answered = np.random.RandomState(len(variance) + ord(variance[0])), 0
     levels = {"response_levels": "poor", "stressor_levels": "high"}

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import mastersample as ms
 from mastersample.errors import collected_warnings
-from mastersample.output.table import DESIGN_COLUMNS
+from mastersample.sampling.tables.description import DESIGN_COLUMNS
 
 PARK, LAKES, PLOTS = ms.Frame.read(ms.examples.park()), ms.examples.lakes(), ms.examples.plots()
 AREA = ms.examples.park().area.sum()

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import mastersample as ms
-from mastersample.output.table import DESIGN_COLUMNS
+from mastersample.sampling.tables.description import DESIGN_COLUMNS
 
 PARK = ms.examples.park()
 pytestmark = pytest.mark.filterwarnings("ignore:.*most of the weight")

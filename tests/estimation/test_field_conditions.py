@@ -1,4 +1,4 @@
-"""A quick, seeded slice of `make bench ARGS=coverage`, on a made-up frame with a ragged edge."""
+"""A seeded slice of `make bench ARGS=coverage`, on a made-up frame with a ragged edge."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,14 @@ from estimation.worlds import shown, trials
 import mastersample as ms
 from benchmarks import trials as field
 
-pytestmark = pytest.mark.filterwarnings("ignore::mastersample.MasterSampleWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::mastersample.MasterSampleWarning"),
+]
+
+#: With so many trials, limits that truly hold 88% fall below this 98 times in 100, and those that
+#: hold 94% do so 2 times in 1,000.
+TRIALS, LEAST_HELD = trials(500), 0.91
 
 
 @pytest.fixture(scope="module")
@@ -29,54 +36,54 @@ def lakes():
     return field.World(ms.examples.lakes())
 
 
-def check(table, count):
+def check(table):
     shown(", ".join(table["case"]), table[["bias", "held", "width"]].to_numpy())
     table = table[~table["case"].str.contains("median of small")].set_index("case")
     assert (table["bias"].abs() < 0.02 + 3 * table["error"]).all(), table
-    assert (table["held"] > 0.93 - 2.5 * (0.93 * 0.07 / count) ** 0.5).all(), table
-    assert table["held"].mean() > 0.93 - 0.3 / (count * len(table)) ** 0.5, table
-    assert (table["width"] < 3.5 * (1 + (2 / count) ** 0.5)).all(), table
+    assert (table["held"] > LEAST_HELD).all(), table
+    assert table["held"].mean() > 0.93, table
+    assert (table["width"] < 3.5 * (1 + (2 / TRIALS) ** 0.5)).all(), table
 
 
 @pytest.mark.parametrize("condition", field.CONDITIONS, ids=lambda each: each.__name__)
 def test_a_shore(shore, condition):
     method = "grts" if condition is field.two_stages else "bas"
-    check(field.simulate(shore, method, 60, trials(60), [condition], [{}]), trials(60))
+    check(field.simulate(shore, method, 60, TRIALS, [condition], [{}]))
 
 
 @pytest.mark.parametrize("condition", [field.strata, field.unequal, field.excluded])
 def test_lakes(lakes, condition):
-    check(field.simulate(lakes, "grts", 60, trials(60), [condition], [{}]), trials(60))
+    check(field.simulate(lakes, "grts", 60, TRIALS, [condition], [{}]))
 
 
 def test_grts_that_is_used_for_another_size_than_it_was_drawn_for(shore):
-    table = field.simulate(shore, "grts", 200, trials(100), [field.resized], [{}])
-    check(table, trials(100))
+    table = field.simulate(shore, "grts", 200, TRIALS, [field.resized], [{}])
+    check(table)
     assert (table["width"] > 1.7).all()
 
 
 def test_a_random_sample_gets_the_variance_of_one(shore):
-    check(field.simulate(shore, "srs", 60, trials(100), [field.means], [{}]), trials(100))
+    check(field.simulate(shore, "srs", 60, TRIALS, [field.means], [{}]))
 
 
 def test_the_published_limits_miss_the_error_of_the_edge(shore):
     options = [{}, {"compat": "spsurvey"}]
-    table = field.simulate(shore, "bas", 100, trials(100), [field.means], options)
+    table = field.simulate(shore, "bas", 100, 100, [field.means], options)
     ours, theirs = table.loc[table["case"] == "mean on a gradient", "held"]
     assert ours >= 0.92 and theirs < 0.75
 
 
 def test_area_weights_are_more_precise_than_grts_on_a_gradient(shore):
-    area = field.simulate(shore, "bas", 100, trials(60), [field.area_weights], [{}])
-    grts = field.simulate(shore, "grts", 100, trials(60), [field.means], [{}])
+    area = field.simulate(shore, "bas", 100, TRIALS, [field.area_weights], [{}])
+    grts = field.simulate(shore, "grts", 100, TRIALS, [field.means], [{}])
     assert area["rmse"][0] < grts["rmse"][0] and area["rmse"][1] < 1.4 * 0.3 / 10
-    assert (area["bias"].abs() < 0.01).all() and (area["held"] > 0.88).all()
+    assert (area["bias"].abs() < 0.01).all() and (area["held"] > LEAST_HELD).all()
 
 
 @pytest.mark.parametrize(("name", "method"), [("shore", "bas"), ("lakes", "grts")])
 def test_combined_surveys_are_more_precise_than_the_national_one(request, name, method):
     table = field.simulate(
-        request.getfixturevalue(name), method, 40, trials(60), [field.combined], [{}]
+        request.getfixturevalue(name), method, 40, TRIALS, [field.combined], [{}]
     )
-    check(table, trials(60))
+    check(table)
     assert (table.loc[table["case"].str.startswith("mean"), "rmse"] < table["rmse"][0]).all()

@@ -7,9 +7,12 @@ from estimation.worlds import about, balanced, coverage, shown, surface, table, 
 from scipy import stats
 
 import mastersample as ms
-from mastersample.estimation.statistics.mixed_model import fit_mixed
+from mastersample.estimation.analyses.mixed_model import fit_mixed
 
-pytestmark = pytest.mark.filterwarnings("ignore::mastersample.MasterSampleWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::mastersample.MasterSampleWarning"),
+]
 
 
 def rejected(p_values):

@@ -58,7 +58,8 @@ def test_without_debias_and_domains_the_standard_errors_are_the_published_ones(l
     found = []
     for options in ({}, {"compat": None, "debias": False, "domains": False}):
         survey = lakes(stratum=stratum, **options)
-        table = survey.estimates(["BMMI", "NITR_COND"], "STATE", statistics=STATISTICS)
+        names = [name for name in STATISTICS if name != "ratio"]
+        table = survey.estimates(["BMMI", "NITR_COND"], "STATE", statistics=names)
         found.append(pd.concat([table, survey.risk("BMMI_COND", "PHOS_COND", **levels)]))
     assert_allclose(*(table[["estimate", "std_error"]] for table in found), rtol=1e-9, atol=1e-9)
 

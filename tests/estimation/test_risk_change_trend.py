@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mastersample as ms
-from mastersample.estimation.statistics.mixed_model import fit_mixed
+from mastersample.estimation.analyses.mixed_model import fit_mixed
 
 LEVELS = {"response_levels": ("poor", "good"), "stressor_levels": ("high", "low")}
 

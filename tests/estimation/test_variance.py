@@ -9,7 +9,7 @@ from estimation.worlds import scattered
 from numpy.testing import assert_allclose
 
 import mastersample as ms
-from mastersample.estimation.statistics import measures
+from mastersample.estimation.observations import variables as measures
 from mastersample.estimation.variance import estimators
 
 published = partial(ms.Survey, compat="spsurvey")

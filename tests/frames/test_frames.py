@@ -238,6 +238,7 @@ def test_what_is_not_a_frame_is_refused(source, cause):
         ms.Frame.read(source)
 
 
+@pytest.mark.slow
 def test_a_file_goes_to_csv_without_geopandas(tmp_path):
     script = (
         "import sys, mastersample as ms\n"

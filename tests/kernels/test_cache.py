@@ -55,6 +55,7 @@ def call(package):
     return call
 
 
+@pytest.mark.slow
 def test_the_cache_fills_itself_and_follows_a_helper(call, package):
     cache, helper = package / "kernels" / "__pycache__", package / "kernels" / "hashing.py"
     assert call(when="") == (VALUE, "python")
@@ -71,6 +72,7 @@ def test_the_cache_fills_itself_and_follows_a_helper(call, package):
 
 
 @posix
+@pytest.mark.slow
 def test_a_full_disk(call):
     full = "import numba, resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
     assert call(full) == (VALUE, "compiled")
@@ -225,6 +227,7 @@ def test_a_server_leaves_compiling_for_later_if_requests_have_time_for_it(
         "del codegen.CPUCodegen.magic_tuple",
     ],
 )
+@pytest.mark.slow
 def test_a_numba_whose_private_parts_have_changed_just_compiles(call, change):
     before = "import functools; from numba.core import caching, codegen, dispatcher\n"
     before += f"Base = dispatcher._DispatcherBase; old = Base._compile_for_args\n{change}"

@@ -91,6 +91,7 @@ def comparison():
         yield comparison
 
 
+@pytest.mark.slow
 def test_released_designs_and_every_kind_of_draw(comparison, tmp_path):
     for path in DESIGNS:
         ms.replay(path)
@@ -154,6 +155,7 @@ def zeros(a, b):
 @pytest.mark.parametrize(
     "function", [squares, sums, truths, narrow_integers, large_quotients, functions, zeros]
 )
+@pytest.mark.slow
 def test_where_numpy_and_numba_disagree(function):
     random = np.random.default_rng(1)
     compiled = numba.njit(function)

@@ -96,6 +96,7 @@ def test_every_point_has_the_same_chance(count, small_tiers):
 
 
 @pytest.mark.parametrize("n", [2, 6, 11])
+@pytest.mark.slow
 def test_unequal_weights_are_unbiased_for_every_point(n):
     amounts = [1, 1, 1, 2, 2, 3, 3, 5, 5, 8, 12, 30]
     frame, totals = ms.Frame.read(LAKES[:12].assign(a=amounts)), np.zeros((1000, 12))
@@ -230,6 +231,7 @@ def test_clipping_to_a_box(frame):
 
 @pytest.mark.filterwarnings("ignore:.*limits there are rough")
 @pytest.mark.parametrize("frame", [LAKES, STREAMS], ids=["points", "lines"])
+@pytest.mark.slow
 def test_two_surveys_combine_without_bias(frame, small_tiers):
     def value(points):
         return points.x.to_numpy() / 1000 - 1500
@@ -308,6 +310,7 @@ def test_a_units_id_does_not_depend_on_how_it_is_stored():
         assert len({ids(ms.draw(frame, "world", 1, units=True))[0] for frame in frames}) == 1
 
 
+@pytest.mark.slow
 def test_estimates_allow_for_the_luck_of_thinning():
     frame, found = ms.Frame.read(LAKES), []
     for seed in range(100):

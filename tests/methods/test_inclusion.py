@@ -8,6 +8,8 @@ import shapely
 
 import mastersample as ms
 
+pytestmark = pytest.mark.slow
+
 COLUMNS = {"s": ["a", "a", "b"], "c": ["x", "y", "x"], "w": [6.0, 1, 2]}
 POLYGONS = plain.strips(**COLUMNS)
 LINES = plain.frame(

@@ -65,6 +65,7 @@ def test_the_seed_is_the_published_hash():
 
 
 @pytest.mark.parametrize("place", PLACES)
+@pytest.mark.slow
 def test_sites_areas_and_distances(place, scan):
     frame = park(*place)
     x, y = Transformer.from_crs(4326, frame.crs, always_xy=True).transform(*scan)
@@ -80,6 +81,7 @@ def test_sites_areas_and_distances(place, scan):
 
 
 @pytest.mark.parametrize("place", PLACES)
+@pytest.mark.slow
 def test_lines_have_their_true_lengths_and_the_same_sites_in_any_crs(place):
     lines = park(*place, 2e4).pipe(lambda frame: frame.set_geometry(frame.boundary))
     own, other = (ms.draw(each, n=30).sites for each in (lines, in_degrees(lines)))
@@ -222,6 +224,7 @@ def test_a_small_frame_on_a_pole():
 
 
 @pytest.mark.parametrize(("west", "east"), [(100, 300), (0, 360), (-180.1, 180.1), (-250, -170)])
+@pytest.mark.slow
 def test_a_frame_from_pole_to_pole_and_past_180_degrees(west, east):
     with ms.errors.collected_warnings():
         sample = ms.draw(shapely.box(west, -90, east, 90), crs=4326, n=40)

@@ -130,6 +130,7 @@ def test_the_command(run, example_files):
 
 
 @pytest.mark.parametrize("count", [30, 200])
+@pytest.mark.slow
 def test_a_pictures_labels_are_the_tables_and_do_not_collide(count):
     sample = ms.draw(PARK, "nz-south", count)
     axes = sample.plot(ax=Figure((8, 7), layout="constrained").add_subplot())

@@ -227,6 +227,7 @@ def test_an_old_excel_workbook():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it forks")
+@pytest.mark.slow
 def test_python_exits_cleanly_just_after_reading_parquet():
     STANDS.to_parquet("a.parquet")
     script = """import os, sys, pyarrow.parquet, mastersample as ms

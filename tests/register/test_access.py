@@ -202,6 +202,7 @@ ODD = [
 ]
 
 
+@pytest.mark.slow
 def test_odd_values_from_the_owner_are_refused_or_taken(service, token, routes, publish, sample):
     """Requests with no token are refused before their fields are read."""
     programme, http = publish(sample), service.http(token)

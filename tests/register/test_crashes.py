@@ -14,6 +14,8 @@ from servers import in_process, until
 
 import mastersample as ms
 
+pytestmark = pytest.mark.slow
+
 # Its own process group, so that one signal takes the workers too. Compiling every kernel is slow.
 PRELUDE = """
 import os, mastersample_api.serving.warm_up

@@ -14,6 +14,8 @@ from mastersample_api.register import Register, access, overlap
 from mastersample_api.register.storage.database import StorageError
 from servers import in_process, until
 
+pytestmark = pytest.mark.slow
+
 UNAVAILABLE = "The register cannot be used just now"
 DRAW, OVERLAP = "/v1/samples", "/v1/samples?overlap=true"
 

@@ -56,6 +56,7 @@ def test_a_retry_uses_no_second_reserve(publish, trust, sample, ids):
     assert len(trust.history(programme)) == 2
 
 
+@pytest.mark.slow
 def test_crews_on_two_servers_never_get_the_same_site(service, serve, token, publish, trust, park):
     programme = publish(ms.draw(park, region="nz-south", n=12, oversample=3))
     order = site_ids(ms.draw(park, region="nz-south", n=24))

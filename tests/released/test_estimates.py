@@ -69,7 +69,11 @@ def assert_as_pinned(found, expected):
     assert_allclose(found[surveys.FIGURES], expected[surveys.FIGURES], rtol=1e-7, atol=1e-9)
 
 
-@pytest.mark.parametrize("case", surveys.CASES, ids=lambda case: surveys.case_name(*case))
+def marked(case):
+    return pytest.param(case, id=surveys.case_name(*case), marks=[pytest.mark.slow] * bool(case[1]))
+
+
+@pytest.mark.parametrize("case", [marked(case) for case in surveys.CASES])
 def test_estimates_errors_and_limits_are_unchanged(case, pinned):
     found = surveys.figures(surveys.calls(*case))
     assert_as_pinned(found, pinned.get_group(surveys.case_name(*case)))

@@ -78,6 +78,7 @@ def test_other_files_are_refused(tmp_path, text):
         ms.replay(tmp_path / "a.json")
 
 
+@pytest.mark.slow
 def test_any_damage_is_refused_or_harmless(saved):
     def places(node):
         for key in node if isinstance(node, dict) else range(min(len(node), 2)):

@@ -15,6 +15,8 @@ from mastersample.kernels.raster import Raster
 from mastersample.methods.halving import order
 from mastersample.sampling.storage.design_file import to_document
 
+pytestmark = pytest.mark.slow
+
 X, Y, N = 1_570_000, 5_440_000, 8
 CORNERS = np.array(list(itertools.product(range(X, X + 8000, 1000), range(Y, Y + 8000, 1000))))
 SQUARES = shapely.box(*CORNERS.T, *(CORNERS + 900).T)

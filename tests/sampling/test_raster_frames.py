@@ -118,6 +118,7 @@ def test_every_design_has_the_sites_and_weights_of_the_polygons(cover, order, mo
 
 @pytest.mark.parametrize("grid", list(GRIDS)[1:])
 @pytest.mark.parametrize("order", ["grts", "bas", "world"])
+@pytest.mark.slow
 def test_any_grid_does(tmp_path, grid, order):
     path, cells = written(tmp_path / "a.tif", grid=grid), polygons(grid=grid)
     designs = ["strata", "avoid"] if grid != "date line" else ["strata"] * (order != "bas")
@@ -148,6 +149,7 @@ def test_a_rare_class_is_searched_for_where_it_lies(tmp_path, no_polygons):
         assert_allclose(ours["weight"], theirs["weight"], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_weights_are_true_areas_all_over_the_earth(tmp_path, no_polygons):
     values = np.ones((900, 1800), int)
     values[100], values[449] = 2, 3
@@ -204,6 +206,7 @@ def test_the_other_verbs_need_no_polygons(cover, no_polygons):
 
 @pytest.mark.parametrize("order", ORDERS)
 @pytest.mark.parametrize("design", ["strata", "within", "legacy", "transects"])
+@pytest.mark.slow
 def test_a_design_file_replays_with_all_of_the_cells_or_few(cover, order, design, monkeypatch):
     monkeypatch.setattr(cell_shapes, "_SKETCH_SIDE", 5)
     with collected_warnings():

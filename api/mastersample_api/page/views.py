@@ -14,7 +14,8 @@ from flask import (
 )
 from xstatic.pkg import leaflet
 
-from mastersample.output.table import DESIGN_COLUMNS, SITE_COLUMNS, UNIT_COLUMNS
+from mastersample.output.table import SITE_COLUMNS, UNIT_COLUMNS
+from mastersample.sampling.tables.description import DESIGN_COLUMNS
 from mastersample_api.page import api_reference as reference
 from mastersample_api.page.example_files import EXAMPLES, MEDIA_TYPES, example_text
 from mastersample_api.routes.boundaries import ReframeRequest

@@ -5,11 +5,10 @@ from typing import Any
 from flask import Response
 from pydantic import BaseModel, Field
 
-from mastersample.errors import EstimateError
+from mastersample.errors import EstimateError, prefixed
 from mastersample.estimation.combining.combine import combine
-from mastersample.estimation.occasions import prefixed
 from mastersample.estimation.options import STATISTICS
-from mastersample.estimation.report import findings
+from mastersample.estimation.reports.report import findings
 from mastersample.estimation.survey import Survey
 from mastersample.interface.models import Model
 from mastersample_api.serving.jobs import current_warnings
@@ -17,6 +16,7 @@ from mastersample_api.web import answers
 from mastersample_api.web.field_tables import (
     TABLE_FORMATS,
     By,
+    Denominator,
     Names,
     Numbers,
     SurveyRequest,
@@ -60,12 +60,13 @@ class EstimateRequest(SurveyRequest):
         description=f"Of {', '.join(STATISTICS)}. By default, the mean and percentiles of a "
         "measurement, and the proportions of categories.",
     )
+    denominator: Denominator = None
     at: Numbers | None = Field(None, description="The values at which to give the CDF.")
     percents: Numbers | None = Field(None, description="The percentiles to give, from 0 to 100.")
 
     def choices(self) -> dict[str, Any]:
         """Which statistics to give."""
-        return given(self, ["statistics", "at", "percents"])
+        return given(self, ["statistics", "denominator", "at", "percents"])
 
 
 class CombineRequest(EstimateRequest):

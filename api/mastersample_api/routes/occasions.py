@@ -8,13 +8,15 @@ from pydantic import BaseModel, BeforeValidator, Field
 
 from mastersample.core.names import label
 from mastersample.errors import EstimateError
-from mastersample.estimation.occasions import change, pair_of, trend, year_filter
+from mastersample.estimation.occasions import change, pair_of, trend
 from mastersample.estimation.options import OVER_TIME, REVISITS, TREND_METHODS
+from mastersample.estimation.tables.years import year_filter
 from mastersample.interface.models import Model
 from mastersample_api.web import answers
 from mastersample_api.web.field_tables import (
     TABLE_FORMATS,
     By,
+    Denominator,
     Numbers,
     SomeNames,
     SurveyRequest,
@@ -52,6 +54,7 @@ class OverTime(SurveyRequest):
     statistic: Literal[OVER_TIME] | None = Field(  # type: ignore[valid-type]
         None, description="By default the mean of a measurement, or the proportions of categories."
     )
+    denominator: Denominator = None
     year: str = Field("year", description="The column of years.")
 
     def of_survey(self) -> dict[str, Any]:
@@ -107,7 +110,10 @@ def estimate_change(query: TableQuery, body: ChangeRequest) -> Response:
             year_filter(table, body.year, str(year), {})
             for table, year in zip(pair, body.years, strict=True)
         ]
-    surveys, choices = pair_of(*pair, body.of_survey(), filters), given(body, ["statistic"])
+    surveys, choices = (
+        pair_of(*pair, body.of_survey(), filters),
+        given(body, ["statistic", "denominator"]),
+    )
     with blaming("variables", "variable"):
         changes = {
             variable: change(*surveys, variable, body.by or None, revisits=body.revisits, **choices)
@@ -169,7 +175,9 @@ def estimate_trend(query: TrendQuery, body: TrendRequest) -> Response:
     """Estimate the yearly rate of change of a mean, a total or the shares of categories."""
     name = answers.chosen_format(query.format, TREND_FORMATS)
     tables: Any = read_tables(several(body.results), body)
-    choices = given(body, ["year", "years", "method", "statistic"]) | body.of_survey()
+    choices = (
+        given(body, ["year", "years", "method", "statistic", "denominator"]) | body.of_survey()
+    )
     found = trend(tables, body.variable, body.by or None, **choices)
     if name in answers.PICTURES:
         return answers.with_warnings(answers.written(found.plot, "trend", TREND_FORMATS[name]))

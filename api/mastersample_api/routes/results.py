@@ -8,8 +8,8 @@ from pydantic import BaseModel, Field
 
 from mastersample.core.progress import tracked
 from mastersample.errors import TableError
-from mastersample.estimation.fieldwork.table import FieldTable
-from mastersample.estimation.occasions import MOST_YEARS, years_in
+from mastersample.estimation.tables.field_table import FieldTable
+from mastersample.estimation.tables.years import MOST_YEARS, years_in
 from mastersample_api.web.field_tables import SurveyRequest, read_results, several
 from mastersample_api.web.operations import Routes
 from mastersample_api.web.uploads import Source

@@ -8,10 +8,9 @@ import pandas as pd
 from flask import Response
 from pydantic import BeforeValidator, Field, field_validator
 
-from mastersample.errors import LimitError
-from mastersample.estimation.fieldwork.table import FieldTable
-from mastersample.estimation.occasions import prefixed
+from mastersample.errors import LimitError, prefixed
 from mastersample.estimation.options import SurveyOptions
+from mastersample.estimation.tables.field_table import FieldTable
 from mastersample.interface.models import Model
 from mastersample.output.estimate_tables import write_tables
 from mastersample_api.serving.jobs import current_warnings
@@ -28,6 +27,7 @@ Names = Annotated[list[str], Field(max_length=200), OneOrMore]
 SomeNames = Annotated[list[str], Field(min_length=1, max_length=200), OneOrMore]
 Numbers = Annotated[list[float], Field(max_length=1000), OneOrMore]
 By = Annotated[Names, Field(description="Columns whose values are the groups.")]
+Denominator = Annotated[str | None, Field(description="The column to divide by, for a ratio.")]
 
 _items = msgspec.json.Decoder(list[msgspec.Raw])
 

@@ -1,6 +1,6 @@
 """Several programmes, estimated as one."""
 
-from mastersample.errors import EstimateError, listing
+from mastersample.errors import EstimateError, listing, noted, warn
 from mastersample.estimation.combining.table import combined_table
 from mastersample.estimation.options import SurveyOptions
 from mastersample.estimation.survey import Survey
@@ -79,10 +79,11 @@ def combine(*surveys: Survey, **options: Option) -> Survey:
     whole = Survey(table, **{"missing": "not surveyed", **options})
     whole._parts = surveys
     for number, work in enumerate(works, 1):
-        whole.fieldwork.notes += [f"In survey {number}: {note}" for note in work.notes]
+        whole.fieldwork.notes.extend(f"In survey {number}: {note}" for note in work.notes)
         if (near := (work.records.use == NEAR) & (work.records.status == SURVEYED)).any():
-            whole.fieldwork.note(
-                f"In survey {number}, the near sites in {work.results.named(near)} are left out, "
-                "and the sites that they replaced count as not surveyed."
-            )
+            with noted(whole.fieldwork.notes):
+                warn(
+                    f"In survey {number}, the near sites in {work.results.named(near)} are left "
+                    "out, and the sites that they replaced count as not surveyed."
+                )
     return whole

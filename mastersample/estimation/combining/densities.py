@@ -17,7 +17,7 @@ from mastersample.methods.method import Request
 from mastersample.methods.sites import Sites
 from mastersample.methods.table import METHODS
 from mastersample.sampling.sample import Sample
-from mastersample.sampling.tables.description import class_codes
+from mastersample.sampling.tables.describing import class_codes
 
 #: A part of the frames, as each survey's class there, or -1 where it does not reach.
 Part = tuple[int, ...]

@@ -9,12 +9,13 @@ import pandas as pd
 from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.core.crs import unit_metres
 from mastersample.core.names import plain_name
-from mastersample.errors import EstimateError
+from mastersample.errors import EstimateError, warn
 from mastersample.estimation.combining.densities import Coverage
-from mastersample.estimation.fieldwork.fieldwork import Fieldwork
-from mastersample.output.table import DESIGN_COLUMNS, SITE_COLUMNS
+from mastersample.estimation.fieldwork import Fieldwork
+from mastersample.output.table import SITE_COLUMNS
 from mastersample.readers.statuses import NON_TARGET, NOT_EVALUATED
 from mastersample.sampling.rules.uses import BASE, LEGACY, NEAR, OVER
+from mastersample.sampling.tables.description import DESIGN_COLUMNS
 
 _OURS = {plain_name(name) for name in (*SITE_COLUMNS, *DESIGN_COLUMNS, "geometry", "survey")}
 
@@ -24,23 +25,27 @@ class Programme:
 
     def __init__(self, work: Fieldwork, number: int, crs: str | None) -> None:
         self.work, self.name, records = work, str(number), work.records
-        if work.sample is None or work.in_design is None:
-            lack = "no `design`" if work.sample is None else "sites that are not in its `design`"
+        if work.source.sample is None or work.source.in_design is None:
+            lack = (
+                "no `design`"
+                if work.source.sample is None
+                else "sites that are not in its `design`"
+            )
             raise EstimateError(
                 f"Survey {number} has {lack}, so its frame cannot be related to the others. "
                 "Give each survey the design file that was written with its table.",
                 field="design",
             )
-        if records.units is not None or not work.options.adjust:
-            cause = "has two stages" if work.options.adjust else "has weights of its own"
+        if records.units is not None or not work.source.options.adjust:
+            cause = "has two stages" if work.source.options.adjust else "has weights of its own"
             raise EstimateError(
                 f"Survey {number} {cause}, so its density at other surveys' sites is not known. "
                 "Estimate it on its own."
             )
-        self.sample = sample = work.sample
+        self.sample = sample = work.source.sample
         self.coverage = Coverage(sample, crs or sample.frame.crs_text)
         self.rows = np.flatnonzero((records.stated != NOT_EVALUATED) & (records.use != NEAR))
-        places, sites = work.in_design[self.rows], sample.realised.sites
+        places, sites = work.source.in_design[self.rows], sample.realised.sites
         out = sample.realised.selection.passed_sites()
 
         def with_excluded(name: str) -> Any:
@@ -61,10 +66,12 @@ class Programme:
         self.elements = "whole " * (sample.frame.kind != self.coverage.frame.kind)
         self.elements += f"{sample.frame.kind}s"
         self.order = sample.realised.method.name
-        pool = work.facts.pool_share
+        pool = work.source.description.pool_share
         self.pool_share = 0.0 if pool is None else float(pool[self.rows].max())
         #: The squared gap between sites for each unit of weight: 0 if balanced on the frame.
-        self.spread = float(np.median(work.facts.gap[self.rows] ** 2 / sample.roles.weight[places]))
+        spacing = work.source.description.spacing
+        squares = 0 if spacing is None else spacing[self.rows] ** 2
+        self.spread = float(np.median(squares / sample.roles.weight[places]))
         self.spread *= (unit_metres(sample.frame.crs_text) / unit_metres(self.coverage.crs)) ** 2
         self.spread /= self.coverage.scale
 
@@ -132,7 +139,7 @@ def shared_orders(programmes: list[Programme]) -> Ints:
             continue
         is_twin = a.coverage.frame.bounds == b.coverage.frame.bounds
         if not is_twin and (b.coverage.locate(a.xy).feature >= 0).any():
-            a.work.note(
+            warn(
                 f"Surveys {a.name} and {b.name} were drawn with one seed. The more alike their "
                 "frames are, the less independent they are, and the limits may be too narrow."
             )

@@ -1,6 +1,7 @@
 """Several surveys as one site table, with one row and one value for a shared site."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,14 @@ import pandas as pd
 
 from mastersample.core.arrays import Ints
 from mastersample.core.crs import LON_LAT, transform
+from mastersample.core.labels import Labels
 from mastersample.core.names import plain_name
 from mastersample.core.text import TEXT
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.combining.programmes import Programme
 from mastersample.estimation.combining.union import Union
-from mastersample.estimation.fieldwork.fieldwork import Fieldwork
-from mastersample.estimation.fieldwork.table import FieldTable
+from mastersample.estimation.fieldwork import Fieldwork
+from mastersample.estimation.tables.field_table import NO_ROWS, FieldTable
 from mastersample.readers.statuses import NON_TARGET, STATUSES, SURVEYED
 
 #: Columns that tell of a visit, and so may differ. They are refused only if they are used.
@@ -30,7 +32,7 @@ def _disputes(union: Union, table: pd.DataFrame, ids: pd.Series) -> dict[Any, st
         codes = results.labels(name, "variable").codes
         values = pd.Series(np.where(codes >= 0, codes, np.nan))
         if is_numeric := results.is_numeric(name, "variable", np.arange(len(results))):
-            values = pd.Series(results.numbers(name, "variable", np.empty(0, int)))
+            values = pd.Series(results.numbers(name, "variable", NO_ROWS))
         by_site = values.groupby(union.place[shared])
         differ = ~np.isclose(by_site.transform("min"), by_site.transform("max"), 1e-6, 0, True)
         if differ.any():
@@ -92,17 +94,22 @@ def combined_table(works: list[Fieldwork], *, averaged: bool) -> FieldTable:
         .unique()
         .map(lambda s: "+".join(map(str, s)))
     )
-    drawn = {name: np.asarray(values)[union.owner] for name, values in union.design().items()}
+    strata, weight, description = union.design()
     first = programmes[0].sample
-    drawn["weight"] = drawn["weight"] * first.realised.unit_scale
-    if first.design.extent_unit is not None:
-        drawn["ext_unit"] = np.full(len(table), first.design.extent_unit)
+    if (unit := first.design.extent_unit) is not None:
+        description = replace(description, extent_unit=Labels([unit], 0 * union.owner))
     x, y = union.xy[union.owner].T.copy()
     lon, lat = transform(x, y, crs, LON_LAT)
     columns = {"site_id": ids, "survey": surveys.to_numpy()[union.place]}
-    columns |= {name: drawn.pop(name) for name in ("stratum", "weight")}
+    columns |= {
+        "stratum": strata[union.owner],
+        "weight": weight[union.owner] * first.realised.unit_scale,
+    }
     columns |= {"status": np.array(STATUSES)[status], "x": x, "y": y, "lon": lon, "lat": lat}
-    table = pd.concat([pd.DataFrame(columns), table, pd.DataFrame(drawn)], axis=1)
+    table = pd.concat(
+        [pd.DataFrame(columns), table, pd.DataFrame(description.take(union.owner).columns())],
+        axis=1,
+    )
     is_first = union.owner == np.arange(len(table))
     if averaged:
         # A visit that failed is no visit, unless it is all that its draw has.

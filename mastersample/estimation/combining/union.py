@@ -11,15 +11,16 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from mastersample.core.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints, divided
 from mastersample.core.crs import unit_metres
+from mastersample.core.labels import Labels
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.combining.densities import Located, new_density, part_extents
 from mastersample.estimation.combining.programmes import Programme, shared_orders
-from mastersample.estimation.variance.layout import ratio
 from mastersample.frames.geometry.points import Points
 from mastersample.limits import MAX_INDEX
 from mastersample.sampling.rules.uses import LEGACY, OVER
+from mastersample.sampling.tables.description import DesignDescription
 
 
 def _covered(spans: Ints) -> int:
@@ -121,8 +122,8 @@ class Union:
             found[rows] *= _covered(np.hstack(spans)) / max(map(_covered, spans))
         return np.asarray(found)
 
-    def design(self) -> dict[str, Any]:
-        """The weights and the design's columns, for every row."""
+    def design(self) -> tuple[Any, Floats, DesignDescription]:
+        """The stratum, the weight and the description of every row."""
         programmes, rows = self.programmes, np.arange(len(self.xy))
         new, old = np.zeros((2, len(programmes), len(rows)))
         strata = np.zeros(new.shape, np.int64)
@@ -156,21 +157,17 @@ class Union:
             densest.tolist(), strata[densest, rows].tolist(), self.is_legacy.tolist(), strict=True
         )
         spread = np.array([p.spread for p in programmes])[densest] * ~self.is_legacy
-        columns = {
-            "stratum": [self._stratum_name(*cell) for cell in cells],
-            "weight": 1 / total,
-            "drawn_by": np.where(
-                self.is_legacy, "srs", np.array([p.order for p in programmes])[densest]
-            ),
-            "site_gap": np.sqrt(ratio(spread, own)),
-            "wgt_class": [self._part_name(key) for key in keys],
-            "class_n": np.array([extents.get(key, 0) for key in keys]) * total,
-        }
-        if any(p.pool_share for p in programmes):
-            columns["pool_share"] = np.array([p.pool_share for p in programmes])[densest]
-        return columns | (
-            {"draw_prob": own} if programmes[0].coverage.frame.shapes.is_finite else {}
+        orders = np.where(self.is_legacy, "srs", np.array([p.order for p in programmes])[densest])
+        pool_shares = np.array([p.pool_share for p in programmes])
+        description = DesignDescription(
+            order=Labels.of(orders),
+            spacing=np.sqrt(divided(spread, own)),
+            classes=Labels.of([self._part_name(key) for key in keys]),
+            class_extent=np.array([extents.get(key, 0) for key in keys]) * total,
+            pool_share=pool_shares[densest] if pool_shares.any() else None,
+            probability=own if programmes[0].coverage.frame.shapes.is_finite else None,
         )
+        return np.array([self._stratum_name(*cell) for cell in cells]), 1 / total, description
 
     def _stratum_name(self, code: int, stratum: int, is_legacy: bool) -> str:
         each = self.programmes[code]

@@ -9,13 +9,12 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mastersample.core.arrays import Floats, Ints
+from mastersample.estimation.variance import empirical
 from mastersample.estimation.variance.neighbourhoods import in_cells
 
 _ANGLES = (np.arange(8) + 0.25) * np.pi / 4
 _RING = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES), 0 * _ANGLES])
-# Inside a master sample, almost no place is this many spacings from every site.
-_EMPTY = 0.87
-# There, a site's nearest is about 0.7 spacings away. Far less shows x and y in another unit.
+# A master site's nearest is about 0.7 spacings away. Far less shows x and y in another unit.
 _NEAREST, _IMPLAUSIBLE = 0.6, 0.15
 
 
@@ -32,4 +31,4 @@ def exposure(x: Floats, y: Floats, spacing: Floats, cell: Ints) -> Floats:
         spacing = spacing * (nearest / _NEAREST)
     places = points[:, None] + spacing[:, None, None] * _RING
     distance = tree.query(places, distance_upper_bound=spacing.max())[0]
-    return np.asarray((distance > _EMPTY * spacing[:, None]).mean(axis=1))
+    return np.asarray((distance > empirical.EMPTY_DISTANCE * spacing[:, None]).mean(axis=1))

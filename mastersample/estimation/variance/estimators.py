@@ -1,14 +1,15 @@
-"""The variance of a sum over sites. Every statistic is a vector ``z`` that is handed to it."""
+"""The variance of a sum over sites. Every statistic hands it its influence values, ``z``."""
 
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mastersample.core.arrays import Bools, Floats, Ints
+from mastersample.core.arrays import Bools, Floats, Ints, divided, sums
 from mastersample.errors import EstimateError
+from mastersample.estimation.variance import empirical
 from mastersample.estimation.variance.edges import exposure
-from mastersample.estimation.variance.layout import Layout, ratio, sums
+from mastersample.estimation.variance.layout import Layout
 from mastersample.estimation.variance.neighbourhoods import NEIGHBOURHOOD, local_weights
 
 Method = Literal["local", "srs", "ht", "yg"]
@@ -23,16 +24,9 @@ _FEWEST_LEGACY = 3
 # A site that outweighs all its neighbours would otherwise be scaled up without bound.
 _LEAST_SEEN = 0.25
 _CERTAIN = 1 - 1e-6
-# Even a balanced sample leaves it to chance which of two distant parts gets a site, which no
-# neighbourhood shows once there are over about 16 sites. On ragged frames, each doubling beyond
-# that adds the variance of about this many random sites.
-_SEEN_WHOLE, _ROUNDING = 16, 0.3
-# An order that is cut at another size than its own is several ever smaller samples, laid over
-# each other. Neighbourhoods see only the densest.
-_ROUNDING_IF_CUT = 1.6
 
 
-def unheard(fallback: Fallback, strata: Ints) -> None:
+def ignore_fallbacks(fallback: Fallback, strata: Ints) -> None:
     """The `Notice` of a variance whose fallbacks have been told already, or do not matter."""
 
 
@@ -43,8 +37,8 @@ class Estimator(NamedTuple):
     joint: Joint = "overton"
     legacy: Literal["srs", "local"] = "srs"
     debias: bool = False
-    #: Whether to allow for the whole numbers of sites that distant parts of a stratum must have.
-    rounding: bool = False
+    #: Whether to allow for the luck of where sites fell: at the edge, and among distant parts.
+    placement: bool = False
 
 
 class _Cells:
@@ -77,12 +71,12 @@ class _Cells:
         if (edge := edged[own] & (sites.ground[rows] > 0)).any():
             spacing = np.sqrt(sites.ground[rows] / self.size[own])
             exposed[edge] = exposure(x[edge], y[edge], spacing[edge], own[edge])
-        if how.rounding:
-            doublings = np.log2(np.maximum(self.size / _SEEN_WHOLE, 1))
-            rate = np.where(sites.cut[rows], _ROUNDING_IF_CUT, _ROUNDING)
+        if how.placement:
+            doublings = np.log2(np.maximum(self.size / empirical.SIZE_SEEN_WHOLE, 1))
+            rates = empirical.RANDOM_SITES_IF_RESIZED, empirical.RANDOM_SITES_PER_DOUBLING
+            rate = np.where(sites.resized_after_draw[rows], *rates)
             exposed = np.maximum(exposed, rate * (doublings / self.size.clip(1))[own])
-        if sites.loose is not None:
-            exposed += (1 - exposed) * sites.loose[rows] * edged[own]
+        exposed += (1 - exposed) * sites.unbalanced_fraction[rows] * edged[own]
         self.inland = 1 - exposed
         # A site's variance is its neighbourhood's, sum(g z^2) - m^2, and where exposed its own z^2.
         self.of_means = self.inland / self._share_seen(sites)[own] if how.debias else self.inland
@@ -97,7 +91,7 @@ class _Cells:
         hidden = np.bincount(self.g.indices, self.g.data**2)
         cell, squares = self.cell[self.rows], sites.weight[self.rows] ** 2
         whole, lost = (np.bincount(cell, part, self.count) for part in (squares, squares * hidden))
-        return np.maximum(1 - ratio(lost, whole), _LEAST_SEEN)
+        return np.maximum(1 - divided(lost, whole), _LEAST_SEEN)
 
     def means(self, z: Floats) -> Floats:
         return sums(self.cell, z, self.count) / np.maximum(self.size[:, None], 1)
@@ -145,10 +139,10 @@ class Variance:
             self.within = _Cells(self.sites, self.unit, drawn, local, edged, estimator)
         self.cells, self.stratum_of_cell = self._cells()
         cell, left = self.cells.cell, 1 - self.first_stage.fraction
-        self.kept = ratio(np.bincount(cell, left, self.cells.count), self.cells.size * 1.0)
+        self.kept = divided(np.bincount(cell, left, self.cells.count), self.cells.size * 1.0)
         self.uneven = None
         if not np.allclose(left, self.kept[cell], rtol=1e-9, atol=1 - _CERTAIN):
-            self.uneven = ratio(left, self.kept[cell])[:, None]
+            self.uneven = divided(left, self.kept[cell])[:, None]
         if estimator.method in ("ht", "yg"):
             self._prepare_joint(sample.first_stage())
 
@@ -219,20 +213,16 @@ class Variance:
             return total(q * z**2) - (cz1 * z1 - cz2) / others
         return np.asarray((n * cz2 - 2 * cz1 * z1 + self.sum_of_c * total(z**2)) / (2 * others))
 
-    def residuals(self, values: Floats) -> Floats:
-        """The published ``z`` of the weighted mean of each column.
+    def about_stratum_means(self, z: Floats) -> Floats:
+        """The published ``z`` of a mean, whose residuals are about each stratum's own mean.
 
-        The local estimator takes residuals about each stratum's own mean, where it has one.
+        That is so only for the local estimator, and in a stratum of more than one site.
         """
-        weight, cells = self.sites.weight[:, None], self.cells
-        weighted = weight * values
-        mean = weighted.sum(axis=0) / weight.sum()
-        if self.estimator.method == "local" and cells.count > 1:
-            cell = self._cell_of_site
-            extent = sums(cell, weight, cells.count)
-            own = ratio(sums(cell, weighted, cells.count), extent)
-            mean = np.where(cells.size[:, None] > 1, own, mean)[cell]
-        return np.asarray((values - mean) * (weight / weight.sum()))
+        if self.estimator.method != "local" or self.cells.count == 1:
+            return z
+        cell, count, weight = self._cell_of_site, self.cells.count, self.sites.weight[:, None]
+        means = divided(sums(cell, z, count), sums(cell, weight, count))
+        return np.asarray(z - weight * (means * (self.cells.size[:, None] > 1))[cell])
 
     @property
     def _cell_of_site(self) -> Ints:

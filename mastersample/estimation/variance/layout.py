@@ -1,17 +1,16 @@
 """A sample as the variance estimators see it: arrays, with no table."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mastersample.core.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
 class Layout:
-    """One value a site. The last three are for two-stage samples."""
+    """The arrays have a value for each site. The last three are for two-stage samples."""
 
     weight: Floats
     x: Floats
@@ -26,9 +25,9 @@ class Layout:
     #: The finite population correction of the site or its unit: 0 for none, 1 if certain.
     fraction: Floats
     #: Whether its stratum's order was used for more or fewer sites than it was balanced for.
-    cut: Bools
+    resized_after_draw: Bools
     #: The share of its variance that the design left to chance, whatever its neighbours show.
-    loose: Floats | None = None
+    unbalanced_fraction: Floats
     unit: Ints | None = None
     unit_weight: Floats | None = None
     #: The sampling fraction within the site's unit.
@@ -64,25 +63,3 @@ def stacked(parts: list[Layout]) -> Layout:
     }
     whole = {name: own for name, own in columns.items() if not any(v is None for v in own)}
     return Layout(**{name: np.concatenate(own) for name, own in whole.items()})
-
-
-def sums(codes: Ints, values: Floats, count: int) -> Floats:
-    """The sum of the rows of ``values`` that have each code.
-
-    >>> sums(np.array([1, 0, 1]), np.array([[1.0], [2.0], [4.0]]), 2).tolist()
-    [[2.0], [5.0]]
-    """
-    if count == 1:
-        return np.asarray(values.sum(axis=0, keepdims=True))
-    if values.shape[1] == 1:
-        return np.bincount(codes, values[:, 0], count).astype(float)[:, None]
-    from scipy.sparse import csc_array
-
-    rows = len(codes)
-    members = csc_array((np.ones(rows), codes, np.arange(rows + 1)), shape=(count, rows))
-    return np.asarray(members @ values)
-
-
-def ratio(top: NDArray[Any], bottom: NDArray[Any]) -> Floats:
-    """``top / bottom``, and 0 where there is nothing to divide by."""
-    return np.asarray(top / np.where(bottom > 0, bottom, np.inf))

@@ -6,13 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtr, stdtrit
 
-from mastersample.core.arrays import Floats
-from mastersample.estimation.variance.layout import ratio
+from mastersample.core.arrays import Floats, divided
+from mastersample.estimation.variance import empirical
 
 Limits = tuple[Floats, Floats]
-
-# A sample shows too little skewness, and least when it has missed the tail and its limits fail.
-_UNSEEN_SKEW = 1.5
 
 
 class Error(NamedTuple):
@@ -23,7 +20,7 @@ class Error(NamedTuple):
     freedom: Floats | float = np.inf
     #: The skewness of the estimate itself.
     skew: Floats | float = 0.0
-    #: The variance over what a small group's own residuals show of it.
+    #: Residuals about a small group's own mean are too small. Limits scale the variance by this.
     stretch: float = 1.0
 
     @property
@@ -36,7 +33,7 @@ class Error(NamedTuple):
         Their residuals are about their own mean, which the heaviest of them sway most.
         """
         squares = np.square(weight / weight.max())
-        size, freedom = max(effective_size(weight), 2), max(effective_size(squares) - 1, 1)
+        size, freedom = max(kish_size(weight), 2), max(kish_size(squares) - 1, 1)
         stretch = max((1 - 1 / max(drawn, 2)) / (1 - 1 / size), 1)
         return self._replace(freedom=np.minimum(self.freedom, freedom), stretch=stretch)
 
@@ -45,13 +42,14 @@ class Error(NamedTuple):
 
         A variance that a few parts dominate has few degrees of freedom (Satterthwaite 1946).
         """
-        parts = ratio(parts, np.abs(parts).max(axis=0))
+        parts = divided(parts, np.abs(parts).max(axis=0))
         squares = parts * parts
         second, third, fourth = (p.sum(axis=0) for p in (squares, squares * parts, squares**2))
         spread = fourth - second**2 / len(parts)
-        freedom = np.where(spread > 1e-12, ratio(2 * second**2, spread), np.inf)
+        freedom = np.where(spread > 1e-12, divided(2 * second**2, spread), np.inf)
         return self._replace(
-            freedom=np.minimum(self.freedom, freedom), skew=_UNSEEN_SKEW * ratio(third, second**1.5)
+            freedom=np.minimum(self.freedom, freedom),
+            skew=empirical.SKEWNESS_FACTOR * divided(third, second**1.5),
         )
 
 
@@ -89,8 +87,8 @@ def p_values(estimate: Floats, error: Error) -> Floats:
     return np.asarray(2 * stdtr(np.minimum(error.freedom, 1e12), -t))
 
 
-def effective_size(weight: NDArray[Any]) -> float:
-    """The equally weighted sites that these are worth (Kish 1965)."""
+def kish_size(weight: NDArray[Any]) -> float:
+    """The effective sample size of some weights (Kish 1965)."""
     return float(weight.sum() ** 2 / (weight @ weight))
 
 
@@ -108,7 +106,7 @@ def share_limits(share: Floats, error: Error, size: float, confidence: float) ->
     variance = np.where(unseen, spread / size, error.variance * error.stretch)
     square = multiplier(confidence, np.where(unseen, np.inf, error.freedom)) ** 2
     lower, upper = share, share
-    for per_site in (ratio(variance, spread), 1 / size):
+    for per_site in (divided(variance, spread), 1 / size):
         # Solve d^2 = t^2 (variance + (d (1 - 2 p) - d^2) per_site) for the distance d to a limit.
         scale = 1 + square * per_site
         centre = square * per_site * (0.5 - share) / scale

@@ -1,158 +1,117 @@
-"""The columns from which `Survey` learns how a table's sites were drawn.
+"""What a site table says of its design: one value, and the columns that it is kept in.
 
-Extents are given as multiples of a site's weight, so that they hold if the weights change unit.
+No other module knows the names of those columns, or reads anything into the spelling of an id.
 """
 
-from typing import Any
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 import pandas as pd
 
 from mastersample.core.arrays import Floats, Ints
-from mastersample.frames.frame import Frame
-from mastersample.frames.operations.groups import group_by
-from mastersample.methods.frame_population import Population
-from mastersample.methods.sites import Sites
-from mastersample.output.table import DESIGN_COLUMNS
-from mastersample.sampling.design import Design
-from mastersample.sampling.rules.roles import Roles
+from mastersample.core.labels import Labels
 from mastersample.sampling.rules.site_ids import texts
-from mastersample.sampling.rules.uses import BASE
-from mastersample.sampling.site_list import SiteList
+
+_SEEDED_ID = re.compile(r"(grts|srs|rank)\d*-", re.IGNORECASE)
+_KNOT = re.compile(r"(\d+)=([\d.e+-]+)")
 
 
-def design_columns(drawn: SiteList) -> dict[str, Any]:
-    """Those of `DESIGN_COLUMNS` that a design needs. A near site has its base site's values."""
-    inputs, design, roles, method = drawn.inputs, drawn.design, drawn.roles, drawn.method
-    population, sizes, selection = drawn.population, drawn.sizes, drawn.selection
-    sites = selection.sites.take(roles.selected)
-    stratum, reached = sites.stratum, sizes.base + selection.passed
-    is_finite = population.frame.shapes.is_finite
-    weight = roles.weight if roles.unit_weight is None else roles.unit_weight
-    if design.legacy_spacing:
-        weight = population.weights(sites, reached)
-    columns = {"drawn_by": texts([method.name], 0 * stratum), "base_n": sizes.base[stratum]}
-    for name, text in (("ext_unit", design.extent_unit), ("left_out", "; ".join(design.left_out))):
-        if text:
-            columns[name] = texts([text], 0 * stratum)
-    if method.name == "grts" and sizes.added.any():
-        columns["first_n"] = sizes.first[stratum]
-    if drawn.panels is not None:
-        columns["panel_n"] = _panel_sizes(drawn, roles, stratum)
-    if not method.fits_frame:
-        side = _cell_side(population.frame) if is_finite else 1
-        columns["site_gap"] = side * np.sqrt(weight)
-    if is_finite:
-        columns["draw_prob"] = 1 / weight
-    if design.exclude:
-        columns["kept_share"] = (sizes.base / reached)[stratum]
-    if drawn.skipped_within is not None:
-        columns["skip_share"] = np.full(len(stratum), drawn.skipped_within)
-    elif design.min_distance is not None:
-        columns["skip_share"] = _skipped(drawn)[stratum]
-    if (shares := method.pool_shares(reached)) is not None:
-        columns["pool_share"] = shares[stratum]
-    if not population.is_even:
-        has_classes = design.category is not None and inputs.density is None
-        if has_classes or inputs.legacy is not None:
-            extents = np.bincount(population.strata.codes, population.drawable)
-            columns["frame_n"] = extents[stratum] / weight
-        if has_classes:
-            columns |= _classes(design, drawn, sites, weight)
-        elif (sizes.reserves.any() or inputs.legacy or shares is not None) and method.rounds(0):
-            columns["over_prob"] = _later_chances(drawn, sites)
-    return {name: columns[name] for name in DESIGN_COLUMNS if name in columns}
+class Columns(Protocol):
+    """A table that gives a column by its name, or None if it has no such column."""
+
+    def usual_numbers(self, name: str) -> Floats | None: ...
+    def usual_labels(self, name: str) -> Labels | None: ...
 
 
-def _panel_sizes(drawn: SiteList, roles: Roles, stratum: Ints) -> Any:
-    """The sites or units in each site's panel, in its stratum."""
-    first = np.unique(roles.selected, return_index=True)[1]
-    key = stratum * (roles.panel.max() + 1) + roles.panel
-    counts = np.bincount(key[first], roles.use[first] <= BASE, key.max() + 1).astype(np.int64)
-    return pd.arrays.IntegerArray(counts[key], roles.panel == 0)
+def _column(name: str, kind: Literal["text", "count", "number"] = "number") -> Any:
+    return field(default=None, metadata={"column": name, "kind": kind})
 
 
-def _cell_side(points: Frame) -> float:
-    """The side of the square that a point has to itself: on a grid, that of a cell."""
-    from scipy.spatial import KDTree
+@dataclass(frozen=True, eq=False)
+class DesignDescription:
+    """How each row's site was drawn. What does not apply to a design is None.
 
-    def build() -> float:
-        some = points.xy[:: 1 + len(points) // 1000]
-        tree = KDTree(points.xy, balanced_tree=False)
-        return float(np.median(tree.query(some, [min(5, len(points))])[0]))
-
-    return points.prepared("cell side", build)
-
-
-def _skipped(drawn: SiteList) -> Floats:
-    """The share of each stratum's order that the minimum distance passed over, in the base."""
-    selection, base = drawn.selection, drawn.sizes.base
-    assert selection.origin is not None
-    sites = selection.sites
-    new = (selection.origin > 0) & (sites.place <= base[sites.stratum])
-    reached = np.ones(len(base))
-    np.maximum.at(reached, sites.stratum[new], selection.origin[new])
-    kept = np.bincount(sites.stratum[new], minlength=len(base)) + selection.passed
-    return np.where(kept > 0, np.maximum(1 - kept / reached, 0), 0)
-
-
-def class_codes(population: Population, design: Design) -> tuple[Ints, list[str]]:
-    """Each feature's category within its stratum, and the names of those classes."""
-    strata, categories = population.strata, group_by(population.frame, design.category, "category")
-    width = len(categories.labels)
-    pairs, codes = np.unique(strata.codes * width + categories.codes, return_inverse=True)
-    names = [
-        " / ".join(
-            groups.labels[code]
-            for groups, code in ((strata, pair // width), (categories, pair % width))
-            if groups.column is not None
-        )
-        for pair in pairs.tolist()
-    ]
-    return codes, names
-
-
-def _classes(design: Design, drawn: SiteList, sites: Sites, weight: Floats) -> dict[str, Any]:
-    codes, names = class_codes(drawn.population, design)
-    own, selected = codes[sites.feature], drawn.selection.sites
-    columns = {
-        "wgt_class": texts(names, own),
-        "class_n": np.bincount(codes, drawn.population.drawable)[own] / weight,
-    }
-    if design.exclude:
-        base = selected.feature[selected.place <= drawn.sizes.base[selected.stratum]]
-        kept, out = (
-            np.bincount(codes[features], minlength=len(names))[own]
-            for features in (base, drawn.selection.passed_sites().feature)
-        )
-        columns["kept_share"] = np.maximum(kept, 1) / (np.maximum(kept, 1) + out)
-    return columns
-
-
-def _later_chances(drawn: SiteList, sites: Sites) -> Any:
-    """Each point's chance of being among so many new sites, as in ``40=0.12 80=0.31``.
-
-    The first count is the base sample's. The chance is linear from one count to the next.
+    Extents are multiples of the site's weight, so they hold if the weights change unit.
+    docs/weights-and-limits.md says what each column holds.
     """
-    population, sizes, selection = drawn.population, drawn.sizes, drawn.selection
-    legacy = np.bincount(
-        population.strata.codes[drawn.method.request.legacy], minlength=len(sizes.base)
-    )
-    cells = []
-    for code, features in enumerate(np.split(sites.feature, sites.counts.cumsum()[:-1])):
-        rows, passed = population.drawable_points(code), selection.passed[code]
-        base = sizes.base[code] - legacy[code]
-        counts, chances = [], []
-        for count, chance in drawn.method.rounds(code) or ():
-            counts.append(count - passed)
-            chances.append(chance[np.searchsorted(rows, features)])
-            if counts[-1] >= base + sizes.reserves[code]:
-                break
-        knots = [base, *(count for count in counts if count > base)]
-        cells += [
-            " ".join(
-                f"{k}={p:.8g}" for k, p in zip(knots, np.interp(knots, counts, row), strict=True)
-            )
-            for row in np.transpose(chances)
-        ]
-    return texts(cells, np.arange(len(cells)))
+
+    extent_unit: Labels | None = _column("ext_unit", "text")
+    left_out: Labels | None = _column("left_out", "text")
+    base_size: Floats | None = _column("base_n", "count")
+    first_size: Floats | None = _column("first_n", "count")
+    panel_size: Floats | None = _column("panel_n", "count")
+    spacing: Floats | None = _column("site_gap")
+    classes: Labels | None = _column("wgt_class", "text")
+    class_extent: Floats | None = _column("class_n")
+    stratum_extent: Floats | None = _column("frame_n")
+    probability: Floats | None = _column("draw_prob")
+    later_probabilities: Labels | None = _column("over_prob", "text")
+    kept_share: Floats | None = _column("kept_share")
+    skipped_share: Floats | None = _column("skip_share")
+    pool_share: Floats | None = _column("pool_share")
+    # This comes last, so that a table that has lost its last columns is seen to have.
+    order: Labels | None = _column("drawn_by", "text")
+
+    @classmethod
+    def read(cls, table: Columns) -> Self:
+        """Whatever a table's columns say, unchecked."""
+        found: dict[str, Any] = {}
+        for each in fields(cls):
+            read = table.usual_labels if each.metadata["kind"] == "text" else table.usual_numbers
+            found[each.name] = read(each.metadata["column"])
+        return cls(**found)
+
+    def columns(self) -> dict[str, Any]:
+        """The columns that `read` takes."""
+        written = {}
+        for each in fields(self):
+            if (values := getattr(self, each.name)) is None:
+                continue
+            if each.metadata["kind"] == "text":
+                values = texts(*values)
+            elif each.metadata["kind"] == "count" and values.dtype.kind == "f":
+                values = pd.array(values, "Int64")
+            written[each.metadata["column"]] = values
+        return written
+
+    def take(self, rows: Ints) -> Self:
+        """The description of some rows."""
+        return replace(self, **{k: v.take(rows) for k, v in vars(self).items() if v is not None})
+
+    @property
+    def is_combined(self) -> bool:
+        """Whether the rows are of several samples, which have classes but no one size."""
+        return self.classes is not None and self.base_size is None
+
+    @property
+    def kept(self) -> Floats | float:
+        """The share of each row's class that was not excluded from the draw."""
+        return 1.0 if self.kept_share is None else self.kept_share
+
+
+#: The column of each field of a description. They come last in a site table.
+COLUMN_OF = {each.name: each.metadata["column"] for each in fields(DesignDescription)}
+DESIGN_COLUMNS = tuple(COLUMN_OF.values())
+
+
+def write_knots(counts: Sequence[int], chances: Floats) -> str:
+    """A point's chance of being among so many new sites. It is linear between the counts.
+
+    >>> read_knots(write_knots([40, 80], np.array([0.12, 0.31]))).tolist()
+    [[40.0, 80.0], [0.12, 0.31]]
+    """
+    return " ".join(f"{n}={chance:.8g}" for n, chance in zip(counts, chances, strict=True))
+
+
+def read_knots(text: str) -> Floats:
+    """The counts and the chances of `write_knots`, as two rows. It is empty if there are none."""
+    return np.array(_KNOT.findall(text), float).T
+
+
+def order_named_by(site_id: object) -> str | None:
+    """The order that an id is named for, if it is one of those that number each draw afresh."""
+    found = _SEEDED_ID.match(str(site_id))
+    return found[1].lower() if found else None

@@ -10,20 +10,15 @@ from mastersample.core.names import free_name
 from mastersample.frames.frame import Frame
 from mastersample.methods.sites import NO_NUMBER, Sites
 from mastersample.output.shapes import ShapeLayer
-from mastersample.output.table import (
-    DESIGN_COLUMNS,
-    LABEL_COLUMNS,
-    SITE_COLUMNS,
-    UNIT_COLUMNS,
-    SiteTable,
-)
+from mastersample.output.table import LABEL_COLUMNS, SITE_COLUMNS, UNIT_COLUMNS, SiteTable
 from mastersample.readers.layers import TRANSECTS_LAYER, UNITS_LAYER
 from mastersample.sampling.inputs.elements import has_unit_shapes
 from mastersample.sampling.rules.roles import Roles
 from mastersample.sampling.rules.site_ids import texts
 from mastersample.sampling.rules.uses import USES
 from mastersample.sampling.site_list import SiteList
-from mastersample.sampling.tables.description import design_columns
+from mastersample.sampling.tables.describing import describe
+from mastersample.sampling.tables.description import DESIGN_COLUMNS
 from mastersample.sampling.tables.labels import site_labels, unit_labels
 from mastersample.sampling.tables.transects import transects
 
@@ -111,7 +106,7 @@ def site_table(drawn: SiteList) -> SiteTable:
     taken = {*columns, *SITE_COLUMNS, *UNIT_COLUMNS, *DESIGN_COLUMNS, LABEL_COLUMNS[0], "geometry"}
     for name, values in _attributes(frame, drawn.inputs.legacy, sites, roles).items():
         columns[free_name(name, taken)] = values
-    return SiteTable(pd.DataFrame(columns | design_columns(drawn)), frame.crs_text)
+    return SiteTable(pd.DataFrame(columns | describe(drawn).columns()), frame.crs_text)
 
 
 def with_occasion(table: SiteTable, occasion: int) -> SiteTable:

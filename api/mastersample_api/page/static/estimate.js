@@ -53,6 +53,7 @@ function refresh() {
     designed: asked === "combine" && tables.length,
     compared: asked === "change" && years.length > 2,
     totalled: asked !== "risk" && byId(isOverTime ? "statistic" : "statistics").value.includes("total"),
+    divided: asked !== "risk" && byId(isOverTime ? "statistic" : "statistics").value === "ratio",
     response: asked === "risk" && byId("response").value,
     stressor: asked === "risk" && byId("stressors").value,
   });
@@ -71,7 +72,7 @@ function offerColumns(found) {
   const ours = [...NOT_MEASURED, all.includes("site_label") ? "site_label" : "label", all.includes("start_x") && "bearing"];
   const isMeasured = ({ name, values }) => !ours.includes(name.toLowerCase()) && values?.length !== 0;
   setTicks(byId("variables"), names(isMeasured));
-  setChoices(byId("variable"), names(isMeasured));
+  for (const id of ["variable", "denominator"]) setChoices(byId(id), names(isMeasured));
   for (const id of ["response", "stressors"]) setChoices(byId(id), names((column) => isMeasured(column) && column.values));
   setChoices(byId("by"), names((column) => isMeasured(column) || (GROUPING.includes(column.name.toLowerCase()) && column.values?.length !== 0)));
   offerLevels();
@@ -112,7 +113,7 @@ async function estimate() {
   if (!results.length) throw refusal("Choose the results, or load the example.", "results");
   if (!columns) await readTables();
   const asked = QUESTIONS[question()];
-  const options = { ...(await surveyOptions()), ...asked.options(results), by: [byId("by").value].filter(Boolean) };
+  const options = { ...(await surveyOptions()), ...asked.options(results), ...valuesOf(byId("denominator")), by: [byId("by").value].filter(Boolean) };
   const found = await (await post(asked.path + (asked.query ?? ""), options)).json();
   estimated = { path: asked.path, options };
   const plots = [];

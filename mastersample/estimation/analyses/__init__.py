@@ -1,0 +1,1 @@
+"""Statistics as tables with limits: status, risk, change and trend."""

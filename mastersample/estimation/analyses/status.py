@@ -1,0 +1,139 @@
+"""Means, totals, ratios, proportions, extents and CDFs, as tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mastersample.core.arrays import Floats
+from mastersample.core.progress import tracked
+from mastersample.estimation import statistics
+from mastersample.estimation.design.fallbacks import Fallbacks, gathering, named_group
+from mastersample.estimation.design.survey_design import Domain, Statistic
+from mastersample.estimation.observations.variables import Variable, check_complete
+from mastersample.estimation.variance.limits import Error, Limits, kish_size, share_limits, t_limits
+from mastersample.estimation.variance.neighbourhoods import NEIGHBOURHOOD
+
+COLUMNS = ("n", "estimate", "std_error", "lower", "upper")
+# Where uneven weights leave the variance to fewer sites, limits are wide or too often wrong.
+_FEWEST_HEAVY = 10
+
+
+def table_by_group(
+    groups: list[Domain], key: tuple[str, Any] | None, parts: list[tuple[Any, ...]]
+) -> pd.DataFrame:
+    """A row for each group and each value of a key. The ``parts`` have the `COLUMNS`, in turn."""
+    width = 1 if key is None else len(key[1])
+    names: dict[str, Any] = {"group": [g.name for g in groups for _ in range(width)]}
+    if key is not None:
+        names[key[0]] = list(key[1]) * len(groups)
+    columns = dict(zip(COLUMNS, map(np.concatenate, zip(*parts, strict=True)), strict=True))
+    return pd.DataFrame(names | columns | {"n": columns["n"].round().astype(np.int64)})
+
+
+def _extent_limits(
+    variable: Variable, group: Domain, estimate: Floats, error: Error, confidence: float
+) -> Limits:
+    """An extent is a share of the strata that its group lies in, and cannot pass theirs."""
+    source, design = variable.work.source, group.design
+    weight, strata = design.weights.evaluated, source.records.strata.codes
+    rows = design.evaluated_sites().rows
+    rows = rows[np.isin(strata[rows], strata[group.rows])]
+    whole = (weight / source.description.kept)[rows].sum()
+    if variable.is_extent and error.variance[0] <= (1e-9 * whole) ** 2:
+        if source.records.status_column is None or not source.options.adjust:
+            return estimate, estimate
+        # No site was found to be non-target, though some ground may be.
+        whole, rows = estimate[0], design.site[group.rows]
+    of_whole = error._replace(variance=error.variance / whole**2)
+    share = (estimate / whole).clip(0, 1)
+    size = design.effective_sample_size(rows, weight)
+    lower, upper = share_limits(share, of_whole, size, confidence)
+    if design.extent_is_fixed:
+        return np.minimum(lower * whole, estimate), np.maximum(upper * whole, estimate)
+    # The frame's own extent is then an estimate, and no bound.
+    least, most = t_limits(estimate, error, confidence)
+    return least, np.maximum(most, np.where(share < 0.5, upper * whole, 0))
+
+
+def _limits(
+    variable: Variable,
+    group: Domain,
+    estimate: Floats,
+    error: Error,
+    confidence: float,
+    total: bool,
+) -> Limits:
+    if not group.design.conventions.small_sample_limits:
+        lower, upper = t_limits(estimate, Error(error.variance), confidence)
+        if variable.key is None and not variable.is_extent:
+            return lower, upper
+    elif not variable.is_share:
+        lower, upper = t_limits(estimate, error, confidence)
+    elif total:
+        lower, upper = _extent_limits(variable, group, estimate, error, confidence)
+    else:
+        lower, upper = share_limits(estimate, error, group.effective_sample_size, confidence)
+    if variable.is_designed:
+        exact = error.variance <= (1e-9 * estimate.max()) ** 2
+        lower, upper = np.where(exact, estimate, lower), np.where(exact, estimate, upper)
+    most = 1 if variable.is_share and not total else np.inf
+    return (lower.clip(0, most), upper.clip(0, most)) if variable.is_amount else (lower, upper)
+
+
+def check_weights(group: Domain, fallbacks: Fallbacks, weight: Floats | None = None) -> None:
+    """Warn of a group with so few sites, or so few heavy ones, that its limits are rough."""
+    weight = group.first_stage_weights if weight is None else weight
+    heavy = kish_size(np.square(weight / weight.max()))
+    is_few = len(weight) < NEIGHBOURHOOD or heavy < min(_FEWEST_HEAVY, 0.8 * len(weight))
+    if is_few and len(weight) > 1 and group.design.conventions.design_checks:
+        fallbacks.add("rough", named_group(group.name))
+
+
+def _check_no_error(
+    variable: Variable, group: Domain, values: Floats, fallbacks: Fallbacks
+) -> None:
+    """Say why a standard error is 0, unless the design fixes the estimate."""
+    design, strata = group.design, variable.work.records.strata.codes
+    if variable.is_extent:
+        in_its_strata = np.isin(strata[design.surveyed], strata[group.rows]).sum()
+        if not design.conventions.domains and in_its_strata > len(group.rows):
+            fallbacks.add("known", named_group(group.name))
+    elif np.ptp(values) == 0 and not (variable.is_share and design.conventions.binary_shares):
+        fallbacks.add("constant", named_group(group.name))
+
+
+def estimates(variable: Variable, statistic: Statistic, by: Any, confidence: float) -> pd.DataFrame:
+    """A statistic of each of a variable's columns, in each group."""
+    work, design = variable.work, variable.work.design
+    total = statistic is statistics.total
+    indicators = variable.key is not None
+    if total:
+        check_complete(variable)
+    has_t_limits = not variable.is_share or (total and not design.extent_is_fixed)
+    shaped = has_t_limits and design.conventions.small_sample_limits
+    parts = []
+    with gathering(work.records, variable.name) as fallbacks:
+        groups = variable.domains(by, fallbacks)
+        for group in tracked("Estimating", groups):
+            for values, *others in variable.blocks(group.rows, len(work.results)):
+                found = group.estimate(statistic, values, *others)
+                error = found.error(fallbacks.of(group.name), shaped=shaped)
+                if total and design.extent_is_fixed and not variable.is_share:
+                    # With the extent known, a total is as sure as the mean.
+                    weight = design.first_stage_sums(
+                        design.surveyed, design.weights.final[design.surveyed]
+                    )
+                    error = error._replace(freedom=error.of_mean(weight, 2).freedom)
+                estimate = found.estimate.clip(0, 1) if indicators and not total else found.estimate
+                limits = _limits(variable, group, estimate, error, confidence, total)
+                count = (
+                    design.visit_share[group.rows] @ values if indicators else [group.site_count]
+                )
+                parts.append((count, estimate, error.std_error, *limits))
+                if not indicators and error.variance[0] <= (1e-12 * estimate[0]) ** 2:
+                    _check_no_error(variable, group, values, fallbacks)
+            if not variable.is_share or (variable.is_extent and not design.extent_is_fixed):
+                check_weights(group, fallbacks, found.denominators)
+    table, unit = table_by_group(groups, variable.key, parts), work.source.extent_unit
+    return table.assign(extent_unit=unit) if total and unit else table

@@ -1,0 +1,1 @@
+"""The survey design: weights, their adjustments, and the variance of any statistic."""

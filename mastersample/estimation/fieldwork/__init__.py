@@ -1,1 +1,0 @@
-"""The filled-in site table: its statuses, design, weights and checks."""

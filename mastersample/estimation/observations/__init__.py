@@ -1,0 +1,1 @@
+"""What was measured at the sites, and the groups that it is reported by."""

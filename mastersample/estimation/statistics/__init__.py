@@ -1,1 +1,0 @@
-"""What is estimated: status, risk, change, trend, CDF tests, and several surveys as one."""

@@ -1,0 +1,1 @@
+"""Tables of field results: their columns as numbers, labels, places and years."""
