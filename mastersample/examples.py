@@ -137,6 +137,22 @@ def results(year: int = 2026) -> pd.DataFrame:
     return rows.join(pd.DataFrame(measured)[status == "Sampled"])
 
 
+def trees(year: int = 2026) -> pd.DataFrame:
+    """A row for each tree in a plot of 0.05 ha, at the surveyed sites of `results`.
+
+    It has the ``site_id``, the ``species``, the ``dbh`` in cm and the ``basal_area`` in m2. A few
+    plots have no trees, and so no rows.
+    """
+    sites, random = results(year).query("status == 'Sampled'"), _random(5)
+    expected = np.maximum(cover(sites["x"], sites["y"]) - 35, 0) * (sites["habitat"] != "wetland")
+    site = np.repeat(np.arange(len(sites)), random.poisson(expected))
+    species = random.choice(["beech", "kamahi", "rimu"], len(site), p=[0.6, 0.35, 0.05])
+    size = np.where(species == "rimu", 45, 24) * random.lognormal(0, 0.35, len(site))
+    dbh = (size + 0.25 * (year - 2026)).round(1)
+    columns = {"species": species, "dbh": dbh, "basal_area": (np.pi * (dbh / 200) ** 2).round(4)}
+    return pd.DataFrame({"site_id": sites["site_id"].to_numpy()[site], **columns})
+
+
 def yearly() -> pd.DataFrame:
     """The surveyed rows of `results` for each year from 2026 to 2035."""
     rows = pd.concat([results(year) for year in range(2026, 2036)], ignore_index=True)
@@ -155,6 +171,7 @@ def write(folder: StrPath = ".") -> list[Path]:
         "plots.csv": plots,
         "results.csv": results,
         "results-2031.csv": lambda: results(2031),
+        "trees.csv": trees,
         "yearly.csv": yearly,
     }
     try:

@@ -8,14 +8,14 @@ import mastersample as ms
 from mastersample.cli.surveys import (
     Destination,
     by_option,
-    denominator_option,
+    ratio_options,
     statistic_option,
     survey_options,
     table_options,
 )
 from mastersample.estimation.occasions import pair_of
 from mastersample.estimation.options import OVER_TIME, REVISITS
-from mastersample.estimation.tables.years import year_filter
+from mastersample.estimation.reports.about import result_sheets
 
 
 @click.command("change")
@@ -24,7 +24,7 @@ from mastersample.estimation.tables.years import year_filter
 @click.option("--year", default="year", metavar="COLUMN", help="Their column. Default: year.")
 @by_option
 @statistic_option(OVER_TIME, "Default: the mean, or the proportions of categories.")
-@denominator_option
+@ratio_options
 @click.option(
     "--revisits",
     type=click.Choice(REVISITS, case_sensitive=False),
@@ -43,18 +43,13 @@ def command(
     mastersample change results.csv results-2031.csv cover --by block
     mastersample change yearly.csv cover condition --years 2026 2035
     """
-    import pandas as pd
-
     count = 1 if years else 2
     files, variables = arguments[:count], arguments[count:]
     if not variables:
         raise click.UsageError("Give two tables and a column, or one table, a column and --years.")
-    choices = {name: flags.pop(name) for name in ("by", "statistic", "denominator", "revisits")}
+    choices = {
+        name: flags.pop(name) for name in ("by", "statistic", "denominator", "of", "revisits")
+    }
     to = Destination(flags, files)
-    filters = [year_filter(files[0], year, value, to.options) for value in years] if years else None
-    surveys = pair_of(files[0], files[-1], to.options, filters)
-    changes = {name: ms.change(*surveys, name, **choices) for name in variables}
-    table = pd.concat(changes, names=["variable"]).reset_index("variable")
-    if "category" in table:
-        table.insert(2, "category", table.pop("category"))
-    to.finish({"change": table})
+    surveys = pair_of(files[0], files[-1], to.options, year, years)
+    to.finish(result_sheets({"change": ms.change(*surveys, variables, **choices)}))

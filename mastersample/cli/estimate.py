@@ -13,14 +13,17 @@ from mastersample.cli.surveys import (
     FILE,
     Destination,
     by_option,
-    denominator_option,
     plot_option,
+    ratio_options,
     several_surveys_options,
     statistic_option,
     table_options,
 )
 from mastersample.errors import EstimateError, prefixed
+from mastersample.estimation.observations.levels import stack
 from mastersample.estimation.options import OF_CATEGORIES, STATISTICS
+from mastersample.estimation.reports.about import ABOUT, result_sheets, stamp
+from mastersample.estimation.results.occasions import records_for
 from mastersample.output.estimate_tables import write_tables
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".gpkg", ".geojson", ".parquet", ".shp", ".zip")
@@ -59,18 +62,18 @@ def _designs(tables: list[str], given: tuple[Path, ...]) -> list[Path | None]:
 def _survey(tables: list[str], designs: list[Path | None], options: dict[str, Any]) -> "ms.Survey":
     if len(tables) == 1:
         return ms.Survey(tables[0], design=designs[0], **options)
-    surveys = []
-    for table, design in zip(tables, designs, strict=True):
+    surveys, records = [], records_for(options.pop("records", None), len(tables))
+    for table, design, own in zip(tables, designs, records, strict=True):
         with prefixed(f"In {table}: "):
-            surveys.append(ms.Survey(table, design=design, **options))
+            surveys.append(ms.Survey(table, design=design, records=own, **options))
     return ms.combine(*surveys)
 
 
 def _cdf_tests(survey: "ms.Survey", variables: tuple[str, ...], by: Any, classes: int) -> Any:
-    import pandas as pd
-
-    tests = {name: survey.cdf_test(name, by, classes=classes) for name in variables}
-    return pd.concat(tests, names=["variable"]).reset_index("variable")
+    tests = [survey.cdf_test(name, by, classes=classes).assign(variable=name) for name in variables]
+    table = stack(tests, ["variable"])
+    stamp(table, tests[0].attrs[ABOUT], survey.level(), survey.notes)
+    return table
 
 
 @click.command("estimate")
@@ -82,12 +85,14 @@ def _cdf_tests(survey: "ms.Survey", variables: tuple[str, ...], by: Any, classes
     "Repeat it for more. Default: mean and percentiles, or the proportions of categories.",
     multiple=True,
 )
-@denominator_option
+@ratio_options
 @click.option("--at", type=Value(), metavar="VALUE,...", help="Where to give the CDF.")
 @click.option("--percents", type=Value(), metavar="PERCENT,...", help="Which percentiles to give.")
 @click.option("--cdf-test", is_flag=True, help="Instead, test whether the groups' CDFs differ.")
 @click.option("--classes", default=3, show_default=True, help="Classes of values in that test.")
-@click.option("--summary", is_flag=True, help="Instead, show how the weights were adjusted.")
+@click.option(
+    "--summary", is_flag=True, help="Instead, show how weights were adjusted, and sites counted."
+)
 @table_options
 @click.option("--sites", type=FILE, help="A .csv or .xlsx copy of RESULTS with the final weights.")
 @plot_option("each variable's CDF or categories")
@@ -100,6 +105,7 @@ def command(
     by: Any,
     statistic: tuple[str, ...],
     denominator: str | None,
+    of: str | None,
     at: Any,
     percents: Any,
     cdf_test: bool,
@@ -131,17 +137,23 @@ def command(
     )
     survey = _survey(tables, designs, to.options)
     choices = {"statistics": statistic or None, "at": at, "percents": percents}
-    choices["denominator"] = denominator
-    sheets = {"cdf test": _cdf_tests(survey, variables, by, classes)} if cdf_test else {}
+    choices |= {"denominator": denominator, "of": of}
+    sheets = (
+        result_sheets({"cdf test": _cdf_tests(survey, variables, by, classes)}) if cdf_test else {}
+    )
     if summary:
-        sheets["weights"] = survey.summary()
+        sheets["weights"] = survey.summary(variables or None)
     # With --summary or --cdf-test, the estimates are still wanted for a workbook.
     if not sheets or any(path.suffix.lower() == ".xlsx" for path in to.output):
-        sheets |= survey.tables(variables, by, **choices)
+        sheets |= {
+            k: v
+            for k, v in survey.tables(variables, by, **choices).items()
+            if k != "weights" or not summary
+        }
     # Categories that are coded as numbers are known by the statistics asked of them.
     kind = "proportions" if statistic and {*statistic} <= {*OF_CATEGORIES} else None
     for name, path in pictures.items():
-        survey.plot(name, by, path, kind=kind, overwrite=to.overwrite)
+        survey.plot(name, by, path, kind=kind, of=of, overwrite=to.overwrite)
     if report is not None:
         survey.report(variables, by, report, title=title, overwrite=to.overwrite, **choices)
     if sites is not None:

@@ -87,6 +87,7 @@ frame_options = stacked(
     click.option("--crs", metavar="CRS", help=INPUT_HELP["crs"]),
     click.option("--layer", metavar="NAME", help=INPUT_HELP["layer"]),
     click.option("--where", metavar="FILTER", help=INPUT_HELP["where"]),
+    *(click.option(f"--{axis}", metavar="COLUMN", help=INPUT_HELP[axis]) for axis in "xy"),
 )
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 

@@ -11,6 +11,7 @@ import mastersample as ms
 from mastersample.cli.options import Value, frame_options
 from mastersample.cli.terminal import say
 from mastersample.core.crs import crs_name
+from mastersample.frames.frame import READING_NAMES
 from mastersample.masters.registry import FOLDER_VARIABLE, check_name_is_free
 
 
@@ -74,9 +75,6 @@ def create(
     to_crs: str | None,
     cell_size: float | None,
     output: Path | None,
-    crs: str | None,
-    layer: str | None,
-    where: str | None,
     **options: Any,
 ) -> None:
     """Define a new master sample called NAME around the polygons in FRAME.
@@ -89,7 +87,7 @@ def create(
     \b
     mastersample regions create my-county county.gpkg --margin 5000
     """
-    shapes = ms.Frame.read(frame, crs=crs, layer=layer, where=where)
+    shapes = ms.Frame.read(frame, **{name: options.pop(name) for name in READING_NAMES})
     if not options["margin"]:
         say("Its box can never grow. If the boundary might, give it a --margin.", note=True)
     if cell_size is None:

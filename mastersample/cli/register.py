@@ -13,6 +13,7 @@ from mastersample.cli import register_admin, register_field
 from mastersample.cli.options import frame_options, given, overwrite_option, stacked
 from mastersample.cli.register_field import with_server
 from mastersample.cli.terminal import say, say_table
+from mastersample.frames.frame import READING_NAMES
 
 if TYPE_CHECKING:
     from mastersample_api.register import Register
@@ -114,7 +115,7 @@ def search(register: Register, frame: str | None, **flags: Any) -> None:
 
     With FRAME, it also offers the master samples that cover it.
     """
-    reading = {name: flags.pop(name) for name in ("crs", "layer", "where")}
+    reading = {name: flags.pop(name) for name in READING_NAMES}
     area = None if frame is None else ms.Frame.read(frame, **reading)
     say_table(register.search(area, **flags))
     if area is not None:

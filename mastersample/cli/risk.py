@@ -9,6 +9,7 @@ import mastersample as ms
 from mastersample.cli.options import F
 from mastersample.cli.surveys import Destination, by_option, survey_options, table_options
 from mastersample.estimation.options import RISK_MEASURES
+from mastersample.estimation.reports.about import result_sheets
 
 
 def _levels(role: str) -> Callable[[F], F]:
@@ -47,12 +48,8 @@ def command(results: str, response: str, stressors: tuple[str, ...], **flags: An
     \b
     mastersample risk results.csv condition browse --response-levels poor --stressor-levels heavy
     """
-    import pandas as pd
-
     names = ("by", "response_levels", "stressor_levels", "measure")
     choices = {name: flags.pop(name) or None for name in names}
     to = Destination(flags, [results])
     survey = ms.Survey(results, **to.options)
-    risks = {(response, name): survey.risk(response, name, **choices) for name in stressors}
-    keys = ["response", "stressor"]
-    to.finish({"risk": pd.concat(risks, names=keys).reset_index(keys)})
+    to.finish(result_sheets({"risk": survey.risk([response], stressors, **choices)}))

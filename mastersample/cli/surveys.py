@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,8 +13,10 @@ from mastersample.cli.options import F, Value, choices_of, given, overwrite_opti
 from mastersample.cli.terminal import say, say_table
 from mastersample.errors import OutputError
 from mastersample.estimation.options import Column, SurveyOptions
+from mastersample.estimation.tables.field_table import as_list
 from mastersample.output.atomic import check_target
 from mastersample.output.estimate_tables import check_table, write_tables
+from mastersample.output.html_page import check_page
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,6 +50,9 @@ _FORMS: dict[str, tuple[Any, str]] = {
     "frame_size": (Value(), "N|KEY=N,..."),
     "fpc": (_Size(), "true|N|KEY=N,...|COLUMN"),
     "unit_size": (_Size(), "N|COLUMN"),
+    "each": (Value(), "COLUMN,..."),
+    "plot_area": (_Size(), "N|COLUMN"),
+    "detection_limit": (_Size(), "N|COLUMN"),
     "confidence": (str, "LEVEL"),
 }
 
@@ -68,7 +74,16 @@ def _flag(name: str, field: Any) -> Any:
     return click.option(flag, name, **settings)
 
 
-_option_flags = [_flag(name, field) for name, field in SurveyOptions.model_fields.items()]
+_option_flags = [
+    click.option(
+        "--records",
+        metavar="FILE|SHEET",
+        multiple=True,
+        callback=lambda _, __, names: names[0] if len(names) == 1 else list(names) or None,
+        help="A table with a row for each tree, species or analyte. Give one for each table.",
+    ),
+    *(_flag(name, field) for name, field in SurveyOptions.model_fields.items()),
+]
 survey_options = stacked(
     click.option("--design", type=FILE, help="The design file, for the frame's extent and map."),
     *_option_flags,
@@ -91,8 +106,9 @@ by_option = click.option(
     callback=lambda _, __, names: names[0] if len(names) == 1 else list(names) or None,
     help="A column of subpopulations. Repeat it to cross them.",
 )
-denominator_option = click.option(
-    "--denominator", metavar="COLUMN", help="The column to divide by, for a ratio of totals."
+ratio_options = stacked(
+    click.option("--denominator", metavar="COLUMN", help="The column to divide by, for a ratio."),
+    click.option("--of", metavar="COLUMN", help="The measurement that proportions are shares of."),
 )
 table_options = stacked(
     click.option(
@@ -117,6 +133,15 @@ def statistic_option(names: Iterable[str], text: str, **settings: Any) -> Callab
     return click.option("-s", "--statistic", type=choice, help=text, **settings)
 
 
+def _rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """Figures to seven digits, or to the unit if they have more. A file has every digit."""
+
+    def short(value: float) -> float:
+        return float(f"{value:.7g}" if abs(value) < 1e7 else f"{value:.0f}")
+
+    return table.assign(**{n: v.map(short) for n, v in table.select_dtypes("float").items()})
+
+
 class Destination:
     """A command's files. They are checked before any work, and never replace its input."""
 
@@ -138,13 +163,15 @@ class Destination:
         places = {path.expanduser().resolve() for path in self.files}
         if len(places) < len(self.files):
             raise OutputError("Two outputs have the same name. Give each its own.")
-        for path in filter(None, [*inputs, flags.get("design")]):
+        for path in filter(None, [*inputs, flags.get("design"), *as_list(flags.get("records"))]):
             if Path(path).expanduser().resolve() in places:
                 raise OutputError(f"{path} is an input, and would be lost. Choose another name.")
         for path in self.files:
             check_target(path, overwrite=self.overwrite)
         for path in filter(None, tables):
             check_table(path, overwrite=self.overwrite)
+        for path in filter(None, pages):
+            check_page(path, overwrite=self.overwrite)
         for path in filter(None, pictures):
             from mastersample.output.plots.figures import check_picture
 
@@ -155,6 +182,8 @@ class Destination:
         for path in self.output:
             write_tables(sheets, path, overwrite=self.overwrite)
         if not self.output:
-            say_table(next(iter(sheets.values())))
+            say_table(_rounded(next(iter(sheets.values()))))
+            if "about" in sheets and sys.stdout.isatty():
+                say("\n".join(f"{k}: {text}" for k, text in sheets["about"].to_numpy()), note=True)
         if self.files:
             say(f"Wrote {', '.join(map(str, self.files))}", note=True)

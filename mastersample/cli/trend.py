@@ -10,13 +10,14 @@ from mastersample.cli.options import Value
 from mastersample.cli.surveys import (
     Destination,
     by_option,
-    denominator_option,
     plot_option,
+    ratio_options,
     statistic_option,
     survey_options,
     table_options,
 )
 from mastersample.estimation.options import OVER_TIME, TREND_METHODS
+from mastersample.estimation.reports.about import result_sheets
 
 
 @click.command("trend")
@@ -32,7 +33,7 @@ from mastersample.estimation.options import OVER_TIME, TREND_METHODS
 )
 @by_option
 @statistic_option(OVER_TIME, "Default: the mean, or the proportions of categories.")
-@denominator_option
+@ratio_options
 @click.option("--yearly", is_flag=True, help="Instead, show each year's estimate.")
 @table_options
 @plot_option("the yearly estimates and the trend")
@@ -52,5 +53,5 @@ def command(
     trend = ms.trend(results, variable, **to.options)
     if plot is not None:
         trend.plot(plot, overwrite=to.overwrite)
-    sheets = {"trend": trend.table, "yearly": trend.yearly, "fitted": trend.fitted}
+    sheets = result_sheets({"trend": trend.table, "yearly": trend.yearly, "fitted": trend.fitted})
     to.finish({"yearly": trend.yearly} | sheets if yearly else sheets)

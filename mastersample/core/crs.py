@@ -133,7 +133,19 @@ def _on_earth(text: str) -> str:
 
 
 def crs_name(text: str) -> str:
-    """A short label for messages."""
+    """A short label for messages.
+
+    >>> crs_name(equal_area_crs(np.array([-70.0]), np.array([41.0])))
+    'an equal-area map centred on 41N 70W'
+    """
+    if centre := re.match(r"\+proj=laea \+lat_0=(-?\d+) \+lon_0=(-?\d+) \+datum=WGS84", text):
+        lat, lon = map(int, centre.groups())
+        return f"an equal-area map centred on {abs(lat)}{'NS'[lat < 0]} {abs(lon)}{'EW'[lon < 0]}"
+    return crs_definition(text)
+
+
+def crs_definition(text: str) -> str:
+    """What a person can give a GIS for a CRS, or else its name."""
     return text if len(text) < 100 else parse_crs(text).name
 
 

@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
 from mastersample.core.arrays import Bools, Floats, Ints
-from mastersample.core.names import label, respelt
-from mastersample.errors import listing, warn
+from mastersample.core.names import label, natural_order, respelt
+from mastersample.errors import EstimateError, listing, warn
 
 
 class Labels(NamedTuple):
@@ -25,6 +26,16 @@ class Labels(NamedTuple):
     def of(cls, texts: ArrayLike) -> "Labels":
         names, codes = np.unique(texts, return_inverse=True)
         return cls(names.tolist(), codes)
+
+    @classmethod
+    def of_numbers(cls, values: Floats) -> "Labels":
+        """Numbers as names, with NaN as a blank."""
+        codes, distinct = pd.factorize(values, sort=True)
+        return cls([label(value) for value in distinct], codes)
+
+    def texts(self) -> NDArray[np.object_]:
+        """Each row's name, or "" for a blank."""
+        return np.array([*self.names, ""], object)[self.codes]
 
     def take(self, rows: Ints) -> "Labels":
         return Labels(self.names, self.codes[rows])
@@ -79,3 +90,23 @@ def checked(labels: Labels, name: object) -> Labels:
             "Spell them alike if they are the same."
         )
     return labels
+
+
+def sizes_by_label(
+    sizes: dict[str, float], labels: Labels, option: str
+) -> tuple[Floats, list[str]]:
+    """An option's value for each label, and its keys that are no label."""
+
+    def key(text: str) -> object:
+        is_text, number, _ = natural_order(text)
+        return text.casefold() if is_text else number
+
+    loose = {key(name): name for name in sizes}
+    keys = [name if name in sizes else loose.get(key(name)) for name in labels.names]
+    if missing := [name for name, found in zip(labels.names, keys, strict=True) if found is None]:
+        raise EstimateError(
+            f"`{option}` has nothing for {listing(missing)}. "
+            f"Give a size for each of {listing(labels.names, 30)}.",
+            field=option,
+        )
+    return np.array([sizes[str(k)] for k in keys]), [name for name in sizes if name not in keys]

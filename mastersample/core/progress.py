@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -18,6 +19,16 @@ def report(stage: str, done: int = 0, total: int | None = None) -> None:
     """Tell the listener, if there is one."""
     if (listen := listener.get()) is not None:
         listen(stage, done, total)
+
+
+@contextmanager
+def unreported() -> Iterator[None]:
+    """Keep the steps of a block from the listener, when it is itself one step of many."""
+    token = listener.set(None)
+    try:
+        yield
+    finally:
+        listener.reset(token)
 
 
 def announce(stage: str) -> None:

@@ -14,7 +14,7 @@ from mastersample.core.crs import CrsLike
 from mastersample.core.progress import tracked
 from mastersample.diagnostics.voronoi import METRICS, metrics, shares
 from mastersample.errors import DesignError, FrameError, listing, warn
-from mastersample.frames.frame import Frame, FrameSource
+from mastersample.frames.frame import READING_NAMES, Frame, FrameSource
 from mastersample.frames.operations.cutting import as_vectors
 from mastersample.frames.operations.groups import Groups, group_by
 from mastersample.frames.operations.points import read_points
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from mastersample.output.atomic import StrPath
 
 _OPTIONS = ("stratum", "category", "expected", "proportional_to", "units")
-_KEYWORDS = draw_keywords(*_OPTIONS, "density", "crs", "layer", "where")
+_KEYWORDS = draw_keywords(*_OPTIONS, "density", *READING_NAMES)
 
 #: Sites as a `Sample`, a file or table of points, or rows of (x, y).
 SiteSource = TypeAliasType("SiteSource", Sample | FrameSource | TableSource | Floats)
@@ -111,7 +111,7 @@ def _check_near(xy: Floats, frame: Frame) -> None:
 
 def place(sites: Any, source: Any, sites_crs: Any, density: Any, options: dict[str, Any]) -> Placed:
     """The arguments of `balance`, read."""
-    reading = {key: options.pop(key) for key in ("crs", "layer", "where") if key in options}
+    reading = {key: options.pop(key) for key in READING_NAMES if key in options}
     if unknown := set(options) - set(_OPTIONS):
         raise DesignError(f"Balance has no option {listing(unknown)}. Use: {listing(_OPTIONS)}.")
     sample = sites if isinstance(sites, Sample) else None

@@ -15,7 +15,7 @@ from mastersample.core.progress import listener, tracked
 from mastersample.diagnostics.balance import base_sites
 from mastersample.diagnostics.voronoi import METRICS, metrics, shares
 from mastersample.errors import DesignError, collected_warnings, listing, warn
-from mastersample.frames.frame import Frame, FrameSource
+from mastersample.frames.frame import READING_NAMES, Frame, FrameSource
 from mastersample.interface.keywords import Option, takes
 from mastersample.interface.models import Model
 from mastersample.kernels.hashing import derive
@@ -159,7 +159,7 @@ def compare(
         raise DesignError(
             f"Each repeat is a new draw by each method. Leave out {listing(clashes)}."
         )
-    reading = {key: options.pop(key) for key in ("crs", "layer", "where") if key in options}
+    reading = {key: options.pop(key) for key in READING_NAMES if key in options}
     projected = Frame.read(frame, **reading).projected()
     is_areal = projected.shapes.is_areal and not (options.get("units") or options.get("per_unit"))
     own = "bas" if is_areal else "halving"

@@ -217,7 +217,7 @@ def _raw_facts(layer: Layer) -> dict[str, Any]:
 
 
 def _describe(
-    name: str | None, read: Any, crs: Any, where: str | None, *, alone: bool
+    name: str | None, read: Any, crs: Any, where: str | None, xy: dict[str, Any], *, alone: bool
 ) -> LayerInfo:
     with collected_warnings() as messages:
         try:
@@ -227,7 +227,7 @@ def _describe(
                 raise
             return LayerInfo(name, problem=str(error))
         try:
-            facts = _facts(Frame.read(layer, crs=crs))
+            facts = _facts(Frame.read(layer, crs=crs, **xy))
         except (FrameError, TableError) as error:
             facts = _raw_facts(layer) | {"problem": str(error)}
     return LayerInfo(name, warnings=messages, **facts)
@@ -239,12 +239,14 @@ def inspect(
     crs: CrsLike | None = None,
     layer: str | None = None,
     where: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
 ) -> Inspection:
     """Show a file's layers: their CRS, extent and columns, and the regions that cover them.
 
     Parameters
     ----------
-    source, crs, layer, where
+    source, crs, layer, where, x, y
         As in `Frame.read`. Without ``layer``, each layer of features is described.
 
     See Also
@@ -260,10 +262,15 @@ def inspect(
     if isinstance(source, Frame):
         return Inspection([LayerInfo(None, **_facts(Frame.read(source, crs, where=where)))], [])
     if not is_path(source):
-        only = _describe(None, lambda: open_source(source, layer), crs, where, alone=True)
+        only = _describe(
+            None, lambda: open_source(source, layer), crs, where, {"x": x, "y": y}, alone=True
+        )
         return Inspection([only], [])
     with open_layers(cast("StrPath", source)) as layers:
         every = layer is None and layers
         names = main_layers(layers)[:_MOST_LAYERS] if every else [choose(layers, layer)]
-        read = [_describe(n, layers[n].read, crs, where, alone=len(names) == 1) for n in names]
+        read = [
+            _describe(n, layers[n].read, crs, where, {"x": x, "y": y}, alone=len(names) == 1)
+            for n in names
+        ]
         return Inspection(read, [name for name in layers if name not in names])

@@ -7,13 +7,19 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from mastersample.core.arrays import Bools
-from mastersample.errors import EstimateError
+from mastersample.core.units import unit_named
+from mastersample.errors import EstimateError, collected_warnings, listing, warn
 from mastersample.estimation.design.building import survey_design
 from mastersample.estimation.design.checks import check_design
 from mastersample.estimation.design.survey_design import SurveyDesign
-from mastersample.estimation.options import SurveyOptions
+from mastersample.estimation.results.checks import check_rows
+from mastersample.estimation.results.dataset import Dataset
+from mastersample.estimation.results.joining import with_all_sites
+from mastersample.estimation.results.values import Values
+from mastersample.estimation.sources.reading import read_source
 from mastersample.estimation.sources.records import Records
-from mastersample.estimation.sources.source import Source, read_source
+from mastersample.estimation.sources.source import Source
+from mastersample.estimation.sources.weight_units import in_unit
 from mastersample.estimation.tables.field_table import FieldTable
 from mastersample.readers.statuses import NOT_EVALUATED, NOT_SURVEYED, SURVEYED
 from mastersample.sampling.rules.uses import NEAR
@@ -22,24 +28,30 @@ from mastersample.sampling.sample import Sample
 
 @dataclass(frozen=True, eq=False)
 class Fieldwork:
-    """What was read from a site table, and the design that follows from it."""
+    """What was read from a survey's tables, and the design that follows from it."""
 
     source: Source
     design: SurveyDesign
+    values: Values
     #: What its warnings start with, where there are several occasions.
     prefix: str = ""
+    #: The warnings that hold for all of its estimates.
+    warnings: tuple[str, ...] = ()
     #: The list of `Survey.notes`.
     notes: list[str] = field(default_factory=list)
+    #: The surveys that `combine` made this one of.
+    parts: tuple["Fieldwork", ...] = ()
 
     @classmethod
-    def of(
-        cls, results: FieldTable, options: SurveyOptions, sample: Sample | None, prefix: str = ""
-    ) -> Self:
-        """Read a table's sites, weight them, and warn of whatever is amiss."""
-        source = read_source(results, options, sample)
+    def of(cls, dataset: Dataset, sample: Sample | None, prefix: str = "") -> Self:
+        """Read a dataset's sites, weight them, and warn of whatever is amiss."""
+        dataset = with_all_sites(dataset)
+        check_rows(dataset)
+        source = read_source(dataset, sample)
         design = survey_design(source, source.records.status, source.records.visited)
         check_design(source, design)
-        return cls(source, design, prefix)
+        values = Values(replace(dataset, sites=source.results), source.records.visited)
+        return cls(source, design, values, prefix)
 
     def __len__(self) -> int:
         return int((self.records.status == SURVEYED).sum())
@@ -93,7 +105,23 @@ class Fieldwork:
         seen = (records.stated != NOT_EVALUATED) & (records.use != NEAR)
         seen &= records.site == np.arange(len(seen))
         status = np.where(seen, SURVEYED, NOT_EVALUATED)
-        return self._with(in_base=records.planned, visited=seen, status=status)
+        work = self._with(in_base=records.planned, visited=seen, status=status)
+        return replace(work, values=Values(self.values.dataset, seen))
+
+    def in_unit(self, unit: str) -> Self:
+        """The same survey, with its weights in another unit."""
+        source = in_unit(self.source, self.source.extent_unit, unit)
+        factor, size = source.unit_factor / self.source.unit_factor, source.options.frame_size
+        if size is not None:
+            size = (
+                {k: v * factor for k, v in size.items()}
+                if isinstance(size, dict)
+                else size * factor
+            )
+        with collected_warnings():
+            return replace(self, source=source)._with(
+                options=source.options.model_copy(update={"frame_size": size})
+            )
 
     def for_tests(self) -> Self:
         """The same sites, with the variance that p-values use."""
@@ -101,3 +129,29 @@ class Fieldwork:
         return (
             self if conventions is self.design.conventions else self._with(conventions=conventions)
         )
+
+
+def in_one_unit(works: list[Fieldwork]) -> list[Fieldwork]:
+    """Some surveys with their weights in the largest of their units, whatever their order."""
+    names = {work.source.extent_unit for work in works}
+    if len(names) == 1:
+        return works
+    if None in names:
+        warn(
+            "One table does not say the unit of its weights, so they are taken to be in the "
+            "other's. Say which it is with `weight_unit`."
+        )
+        return works
+    units = {name: unit_named(name) for name in names}
+    is_per_area = any(work.source.options.plot_area is not None for work in works)
+    if (
+        None in units.values()
+        or len({unit and unit.dimension for unit in units.values()}) > 1
+        or is_per_area
+    ):
+        raise EstimateError(
+            f"The surveys are in {listing(sorted(map(str, names)))}. Give them one `extent_unit`.",
+            field="extent_unit",
+        )
+    largest = str(max(units, key=lambda name: units[name] or ()))
+    return [work.in_unit(largest) for work in works]

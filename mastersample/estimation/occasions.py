@@ -1,64 +1,110 @@
 """Change and trend: the surveys of several occasions, compared."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from mastersample.core.names import as_number, label
 from mastersample.core.progress import tracked
-from mastersample.errors import EstimateError, listing, prefixed
+from mastersample.errors import EstimateError, listing, noted, prefixed, warn
 from mastersample.estimation.analyses.change import changes
-from mastersample.estimation.analyses.occasions import series_of
+from mastersample.estimation.analyses.occasions import Question
 from mastersample.estimation.analyses.trend import FEWEST_YEARS, Trend, fit_trend
 from mastersample.estimation.fieldwork import Fieldwork
+from mastersample.estimation.observations.levels import stack
 from mastersample.estimation.options import REVISITS, TREND_METHODS, SurveyOptions
+from mastersample.estimation.reports.about import about_occasions, stamp, years_of
+from mastersample.estimation.results.dataset import Dataset
+from mastersample.estimation.results.filtering import matching
+from mastersample.estimation.results.gathering import gather
+from mastersample.estimation.results.occasions import of_year, records_for, yearly_datasets
 from mastersample.estimation.survey import SURVEY_KEYWORDS, By, DesignSource, Survey, as_sample
-from mastersample.estimation.tables.field_table import FieldTable
-from mastersample.estimation.tables.years import yearly_tables
+from mastersample.estimation.tables.field_table import as_list
 from mastersample.interface.keywords import Option, takes
 from mastersample.readers.tables import TableSource
+from mastersample.sampling.sample import Sample
 
 
-def yearly_surveys(
-    tables: dict[float, FieldTable], options: SurveyOptions, design: Any
-) -> dict[float, Fieldwork]:
+def yearly_surveys(datasets: dict[float, Dataset], sample: Sample | None) -> dict[float, Fieldwork]:
     """A survey for each year. Weights are adjusted by year."""
-    sample, works = as_sample(design), {}
-    for value in tracked("Weighting each year", list(tables)):
+    works = {}
+    for value in tracked("Weighting each year", list(datasets)):
         with prefixed(prefix := f"In {value:g}: "):
-            works[value] = Fieldwork.of(tables[value], options, sample, prefix)
+            works[value] = Fieldwork.of(datasets[value], sample, prefix)
     return works
 
 
 def pair_of(
-    first: Any, second: Any, options: dict[str, Any], filters: list[Any] | None = None
+    first: Any,
+    second: Any,
+    options: dict[str, Any],
+    year: str = "year",
+    years: Sequence[str] | None = None,
 ) -> tuple[Survey, Survey]:
-    """Two surveys, whose faults say which they are in. ``filters`` has a `where` for each."""
+    """Two surveys, whose faults say which they are in. Each may be one of two ``years``."""
+    if options and (isinstance(first, Survey) or isinstance(second, Survey)):
+        raise EstimateError(
+            f"A Survey already has its options, so {listing(options)} would be ignored. "
+            "Give them to Survey, or give the tables here."
+        )
+    options = dict(options)
+    records, sample = (
+        records_for(options.pop("records", None), 2),
+        as_sample(options.pop("design", None)),
+    )
     surveys = []
     for place, (source, word) in enumerate([(first, "first"), (second, "second")]):
-        if isinstance(source, Survey):
-            if options:
-                raise EstimateError(
-                    f"A Survey already has its options, so {listing(options)} would be ignored. "
-                    "Give them to Survey, or give the tables here."
-                )
-            surveys.append(source)
-            continue
-        own = options if filters is None else options | {"where": filters[place]}
         with prefixed(f"In the {word} survey: "):
-            surveys.append(Survey(source, **own))
+            if years is not None:
+                settings = SurveyOptions(**options)
+                dataset = gather(source, records[place], settings, sample, year)
+                source = of_year(matching(dataset, settings.where), year, years[place])
+            if not isinstance(source, Survey):
+                source = Survey(source, design=sample, records=records[place], **options)
+        surveys.append(source)
     return surveys[0], surveys[1]
+
+
+def _named(tables: list[pd.DataFrame], variable: Any) -> pd.DataFrame:
+    """Each variable's result as one table, which names them if they were given as a list."""
+    if not isinstance(variable, str):
+        tables = [t.assign(variable=str(n)) for t, n in zip(tables, as_list(variable), strict=True)]
+    return stack(tables, ["variable"])
+
+
+def _asked(statistic: str | None, denominator: str | None, of: str | None) -> dict[str, str]:
+    given = {"statistic": statistic, "denominator": denominator, "shares of": of}
+    return {name: text for name, text in given.items() if text is not None}
+
+
+def _check_order(first: Fieldwork, second: Fieldwork) -> None:
+    before, after = (
+        [as_number(year) or 0.0 for year in years_of(work)] for work in (first, second)
+    )
+    if before and after and max(after) < min(before):
+        warn(
+            f"The second survey is of {max(after):g}, and the first of {min(before):g}, so the "
+            "change runs backwards in time. Check the years, and give the earlier survey first."
+        )
+
+
+def _check_some(variable: Any) -> None:
+    if not as_list(variable):
+        raise EstimateError("Name at least one column to estimate.", field="variable")
 
 
 @takes(*SURVEY_KEYWORDS, error=EstimateError)
 def change(
     first: Survey | TableSource,
     second: Survey | TableSource,
-    variable: str,
+    variable: str | Sequence[str],
     by: By = None,
     *,
     statistic: str | None = None,
     denominator: str | None = None,
+    of: str | None = None,
     revisits: str = "paired",
     confidence: float | None = None,
     **options: Option,
@@ -70,14 +116,17 @@ def change(
     Parameters
     ----------
     first, second : Survey, path or DataFrame
-        The options of `Survey` are for tables.
-    variable : str
+        The options of `Survey` are for tables. ``records`` may be a list of two.
+    variable : str or list
+        With a list, a column ``variable`` says which each row is of.
     by : str or list, optional
         The column of subpopulations.
     statistic : {"mean", "median", "total", "ratio", "proportions", "extent"}, optional
         By default the mean of a measurement, or the proportions of categories.
     denominator : str, optional
         The column to divide by, for a ratio of totals.
+    of : str, optional
+        For proportions: the measurement that they are shares of.
     revisits : {"paired", "covariance", "ignore"}
         How revisited sites enter the variance: by their own differences; by taking their
         covariance from the two surveys' variances, as spsurvey does, which is too low where only
@@ -106,22 +155,33 @@ def change(
         raise EstimateError(
             f"`revisits` cannot be {revisits!r}. Use one of: {listing(REVISITS)}.", field="revisits"
         )
-    surveys = pair_of(first, second, options)
-    works = [survey.fieldwork for survey in surveys]
+    _check_some(variable)
+    notes: list[str] = []
+    with noted(notes):
+        surveys = dict(zip(("first", "second"), pair_of(first, second, options), strict=True))
+    works = [replace(s.fieldwork, prefix=f"In the {word} survey: ") for word, s in surveys.items()]
+    notes += [work.prefix + text for work in works for text in work.warnings]
     if works[0].design.conventions.kind != works[1].design.conventions.kind:
         raise EstimateError(
             "Give the two surveys the same `variance`, `debias`, `domains` and `compat`.",
             field="variance",
         )
-    return changes(
-        works, (variable, statistic, denominator), by, revisits, surveys[0].level(confidence)
-    )
+    level, tables = surveys["first"].level(confidence), []
+    with noted(notes):
+        _check_order(*works)
+        for name in as_list(variable):
+            question = Question.asked(works[0], name, statistic, denominator, of)
+            tables.append(changes(works, question, by, revisits, level))
+    table = _named(tables, variable)
+    facts = about_occasions(dict(zip(surveys, works, strict=True)))
+    stamp(table, facts | _asked(statistic, denominator, of) | {"revisits": revisits}, level, notes)
+    return table
 
 
 @takes(*SURVEY_KEYWORDS, error=EstimateError)
 def trend(
     table: TableSource | Sequence[TableSource],
-    variable: str,
+    variable: str | Sequence[str],
     by: By = None,
     *,
     year: str = "year",
@@ -129,7 +189,9 @@ def trend(
     method: str = "simple",
     statistic: str | None = None,
     denominator: str | None = None,
+    of: str | None = None,
     design: DesignSource | None = None,
+    records: TableSource | Sequence[TableSource] | None = None,
     **options: Option,
 ) -> Trend:
     """The yearly rate of change of a mean, a total or the shares of categories.
@@ -138,8 +200,9 @@ def trend(
     ----------
     table : path or DataFrame, or a list of them
         The results of three years or more, with a row for each site in each year. The options of
-        `Survey` apply to each year.
-    variable : str
+        `Survey` apply to each year. ``records`` may be a list, with one for each table.
+    variable : str or list
+        With a list, a column ``variable`` says which each row is of.
     by : str or list, optional
         The column of subpopulations.
     year : str
@@ -153,6 +216,8 @@ def trend(
         By default the mean of a measurement, or the proportions of categories.
     denominator : str, optional
         The column to divide by, for a ratio of totals.
+    of : str, optional
+        For proportions: the measurement that they are shares of.
 
     See Also
     --------
@@ -170,19 +235,75 @@ def trend(
         raise EstimateError(
             f"`method` cannot be {method!r}. Use one of: {listing(TREND_METHODS)}.", field="method"
         )
-    settings = SurveyOptions(**options)
-    works = yearly_surveys(yearly_tables(table, year, years, variable, settings), settings, design)
-    if len(works) < FEWEST_YEARS:
-        raise EstimateError(
-            f"A trend needs {FEWEST_YEARS} years, but {variable} has values in {len(works)}. "
-            "For two years, estimate the change instead. Or name the column of years with `year`.",
-            field="year",
+    _check_some(variable)
+    settings, sample, notes = SurveyOptions(**options), as_sample(design), list[str]()
+    with noted(notes):
+        datasets = yearly_datasets(table, records, year, years, as_list(variable), settings, sample)
+        works = yearly_surveys(datasets, sample)
+        questions = [
+            Question.asked(w, n, statistic, denominator, of)
+            for n in as_list(variable)
+            for w in list(works.values())[:1]
+        ]
+        found = [_trend_tables(works, each, by, method) for each in questions]
+    if not found:
+        raise _too_few_years(listing(as_list(variable)), 0)
+    slopes, yearly, fitted = (_named(list(tables), variable) for tables in zip(*found, strict=True))
+    facts = about_occasions({label(value): work for value, work in works.items()})
+    facts |= {"years": ", ".join(map(label, works)), "method": TREND_METHODS[method]}
+    stamp(slopes, facts | _asked(statistic, denominator, of), settings.confidence, notes)
+    names = [str(each.variable) + f" / {denominator}" * bool(denominator) for each in questions]
+    kinds = dict.fromkeys(each.statistic for each in questions)
+    return Trend(
+        slopes, yearly, fitted, ", ".join(names), ", ".join(kinds), method, settings.confidence
+    )
+
+
+def _too_few_years(variable: Any, count: int) -> EstimateError:
+    return EstimateError(
+        f"A trend needs {FEWEST_YEARS} years, but {variable} has values in {count}. "
+        "For two years, estimate the change instead. Or name the column of years with `year`.",
+        field="year",
+    )
+
+
+def years_with_values(works: dict[float, Fieldwork], variable: Any) -> dict[float, Fieldwork]:
+    """The years in which a variable, or its level of `each`, has a value. Others are warned of."""
+
+    def has_values(work: Fieldwork) -> bool:
+        table, rows, _, are_records = work.values.cells(variable)
+        is_zero = (
+            are_records and work.source.options.absent == "zero" and work.values.level is not None
         )
-    chosen = series_of(list(works.values()), variable, statistic, denominator)
-    if method == "mixed" and chosen.name != "mean":
+        return is_zero or bool((table.labels(variable, "variable").codes[rows] >= 0).any())
+
+    kept = {year: work for year, work in works.items() if has_values(work)}
+    if len(kept) < len(works):
+        warn(
+            f"{variable} has no values in {listing(label(y) for y in works if y not in kept)}, "
+            "which is left out."
+        )
+    return kept
+
+
+def _trend_tables(
+    works: dict[float, Fieldwork], question: Question, by: Any, method: str
+) -> list[pd.DataFrame]:
+    if method == "mixed" and question.statistic != "mean":
         raise EstimateError(
-            f"The mixed model is for the mean of a measurement. For {chosen.name}, choose simple "
-            "or weighted as the `method`.",
+            f"The mixed model is for the mean of a measurement. For {question.statistic}, choose "
+            "simple or weighted as the `method`.",
             field="method",
         )
-    return fit_trend(list(works), chosen, by, method, settings.confidence)
+    works = years_with_values(works, question.variable)
+
+    def analysis(views: list[Fieldwork]) -> list[pd.DataFrame]:
+        own = years_with_values(dict(zip(works, views, strict=True)), question.variable)
+        if len(own) < FEWEST_YEARS:
+            raise _too_few_years(question.variable, len(own))
+        level = views[0].source.options.confidence
+        return fit_trend(list(own), question.series(list(own.values())), by, method, level)
+
+    if len(works) < FEWEST_YEARS:
+        raise _too_few_years(question.variable, len(works))
+    return question.analysed(list(works.values()), analysis)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Field
 
 from mastersample.core.names import label
+from mastersample.core.units import unit_named
 from mastersample.errors import EstimateError, MasterSampleError
 from mastersample.interface.models import Model
 
@@ -40,8 +41,10 @@ def confidence_level(value: Any) -> float:
     return level if level < 1 else level / 100
 
 
-def check_denominator(statistics: list[str], denominator: object) -> None:
-    """Refuse a ratio with no denominator, and a denominator with no ratio."""
+def check_partners(statistics: list[str], denominator: object, of: object) -> None:
+    """Refuse a ratio with no denominator, and options that no statistic would use."""
+    if of is not None and statistics != ["proportions"]:
+        raise EstimateError("`of` is for proportions alone. Leave it out.", field="of")
     if ("ratio" in statistics) != (denominator is not None):
         raise EstimateError(
             "The statistic ratio and `denominator`, the column to divide by, go together. "
@@ -54,6 +57,11 @@ def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _unit(value: Any) -> Any:
+    unit = unit_named(value) if isinstance(value, str) else None
+    return value if unit is None else unit.name()
+
+
 def _text_keys(value: Any) -> Any:
     return {label(key): item for key, item in value.items()} if hasattr(value, "items") else value
 
@@ -64,6 +72,7 @@ _Extent = Annotated[float, Field(ge=1e-30, le=1e30)]
 Sizes = Annotated[dict[str, _Extent], BeforeValidator(_text_keys)]
 #: A column's name; None to look for the usual names, or False to use no column.
 Column = str | Literal[False] | None
+UnitName = Literal["m2", "ha", "km2", "acre", "mi2", "ft2", "m", "km", "mi", "ft", "count"]
 AnyCase = BeforeValidator(_lower)
 
 
@@ -94,9 +103,40 @@ class SurveyOptions(Model):
     visits: Annotated[Literal["average"] | None, AnyCase] = _option(
         "Let several visits to a site share its weight. By default they are refused."
     )
-    missing: Annotated[Literal["omit", "not surveyed"], AnyCase] = _option(
-        "Leave a blank value out (default), or adjust the weights as if its site was not surveyed.",
+    missing: Annotated[Literal["omit", "not surveyed", "zero"], AnyCase] = _option(
+        "Leave a blank value out, adjust the weights as if its site was not surveyed, or read it "
+        "as 0 or no. By default it is left out, with a warning.",
         "omit",
+    )
+
+    each: str | Annotated[list[str], Field(min_length=1, max_length=10)] | None = _option(
+        "In a table with several rows for a site: the column of species, analytes or the like, "
+        "for each of which to estimate."
+    )
+    per_site: Annotated[Literal["sum", "mean", "max", "min", "count"] | None, AnyCase] = _option(
+        "How a site's rows make its value: trees add up, and subplots average."
+    )
+    absent: Annotated[Literal["zero", "missing"] | None, AnyCase] = _option(
+        "What it means that a surveyed site has no row: none was found, or none was looked for."
+    )
+    plot_area: Size | str | None = _option(
+        "The area of a plot in `extent_unit`, or its column. Measurements are divided by it."
+    )
+    nondetects: Annotated[Literal["half", "zero", "limit", "km"] | None, AnyCase] = _option(
+        "Count a value such as <0.5 as half its limit, as 0 or as the limit, or use the "
+        "Kaplan-Meier estimate. Default: half, with a warning where it matters."
+    )
+    qualifier: Column = _option(
+        "The column that marks non-detects with <, ND or U. Default: one with a usual name."
+    )
+    detection_limit: Size | str | None = _option(
+        "The limit for a non-detect that has none in its cell, or its column."
+    )
+    extent_unit: Annotated[UnitName | None, BeforeValidator(_unit)] = _option(
+        "The unit of extents, and that measurements are per in a total. Default: the weights'."
+    )
+    weight_unit: Annotated[UnitName | None, BeforeValidator(_unit)] = _option(
+        "The unit of the weights, for a table that does not say."
     )
 
     population: Annotated[Literal["target", "sampled"], AnyCase] = _option(
@@ -108,14 +148,17 @@ class SurveyOptions(Model):
     )
     weight_class: str | None = _option("A column within whose classes weights are adjusted.")
     frame_size: _Extent | Sizes | None = _option(
-        "The frame's known extent, in the weights' unit: in all, or by stratum or class."
+        "The frame's known extent, in `extent_unit`: in all, or by stratum or class. It can "
+        "stand in for weights."
     )
     calibrate: Annotated[Literal["area"] | None, AnyCase] = _option(
         "Weight each site by the part of its stratum that is nearest to it. It needs `design`."
     )
 
     unit: Column = _option("The column of first-stage units. Default: unit_id.")
-    unit_weight: str | None = _option("The column of their weights. Default: unit_wgt.")
+    unit_weight: str | None = _option(
+        "The column of their weights. Default: unit_wgt, or else that of their sites."
+    )
     fpc: bool | Size | Sizes | str | None = Field(
         default=None,
         union_mode="smart",

@@ -4,13 +4,13 @@ Values have a row for each of a domain's sites, and a column for each estimate.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from mastersample.core.arrays import Bools, Floats, Ints
+from mastersample.core.arrays import Floats, Ints
 from mastersample.estimation.design.influence import Estimate, Term
 from mastersample.estimation.design.survey_design import Domain, Statistic
+from mastersample.estimation.results.measurements import Distribution, Measurement
 
 
 def total(domain: Domain, y: Floats) -> Estimate:
@@ -31,58 +31,15 @@ def ratio(domain: Domain, y: Floats, x: Floats) -> Estimate:
     return Estimate(value, (y - value * x) / base, denominator=x[:, 0])
 
 
-class Distribution(NamedTuple):
-    """The distinct values, the share at or below each, and whether several sites have it."""
-
-    values: Floats
-    cdf: Floats
-    tied: Bools
-
-    @classmethod
-    def of(cls, values: Floats, weight: Floats) -> "Distribution":
-        distinct, places, counts = np.unique(values, return_inverse=True, return_counts=True)
-        cdf = np.bincount(places, weight).cumsum()
-        return cls(distinct, cdf / cdf[-1], counts > 1)
-
-    def interpolated(self, shares: Floats) -> Floats:
-        """The published percentiles."""
-        return np.asarray(np.interp(shares, self.cdf, self.values))
-
-    def reaching(self, shares: Floats) -> Any:
-        """The place of the least value whose CDF reaches each share."""
-        return np.searchsorted(self.cdf[:-1], shares - 1e-12)
-
-    @property
-    def middles(self) -> Floats:
-        """The share below each value, with half of its own."""
-        return self.cdf - np.diff(self.cdf, prepend=0) / 2
-
-    def is_step(self, shares: Floats) -> Bools:
-        """Whether a value on either side of each share is tied."""
-        after = np.searchsorted(self.middles, shares)
-        return np.asarray(
-            self.tied[after.clip(max=len(self.tied) - 1)] | self.tied[(after - 1).clip(0)]
-        )
-
-    def at(self, shares: Floats) -> Floats:
-        """The least value that reaches each share, interpolated only between untied values.
-
-        The published interpolation is half a site too low: its median of 1, 2 and 3 is 1.5.
-        """
-        between = np.interp(shares, self.middles, self.values)
-        step = self.values[self.reaching(shares)]
-        # Where exactly half lies on each side, the median is midway, as in any textbook.
-        step = np.where(shares == 0.5, (step + self.values[self.reaching(shares + 1e-9)]) / 2, step)
-        return np.where(self.is_step(shares), step, between)
-
-
-def median(domain: Domain, y: Floats, read: Callable[..., Floats] = Distribution.at) -> Estimate:
-    """The median of one column. Its error is the CDF's there, over the density of the values."""
-    found, middle = Distribution.of(y[:, 0], domain.weight), np.array([0.5])
+def median(
+    domain: Domain, _: Floats, *, of: Measurement, read: Callable[..., Floats] = Distribution.at
+) -> Estimate:
+    """The median of a measurement. Its error is the CDF's there, over the density of the values."""
+    found, middle = of.distribution(domain.rows, domain.weight), np.array([0.5])
     value, size = read(found, middle), domain.effective_sample_size
     reach = min(1 / np.sqrt(size), 0.4)
     slope = (found.at(middle + reach) - found.at(middle - reach)) / (2 * reach)
-    below = mean(domain, (y <= value).astype(float))
+    below = mean(domain, of.at_or_below(domain.rows, domain.weight, value))
     # A median also moves by the gap between one site's value and the next.
     return Estimate(value, -slope * below.influence, terms=(Term(slope[None] / size),))
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from functools import wraps
+from dataclasses import replace
+from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -13,29 +14,37 @@ from typing_extensions import TypeAliasType
 
 from mastersample.core.arrays import Floats
 from mastersample.errors import EstimateError, listing, noted
-from mastersample.estimation import statistics as of
 from mastersample.estimation.analyses.cdf_tests import cdf_tests
-from mastersample.estimation.analyses.percentiles import PERCENTS, percentiles
-from mastersample.estimation.analyses.risk import risks
-from mastersample.estimation.analyses.status import estimates
-from mastersample.estimation.analyses.tidy import tidy_table
-from mastersample.estimation.design.weights import account
-from mastersample.estimation.fieldwork import Fieldwork
-from mastersample.estimation.observations.variables import (
-    categorical,
-    cumulative,
-    everywhere,
-    is_measurement,
-    numeric,
+from mastersample.estimation.analyses.percentiles import PERCENTS
+from mastersample.estimation.analyses.risk import risk_table
+from mastersample.estimation.analyses.tidy import (
+    Choices,
+    population_extent,
+    statistics_of,
+    tidy_table,
 )
-from mastersample.estimation.options import STATISTICS, SurveyOptions, confidence_level
+from mastersample.estimation.fieldwork import Fieldwork
+from mastersample.estimation.observations.levels import analysed, as_series
+from mastersample.estimation.observations.tally import count_table
+from mastersample.estimation.observations.variables import is_measurement, numeric
+from mastersample.estimation.options import (
+    STATISTICS,
+    SurveyOptions,
+    check_partners,
+    confidence_level,
+)
+from mastersample.estimation.reports.about import about, result_sheets, stamp
 from mastersample.estimation.reports.report import report
-from mastersample.estimation.tables.field_table import FieldTable
+from mastersample.estimation.reports.summary import summary_table, tallies
+from mastersample.estimation.results.dataset import Dataset
+from mastersample.estimation.results.filtering import matching
+from mastersample.estimation.results.gathering import gather
 from mastersample.interface import display
 from mastersample.interface.keywords import F, Keyword, Option, described, keywords_of, takes
 from mastersample.output import plots
-from mastersample.output.atomic import StrPath, check_target, whole_file
+from mastersample.output.atomic import StrPath, whole_file
 from mastersample.output.estimate_tables import write_tables
+from mastersample.output.html_page import check_page
 from mastersample.readers.statuses import STATUSES, SURVEYED
 from mastersample.readers.tables import TableSource
 from mastersample.sampling.draw import replay
@@ -59,6 +68,12 @@ SURVEY_KEYWORDS = [
         DesignSource | None,
         "The sample or its design file. It tells how an older table was drawn, and has the frame.",
     ),
+    Keyword(
+        "records",
+        TableSource | None,
+        "A table with a row for each tree, species or analyte, and the id of its site. Or the name "
+        "of such a sheet in the table's own file.",
+    ),
     *keywords_of(SurveyOptions),
 ]
 _CHOICES = [
@@ -71,18 +86,24 @@ _CHOICES = [
     Keyword("at", Numbers | None, "The values at which to estimate a CDF."),
     Keyword("percents", Numbers | None, "The percentiles to estimate, from 0 to 100."),
     Keyword("denominator", str | None, "The column to divide by, for a ratio of totals."),
+    Keyword("of", str | None, "For proportions: the measurement that they are shares of."),
     Keyword("confidence", float | None, "The level of the limits. Default: the survey's."),
 ]
 
 
 def _estimating(*keywords: Keyword) -> Callable[[F], F]:
-    """For a method of `Survey`: show its keywords, and keep its warnings in the survey's notes."""
+    """For a method of `Survey`: show its keywords, and have its result say what it is about."""
 
     def decorate(method: F) -> F:
         @wraps(method)
         def with_notes(survey: Survey, *arguments: Any, **options: Any) -> Any:
-            with noted(survey.fieldwork.notes):
-                return method(survey, *arguments, **options)
+            work = survey.fieldwork
+            own = list(work.warnings)
+            with noted(work.notes), noted(own):
+                result = method(survey, *arguments, **options)
+            if isinstance(result, pd.DataFrame):
+                stamp(result, survey._about, survey.level(options.get("confidence")), own)
+            return result
 
         return takes(*keywords, error=EstimateError)(cast("F", with_notes))
 
@@ -103,13 +124,15 @@ class Survey:
     Parameters
     ----------
     table : path or DataFrame
-        A site table that this library wrote needs no other option.
+        A site table that this library wrote needs no other option. With ``design``, a table of
+        ids or labels and results is enough, such as the export of a field app.
 
     Notes
     -----
     Each estimate is a DataFrame with a row for each group of ``by`` and then one for "All". Its
-    columns are ``group``, ``n``, ``estimate``, ``std_error``, ``lower`` and ``upper``. Sites with
-    no value are left out, a variable at a time.
+    columns are ``group``, ``n``, ``estimate``, ``std_error``, ``lower`` and ``upper``. With
+    ``each``, its column comes first. Its ``attrs`` say what it is ``about``, and have its own
+    ``warnings`` and the ``count`` of its rows.
 
     See Also
     --------
@@ -125,21 +148,38 @@ class Survey:
     """
 
     __doc__ = described(__doc__, SURVEY_KEYWORDS)
-    #: The surveys that `combine` made this one of.
-    _parts: tuple[Survey, ...] = ()
 
     @takes(*SURVEY_KEYWORDS, error=EstimateError)
     def __init__(
-        self, table: TableSource, *, design: DesignSource | None = None, **options: Option
+        self,
+        table: TableSource,
+        *,
+        design: DesignSource | None = None,
+        records: TableSource | None = None,
+        **options: Option,
     ) -> None:
         self.options = SurveyOptions(**options)
         self.design = as_sample(design)
         notes: list[str] = []
         with noted(notes):
-            self.fieldwork = Fieldwork.of(
-                FieldTable.read(table, self.options), self.options, self.design
-            )
-        self.fieldwork.notes.extend(notes)
+            dataset: Any = table
+            if not isinstance(table, Dataset):
+                dataset = matching(
+                    gather(table, records, self.options, self.design), self.options.where
+                )
+            work = Fieldwork.of(dataset, self.design)
+        self.fieldwork = replace(work, warnings=tuple(notes), notes=notes)
+
+    @cached_property
+    def _about(self) -> dict[str, str]:
+        return about(self.fieldwork)
+
+    def _statistic(
+        self, variable: str, name: str, by: By, confidence: float | None, **choices: Any
+    ) -> pd.DataFrame:
+        return statistics_of(
+            self.fieldwork, variable, [name], Choices(by, self.level(confidence), **choices)
+        )
 
     def __len__(self) -> int:
         return len(self.fieldwork)
@@ -166,13 +206,30 @@ class Survey:
         counted = np.array(STATUSES)[np.where(work.records.visited, SURVEYED, work.records.status)]
         return work.results.table.assign(counted_as=counted, adj_weight=work.design.weights.final)
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, variables: str | Sequence[str] | None = None) -> pd.DataFrame:
         """How the weights were adjusted: a row for each stratum or weighting class.
 
         It has the numbers of sites ``planned``, ``evaluated``, ``target`` and ``surveyed``, the
-        ``factor`` on their weights, and the extents of the frame and of the population.
+        ``factor`` on their weights, and the extents of the frame and of the population. Then come
+        the surveyed sites ``with`` and ``lacking`` each of the ``variables``: by default, each
+        column of numbers that has blanks. See `count` for the rows.
         """
-        return account(self.fieldwork.records, self.fieldwork.design.weights)
+        return summary_table(self.fieldwork, variables)
+
+    def count(self, variables: str | Sequence[str]) -> pd.DataFrame:
+        """What became of every row and every surveyed site, with a row for each variable.
+
+        ``surveyed`` is ``with_value`` plus ``lacking``. ``rows`` is ``used`` plus a column for
+        each reason that some were set aside for.
+
+        Examples
+        --------
+        >>> import mastersample as ms
+        >>> ms.Survey(ms.examples.results()).count("cover").iloc[:, 4:]
+           rows  used  not_surveyed  non_target  not_evaluated
+        0    80    60             7           7              6
+        """
+        return count_table(each.counts() for each in tallies(self.fieldwork, variables))
 
     def level(self, confidence: float | None = None) -> float:
         """A confidence level as a share of 1: the one given, or else the survey's."""
@@ -183,14 +240,14 @@ class Survey:
         self, variable: str, by: By = None, *, confidence: float | None = None
     ) -> pd.DataFrame:
         """The population's mean of a measurement, by group and over all."""
-        return estimates(numeric(self.fieldwork, variable), of.mean, by, self.level(confidence))
+        return self._statistic(variable, "mean", by, confidence)
 
     @_estimating()
     def total(
         self, variable: str, by: By = None, *, confidence: float | None = None
     ) -> pd.DataFrame:
-        """The population's total of a measurement, which is per unit of the weights."""
-        return estimates(numeric(self.fieldwork, variable), of.total, by, self.level(confidence))
+        """The population's total of a measurement, which is per `extent_unit`."""
+        return self._statistic(variable, "total", by, confidence)
 
     @_estimating()
     def ratio(
@@ -206,14 +263,24 @@ class Survey:
         >>> ms.Survey(plots).ratio("canopy", "forest")["estimate"].round(1).item()
         51.9
         """
-        both = numeric(self.fieldwork, variable, denominator)
-        return estimates(both, of.ratio, by, self.level(confidence))
+        check_partners(["ratio"], denominator, None)
+        return self._statistic(variable, "ratio", by, confidence, denominator=denominator)
 
     @_estimating()
     def proportions(
-        self, variable: str, by: By = None, *, confidence: float | None = None
+        self,
+        variable: str,
+        by: By = None,
+        *,
+        of: str | None = None,
+        confidence: float | None = None,
     ) -> pd.DataFrame:
         """The share of the population in each ``category``. ``n`` counts the category's sites.
+
+        Parameters
+        ----------
+        of : str, optional
+            A measurement, such as basal area. The shares are then of its total.
 
         Examples
         --------
@@ -223,16 +290,16 @@ class Survey:
         0   All     good  37      0.62       0.05   0.51   0.71
         1   All     poor  23      0.38       0.05   0.29   0.49
         """
-        return estimates(categorical(self.fieldwork, variable), of.mean, by, self.level(confidence))
+        return self._statistic(variable, "proportions", by, confidence, of=of)
 
     @_estimating()
     def extent(
         self, variable: str | None = None, by: By = None, *, confidence: float | None = None
     ) -> pd.DataFrame:
         """The population's count, length or area: in all, or in each category of a variable."""
-        work = self.fieldwork
-        measure = everywhere(work) if variable is None else categorical(work, variable)
-        return estimates(measure, of.total, by, self.level(confidence))
+        if variable is None:
+            return population_extent(self.fieldwork, Choices(by, self.level(confidence)))
+        return self._statistic(variable, "extent", by, confidence)
 
     @_estimating()
     def cdf(
@@ -253,8 +320,7 @@ class Survey:
         extent : bool
             Give the count, length or area in place of the share.
         """
-        measure = cumulative(self.fieldwork, variable, at)
-        return estimates(measure, of.total if extent else of.mean, by, self.level(confidence))
+        return self._statistic(variable, "cdf", by, confidence, at=at, extent=extent)
 
     @_estimating()
     def percentiles(
@@ -275,8 +341,9 @@ class Survey:
         symmetric : bool, optional
             True centres the limits on the estimate. By default they stay within the data.
         """
-        measure = numeric(self.fieldwork, variable)
-        return percentiles(measure, by, percents, self.level(confidence), symmetric)
+        return self._statistic(
+            variable, "percentiles", by, confidence, percents=percents, symmetric=symmetric
+        )
 
     @_estimating()
     def cdf_test(self, variable: str, by: By, *, classes: int = 3) -> pd.DataFrame:
@@ -286,13 +353,17 @@ class Survey:
         ``group``, ``other``, ``n``, the F ``statistic``, ``df1``, ``df2`` and ``p_value``. A survey
         with ``debias=False`` gives spsurvey's figures, which reject too often.
         """
-        return cdf_tests(numeric(self.fieldwork.for_tests(), variable), by, classes)
+        return analysed(
+            [self.fieldwork.for_tests()],
+            [variable],
+            lambda works: [cdf_tests(numeric(works[0], variable), by, classes)],
+        )[0]
 
     @_estimating()
     def risk(
         self,
-        response: str,
-        stressor: str,
+        response: str | Sequence[str],
+        stressor: str | Sequence[str],
         by: By = None,
         *,
         response_levels: Levels | None = None,
@@ -304,6 +375,8 @@ class Survey:
 
         Parameters
         ----------
+        response, stressor : str or list
+            With a list, columns of these names say which each row is of.
         response_levels, stressor_levels : pair or str
             The poor level and the good one, each of which may be a list. One level alone is the
             poor one, and is set against all others.
@@ -315,6 +388,7 @@ class Survey:
         DataFrame
             ``measure``, the usual columns, ``std_error_log`` (from which the first two measures
             get their limits), and the shares that are poor: ``risk_stressed``, ``risk_unstressed``.
+            The last two columns name the levels that were compared.
 
         Examples
         --------
@@ -328,8 +402,8 @@ class Survey:
         1  attributable      0.24  -0.04   0.44
         2    difference      0.29   0.01   0.52
         """
-        names, levels = (response, stressor), (response_levels, stressor_levels)
-        return risks(self.fieldwork, names, levels, by, measure, self.level(confidence))
+        choices = (response_levels, stressor_levels), by, measure, self.level(confidence)
+        return risk_table(self.fieldwork, response, stressor, *choices)
 
     @_estimating(*_CHOICES)
     def estimates(
@@ -341,6 +415,7 @@ class Survey:
         at: Numbers | None = None,
         percents: Numbers | None = None,
         denominator: str | None = None,
+        of: str | None = None,
         confidence: float | None = None,
     ) -> pd.DataFrame:
         """Several statistics of several variables, as one tidy table. With none, the extent.
@@ -351,19 +426,16 @@ class Survey:
             ``variable``, ``statistic`` and the usual columns, with ``category``, ``value`` (of a
             CDF) and ``percent`` where a statistic has them.
         """
-        level = self.level(confidence)
-        return tidy_table(
-            self.fieldwork, variables, by, level, statistics, at, percents, denominator
-        )
+        choices = Choices(by, self.level(confidence), at, percents, None, denominator, of)
+        return tidy_table(self.fieldwork, variables, statistics, choices)
 
     @_estimating(*_CHOICES)
     def tables(
         self, variables: str | Sequence[str] = (), by: By = None, **choices: Option
     ) -> dict[str, pd.DataFrame]:
-        """A workbook's sheets: the `estimates`, the `summary` of the weights, and any `notes`."""
-        sheets = {"estimates": self.estimates(variables, by, **choices), "weights": self.summary()}
-        notes = [note.replace("`", "") for note in self.notes]
-        return sheets | ({"notes": pd.DataFrame({"note": notes})} if notes else {})
+        """A workbook's sheets: `estimates`, `weights`, any `notes`, the `count`, and `about`."""
+        table = self.estimates(variables, by, **choices)
+        return result_sheets({"estimates": table, "weights": self.summary([])})
 
     @_estimating(*_CHOICES)
     def write(
@@ -385,23 +457,27 @@ class Survey:
         path: StrPath | None = None,
         *,
         kind: str | None = None,
+        of: str | None = None,
         ax: Axes | None = None,
         overwrite: bool = False,
     ) -> Axes:
         """Plot a measurement's CDF, or the shares of categories, with confidence limits.
 
-        ``kind`` is "cdf" or "proportions", if the column's values would mislead. With a path, the
-        plot is saved.
+        ``kind`` is "cdf" or "proportions", if the column's values would mislead, and ``of`` is as
+        in `proportions`. With a path, the plot is saved.
         """
         if kind is None:
-            kind = "cdf" if is_measurement(self.fieldwork, variable) else "proportions"
+            kind = (
+                "cdf" if of is None and is_measurement(self.fieldwork, variable) else "proportions"
+            )
         if kind not in ("cdf", "proportions"):
             raise EstimateError(f"`kind` cannot be {kind!r}. Use cdf or proportions.", field="kind")
-        table = self.cdf(variable, by) if kind == "cdf" else self.proportions(variable, by)
+        table = self.cdf(variable, by) if kind == "cdf" else self.proportions(variable, by, of=of)
         with plots.picture(path, ax, overwrite=overwrite, size=(7.5, 4.5)) as axes:
-            (plots.draw_cdf if kind == "cdf" else plots.draw_categories)(
-                axes, table, variable, self.level()
-            )
+            if kind == "cdf":
+                plots.draw_cdf(axes, as_series(table), variable, self.level())
+            else:
+                plots.draw_categories(axes, as_series(table), variable, self.level(), of)
         return axes
 
     @_estimating(*_CHOICES)
@@ -420,7 +496,7 @@ class Survey:
         It is returned as text and, with a path, saved.
         """
         if path is not None:
-            check_target(path, overwrite=overwrite)
+            check_page(path, overwrite=overwrite)
         table = self.estimates(variables, by, **choices)
         level = self.level(choices.get("confidence"))
         html = report(self.fieldwork, table, variables, by, level, title)

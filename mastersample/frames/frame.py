@@ -44,8 +44,9 @@ _MOST_PREPARED = 24
 #: The options that say how to read a frame.
 READING = [
     Keyword("crs", CrsLike | None, INPUT_HELP["crs"]),
-    *(Keyword(name, str | None, INPUT_HELP[name]) for name in ("layer", "where")),
+    *(Keyword(name, str | None, INPUT_HELP[name]) for name in ("layer", "where", "x", "y")),
 ]
+READING_NAMES = tuple(each.name for each in READING)
 
 
 class Frame:
@@ -94,6 +95,9 @@ class Frame:
         crs: CrsLike | None = None,
         layer: str | None = None,
         where: str | None = None,
+        *,
+        x: str | None = None,
+        y: str | None = None,
     ) -> Frame:
         """Read, check and repair a frame.
 
@@ -114,7 +118,7 @@ class Frame:
                 return source.take(kept.attributes.index.values)
             source = source.to_geodataframe()
         report("Reading the frame")
-        return cls(*read_frame(source, crs, layer, where))
+        return cls(*read_frame(source, crs, layer, where, x, y))
 
     @classmethod
     def from_points(

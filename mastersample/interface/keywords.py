@@ -25,6 +25,8 @@ INPUT_HELP = {
     "crs": "The frame's CRS, if it has none or a wrong one.",
     "layer": "The layer of a file that has several.",
     "where": "Keep matching rows: island = 'South'.",
+    "x": "For a table: its column of eastings or longitudes, if that has no usual name.",
+    "y": "Its column of northings or latitudes.",
     "within": "Keep only what lies in these polygons, and give it their attributes.",
     "within_distance": "Keep what is this near `within`, which may then be points or lines too.",
     "within_rule": "Whether units count by their centre, or if they touch. Default: centre, or "

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from mastersample.core.names import free_name
 from mastersample.core.text import TEXT
 from mastersample.errors import OutputError
 from mastersample.output.atomic import StrPath, check_target, whole_file
@@ -40,12 +42,28 @@ def _workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
                         cell.data_type = "s"
 
 
+def _with_about(sheets: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The first table, with a column for each thing that it is about, and one of any warnings."""
+    table = next(iter(sheets.values())).reset_index(drop=True)
+    if "about" not in sheets:
+        return table
+    taken = {str(name).casefold() for name in table}
+    more: dict[str, Any] = {
+        free_name(item, taken): value for item, value in sheets["about"].to_numpy()
+    }
+    if "notes" in sheets:
+        more[free_name("warnings", taken)] = pd.Series(
+            [" ".join(sheets["notes"]["note"])], dtype=TEXT
+        )
+    return table.assign(**more)
+
+
 def write_tables(sheets: Mapping[str, pd.DataFrame], path: StrPath, *, overwrite: bool) -> None:
     """Write the first table as CSV, or each as a sheet of a workbook."""
     check_table(path, overwrite=overwrite)
     with whole_file(path, overwrite=overwrite) as scratch:
         if scratch.suffix.lower() == ".csv":
-            write_csv(SiteTable(next(iter(sheets.values())), crs=""), scratch)
+            write_csv(SiteTable(_with_about(sheets), crs=""), scratch)
         elif (rows := max(map(len, sheets.values()))) > _MOST_EXCEL_ROWS:
             raise OutputError(f"Excel cannot hold {rows:,} rows. Write a .csv file.")
         else:

@@ -8,11 +8,14 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from html import escape
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from mastersample.errors import OutputError
 from mastersample.output import plots
+from mastersample.output.atomic import StrPath, check_target
 from mastersample.version import __version__
 
 if TYPE_CHECKING:
@@ -109,3 +112,13 @@ class Page:
             + "\n".join(self.parts)
             + f"\n<footer>Made with mastersample {__version__}.</footer>\n</body>\n</html>\n"
         )
+
+
+def check_page(path: StrPath, *, overwrite: bool) -> None:
+    """Refuse a path that a page cannot be written to, or that names another format."""
+    if (suffix := Path(path).suffix.lower()) not in (".html", ".htm", ".xhtml", ""):
+        raise OutputError(
+            f"A report is a web page, so it cannot be saved as {suffix}. End its name in .html. A "
+            "browser prints that as PDF, and a word processor opens it."
+        )
+    check_target(path, overwrite=overwrite)

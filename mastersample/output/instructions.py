@@ -1,6 +1,6 @@
 """What a crew is told, in the workbook and in the field pack."""
 
-from mastersample.core.crs import crs_name
+from mastersample.core.crs import crs_definition
 from mastersample.output.table import SiteTable
 
 #: The statuses that a crew is offered, all of which `Survey` reads, and when to use each.
@@ -22,7 +22,8 @@ def instructions(table: SiteTable) -> dict[str, list[str]]:
     sections = {
         "Find the sites": [
             f"A site's {label} is its name on the maps and in the GPS. Its site_id is its "
-            f"permanent name. lon and lat are in WGS 84, and x and y in {crs_name(table.crs)}."
+            "permanent name. lon and lat are in WGS 84, and x and y in "
+            f"{crs_definition(table.crs)}."
         ],
         "Visit in order": [
             f"Take the sites{' of each stratum' * has_strata} by draw_order. You may travel "

@@ -35,6 +35,7 @@ _ID_NAME = re.compile(
 )
 
 
+_PLACE_NAME = re.compile(r"(?i)country|nation|iso|region|continent|zone|group|block|area")
 _DEGREES_NAME = re.compile(r"(?i)^(lon|lng|lat)")
 _WHOLE_NAME = re.compile(r"(?i)^(master_seq|draw_order|base_n|panel_n|rank|count|year)$")
 
@@ -106,10 +107,24 @@ def tidy(text: str) -> str:
     return text[1:] if re.match(f"'{FORMULA}", text) else text
 
 
+def _has_na_as_a_name(name: str, cells: Any) -> bool:
+    """Whether NA is a stratum beside others, or Namibia among the codes of other places."""
+    is_stratum = plain_name(name) in ("stratum", "wgtclass")
+    if not (is_stratum or _PLACE_NAME.search(name)):
+        return False
+    others = set(pc.unique(cells).to_pylist())
+    if "NA" not in others or not others - set(MISSING):
+        return False
+    form = r".*\D.*" if is_stratum else "[A-Z]{2}"
+    return all(re.fullmatch(form, text or "") for text in others)
+
+
 def _examine(name: str, cells: Any) -> _Column:
     names, codes = _status_codes.get((set(), set()))
     is_coded = bool(codes) and plain_name(name) in names
     missing = [word for word in MISSING if not (is_coded and word.casefold() in codes)]
+    if _has_na_as_a_name(name, cells):
+        missing = [word for word in missing if word != "NA"]
     text = _blanked(cells, pc.is_in(cells, pa.array(missing, cells.type)))
     either = "|".join([*_NUMBERS.values(), _MISSING_NUMBER])
     if is_coded or not _all(text[:100], either):

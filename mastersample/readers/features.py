@@ -1,11 +1,15 @@
 """A layer's rows with their places, fully parsed. This is all that a frame is given of a file."""
 
+import re
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import shapely
 
-from mastersample.core.arrays import Floats
+from mastersample.core.arrays import Floats, Shapes
+from mastersample.core.crs import LON_LAT
 from mastersample.errors import TableError, listing
 from mastersample.limits import current_limits
 from mastersample.readers.filters import matching_rows
@@ -15,6 +19,8 @@ from mastersample.readers.sources import open_source
 from mastersample.readers.tables import (
     Coordinates,
     coordinate_pair,
+    find_column,
+    in_plain_degrees,
     numbers_in,
     with_plain_coordinates,
 )
@@ -50,6 +56,8 @@ def with_wkt(layer: Layer) -> Layer:
         cells = values.astype(object).where(values.notna(), None).tolist
         if hasattr(values[first], "wkt") or WKT_START.match(str(values[first])):
             shapes, crs = from_wkt([cell and str(cell) for cell in cells()])
+            if crs is None and _repeats_degrees(layer.attributes, shapes):
+                crs = LON_LAT
             return Layer(layer.attributes.drop(columns=name), shapes, crs, "The WKT's CRS")
     return layer
 
@@ -69,7 +77,8 @@ def _table_points(table: pd.DataFrame) -> TablePoints:
     if not any(pairs):
         raise TableError(
             f"The table has no coordinates among its columns: {listing(table.columns, 20)}. "
-            "Name two of them x and y, easting and northing, or lon and lat."
+            "Name two of them x and y, easting and northing, or lon and lat, or say which they are "
+            "with `x` and `y`."
         )
     if not len(table):
         raise TableError("The table has no rows. Check that it was saved with its data.")
@@ -78,10 +87,42 @@ def _table_points(table: pd.DataFrame) -> TablePoints:
     return TablePoints(attributes, *(_values(table, pair) for pair in pairs))
 
 
-def read_features(source: Any, layer: str | None, where: str | None = None) -> Layer | TablePoints:
+def _named_points(table: pd.DataFrame, x: str | None, y: str | None) -> TablePoints:
+    """The points in two named columns, which are degrees if one of them says so."""
+    if x is None or y is None:
+        raise TableError("Give both `x` and `y`, or neither.", field="y" if x else "x")
+    pair = Coordinates(find_column(table, x, "x"), find_column(table, y, "y"))
+    current_limits().check_vertices(len(table))
+    is_degrees = bool(re.search("(?i)lon|lng", pair.x) or re.search("(?i)lat", pair.y))
+    found = _values(in_plain_degrees(table, pair) if is_degrees else table, pair)
+    return TablePoints(
+        table.drop(columns=list(pair)), *(np.nan * found, found)[:: 1 if is_degrees else -1]
+    )
+
+
+def _repeats_degrees(table: pd.DataFrame, shapes: Shapes) -> bool:
+    """Whether some points are a table's longitudes and latitudes again."""
+    if (pair := coordinate_pair(table, geographic=True)) is None or shapely.get_dimensions(
+        shapes
+    ).any():
+        return False
+    with suppress(TableError):
+        return bool(np.allclose(shapely.bounds(shapes)[:, :2], _values(table, pair), 0, 1e-3))
+    return False
+
+
+def read_features(
+    source: Any,
+    layer: str | None,
+    where: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+) -> Layer | TablePoints:
     """The matching rows of any source: with their geometry or cells, or else their coordinates."""
     found = filtered(open_source(source, layer), where)
     if found.band is not None:
         return found
+    if x is not None or y is not None:
+        return _named_points(found.attributes, x, y)
     found = with_wkt(found)
     return _table_points(found.attributes) if found.geometry is None else found

@@ -158,8 +158,10 @@ class _Column:
 class _Parser:
     """Recursive descent, with each rule giving its rows at once. Unknown follows SQL's logic."""
 
-    def __init__(self, where: str, table: pd.DataFrame) -> None:
-        self.tokens, self.table = _tokens(where)[::-1], table
+    def __init__(self, where: str, table: pd.DataFrame, *, lenient: bool) -> None:
+        self.tokens = _tokens(where)[::-1]
+        self.table = table
+        self.lenient = lenient
         self.used: dict[str, _Column] = {}
 
     def take(self, *words: str) -> str | None:
@@ -239,6 +241,7 @@ class _Parser:
             # Blank text is missing, as it is in a column of strata; a shapefile has no other null.
             blank = column.kind not in "iufbM" and column.rows(column.texts == "").fillna(True)
             rows = pd.array((column.codes < 0) | blank, dtype="boolean")
+            rows[rows.to_numpy(bool) & self.lenient] = pd.NA
         else:
             negated = self.take("NOT")
             rows = self.test(column)
@@ -266,6 +269,31 @@ class _Parser:
         return column.among(values)
 
 
+class Verdict(NamedTuple):
+    """Whether each row passes a filter, which is NA where a blank leaves that unknown."""
+
+    rows: Any
+    columns: list[Any]
+    #: The refusal, for a caller that needs some row to pass.
+    no_rows: Callable[[], FrameError]
+
+
+def verdict_of(table: pd.DataFrame, where: str, *, lenient: bool = False) -> Verdict:
+    """Test each row. If ``lenient``, even IS NULL takes a blank for a value that is not known."""
+    if not isinstance(where, str) or len(where) > _LONGEST:
+        raise _refusal(f'`where` must be text of at most {_LONGEST:,} characters: "block = 1".')
+    parser = _Parser(where.encode(errors="replace").decode().strip(), table, lenient=lenient)
+    rows = parser.either(0)
+    if parser.tokens:
+        raise parser.unexpected("AND or OR")
+
+    def no_rows() -> FrameError:
+        found = "; ".join(column.found() for column in parser.used.values())
+        return _refusal(f"No row matches `where` ({where[:200]}). {found}.")
+
+    return Verdict(rows, list(parser.used), no_rows)
+
+
 def matching_rows(table: pd.DataFrame, where: str) -> NDArray[np.bool_]:
     """Which rows pass a filter. If none does, the error names the values that there are.
 
@@ -273,13 +301,8 @@ def matching_rows(table: pd.DataFrame, where: str) -> NDArray[np.bool_]:
     >>> matching_rows(table, "block = 1.0 OR area NOT BETWEEN 3 AND 10").tolist()
     [True, False, True]
     """
-    if not isinstance(where, str) or len(where) > _LONGEST:
-        raise _refusal(f'`where` must be text of at most {_LONGEST:,} characters: "block = 1".')
-    parser = _Parser(where.encode(errors="replace").decode().strip(), table)
-    rows: NDArray[np.bool_] = parser.either(0).to_numpy(bool, na_value=False)
-    if parser.tokens:
-        raise parser.unexpected("AND or OR")
+    verdict = verdict_of(table, where)
+    rows: NDArray[np.bool_] = verdict.rows.to_numpy(bool, na_value=False)
     if not rows.any():
-        found = "; ".join(column.found() for column in parser.used.values())
-        raise _refusal(f"No row matches `where` ({where[:200]}). {found}.")
+        raise verdict.no_rows()
     return rows

@@ -1,6 +1,7 @@
 """The one reader of tables: legacy sites, point frames and field results."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -47,6 +48,15 @@ _GEOGRAPHIC = (
     *((f"longitude{end}", f"latitude{end}") for end in ("dd", "wgs84", "deg")),
     ("longdd", "latdd"),
 )
+# A heading may add the hemisphere, the unit, or a datum that is within a metre or two of WGS 84.
+_QUALIFIER = "dd|deg(rees)?|dec(imal)?|gps|site|(wgs|nad|etrs|gda|nzgd)(19)?(84|83|89|94|2000|2020)"
+_QUALIFIED = [
+    re.compile(f"({_QUALIFIER})*({axis})({_QUALIFIER}|{sides})*")
+    for axis, sides in (
+        ("lon|long|longitude|lng", "east|west|e|w"),
+        ("lat|latitude", "north|south|n|s"),
+    )
+]
 
 
 class Coordinates(NamedTuple):
@@ -89,7 +99,12 @@ def coordinate_pair(table: pd.DataFrame, *, geographic: bool) -> Coordinates | N
     for x, y in _GEOGRAPHIC if geographic else _PROJECTED:
         if x in present and y in present:
             return Coordinates(find_column(table, x), find_column(table, y))
-    return None
+    found = (
+        [[name for name in table if form.fullmatch(plain_name(name))] for form in _QUALIFIED]
+        if geographic
+        else []
+    )
+    return Coordinates(found[0][0], found[1][0]) if list(map(len, found)) == [1, 1] else None
 
 
 def coordinate_columns(table: pd.DataFrame) -> Coordinates | None:
@@ -121,8 +136,17 @@ def with_plain_coordinates(table: pd.DataFrame) -> pd.DataFrame:
         return with_split_coordinates(table)
     if (pair := coordinate_pair(table, geographic=True)) is None:
         return table
-    lon, lat = with_parts(table, pair.x, "EW"), with_parts(table, pair.y, "NS")
-    return table.assign(**{pair.x: lon, pair.y: lat})
+    return in_plain_degrees(table, pair)
+
+
+def in_plain_degrees(table: pd.DataFrame, pair: Coordinates) -> pd.DataFrame:
+    """A table whose longitude and latitude are signed numbers. A heading may say west or south."""
+    columns = {}
+    for name, letters, side in ((pair.x, "EW", "west|w"), (pair.y, "NS", "south|s")):
+        values = with_parts(table, name, letters)
+        is_negative = re.search(rf"(?i)[\W_]({side})($|[\W_])", name) and values.dtype.kind in "iuf"
+        columns[name] = -values.abs() if is_negative else values
+    return table.assign(**columns)
 
 
 def _with_coordinates(layer: Layer) -> pd.DataFrame:

@@ -79,6 +79,7 @@ def draw(
             f"The second argument is the region. For a size, give n={region}.", field="region"
         )
     how = Restriction(within, *(options.pop(name, None) for name in Restriction._fields[1:]))
+    reading = {"crs": crs, "layer": layer, "where": where} | {k: options.pop(k, None) for k in "xy"}
     if n is not None:
         options["n"] = n
     if not isinstance(design, Design | None):
@@ -87,7 +88,6 @@ def draw(
             field="design",
         )
     design = Design(**options) if design is None else design.changed(**options)
-    reading = {"crs": crs, "layer": layer, "where": where}
     given, master = frame_and_region(frame, region, design, reading)
     if design.seed is None and master is None and design.method in ("grts", "srs"):
         design = design.changed(seed=secrets.randbelow(10**9))

@@ -98,9 +98,9 @@ def test_estimate_writes_every_kind_of_file(run, table):
     ]
     run("estimate", "field.csv", "value", "state", *files)
     expected, sheets = ms.Survey(table).estimates(["value", "state"]), pd.read_excel("e.xlsx", None)
-    assert list(sheets) == ["estimates", "weights", "notes"]
+    assert list(sheets) == ["estimates", "weights", "notes", "count", "about"]
     for written in (pd.read_csv("e.csv"), sheets["estimates"]):
-        pd.testing.assert_frame_equal(written, expected, check_dtype=False)
+        pd.testing.assert_frame_equal(written[list(expected)], expected, check_dtype=False)
     assert_allclose(pd.read_csv("s.csv")["adj_weight"], table["weight"])
     assert "CDF of value" in Path("p-value.svg").read_text()
     assert "Share of the population" in Path("p-state.svg").read_text()
@@ -145,7 +145,7 @@ def test_risk(run, table):
         "--stressor-levels",
         "high|mid,low",
     )
-    levels = {"response_levels": "poor", "stressor_levels": (["high", "mid"], "low")}
+    levels = {"response_levels": ("poor", "good"), "stressor_levels": (["high", "mid"], "low")}
     same(result, ms.Survey(table).risk("state", "stress", **levels))
 
 

@@ -139,11 +139,11 @@ def test_a_site_that_one_survey_lost_takes_the_other_s_value():
 
 def test_a_variable_of_one_survey_keeps_each_part_s_weight():
     national = survey(PARK, n=40)
-    local = survey(NORTH, lambda rows: rows.drop(columns="cover"), n=50)
+    local = survey(NORTH, lambda rows: rows.rename(columns={"cover": "moss"}), n=50)
     means = national.sites.groupby(national.sites["block"] == "north")["cover"].mean()
-    assert_allclose(
-        ms.combine(national, local).total("cover")["estimate"], means @ [AREA - OF_NORTH, OF_NORTH]
-    )
+    with pytest.warns(ms.MasterSampleWarning, match="take in all of survey 2"):
+        total = ms.combine(national, local).total("cover")
+    assert_allclose(total["estimate"], means @ [AREA - OF_NORTH, OF_NORTH])
 
 
 def test_combined_surveys_have_a_change():
@@ -177,7 +177,7 @@ def test_refusals(other, message):
 
 def test_one_draw_twice_and_rivers_digitised_twice_are_refused():
     with pytest.raises(ms.EstimateError, match="one seed from one frame"):
-        ms.combine(*(survey(PARK, method="grts", seed=1, n=20) for _ in range(2)))
+        ms.combine(*(survey(PARK, method="grts", seed=1, n=n) for n in (20, 25)))
     streams = ms.examples.streams()
     rivers = [streams, streams.set_geometry(streams.translate(20, 15))]
     with pytest.raises(ms.EstimateError, match="digitised twice"):

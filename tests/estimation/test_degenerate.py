@@ -78,7 +78,7 @@ def test_a_stratum_of_one_adds_its_distance_from_the_mean(variance):
 
 def test_numbers_may_be_typed_as_text():
     table = scattered(5, weight=1, value=[" 1", "\u22122", "\uff17\uff0e\uff15", "N/A", "1.5e0"])
-    assert ms.Survey(table).mean("value")["estimate"][0] == 2
+    assert ms.Survey(table, missing="omit").mean("value")["estimate"][0] == 2
 
 
 def test_a_zero_weight_leaves_its_site_out():
@@ -95,7 +95,7 @@ def test_a_zero_weight_leaves_its_site_out():
         ("weight", -1, "weight is negative or missing in row 4"),
         ("weight", None, "weight is negative or missing in row 4"),
         ("weight", np.inf, "weight must be a number, but is 'inf' in row 4"),
-        ("value", "<0.5", "value must be a number, but is '<0.5' in row 4"),
+        ("value", "0.5 or so", "value must be a number, but is '0.5 or so' in row 4"),
         ("x", None, "no coordinates in row 4"),
         ("site_use", None, "site_use is blank in row 4"),
         ("stratum", None, "stratum is blank in row 4"),
@@ -118,7 +118,6 @@ def test_a_bad_cell_is_named(column, value, message):
         ({}, {"fpc": 10}, "gives a population of 10, but 40 were drawn"),
         ({}, {"fpc": 99, "stratum": "side"}, "a size for each stratum"),
         ({}, {"fpc": 99, "variance": "yg"}, "already allows for a finite population"),
-        ({}, {"unit": "side"}, "needs the weight of each unit"),
         ({}, {"frame_size": {"east": 5}, "stratum": "side"}, "has nothing for west"),
         ({}, {"weight": "wgt"}, "no column 'wgt'"),
         ({}, {"wieght": "weight"}, "Did you mean `weight`"),

@@ -73,7 +73,8 @@ def test_other_weights_are_told_that_the_design_is_ignored():
 def test_weights_in_hectares_stay_so_with_a_design(options):
     sample = ms.draw(PARK, "nz-south", 40)
     table = filled(sample)
-    found = answer(table.assign(weight=table["weight"] / 1e4), design=sample, **options)
+    hectares = table.assign(weight=table["weight"] / 1e4).drop(columns="ext_unit")
+    found = answer(hectares, design=sample, **options)
     assert found == pytest.approx(answer(table, design=sample, **options) / 1e4)
 
 

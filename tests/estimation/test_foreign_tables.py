@@ -32,7 +32,8 @@ def marked(base, over):
 def test_reserves_under_other_names(name, base, over):
     results = table(**{name: marked(base, over)})
     for options in ({}, {"site_use": name}):
-        assert ms.Survey(results, **options).extent()["estimate"].item() == pytest.approx(200)
+        survey = ms.Survey(results, adjust=True, **options)
+        assert survey.extent()["estimate"].item() == pytest.approx(200)
     old = results.assign(status=marked("TS", "NotEval"))
     with pytest.warns(ms.MasterSampleWarning, match="reserves that were not evaluated: legacy-21"):
         ms.draw(ms.examples.park().buffer(9000), "nz-south", 40, legacy=old)

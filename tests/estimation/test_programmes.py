@@ -97,10 +97,12 @@ def test_cycles_in_one_table_are_warned_of():
     status = ["Sampled", "Denied"] * 10 + ["Sampled"] * 20
     table = scattered(40, weight=5.0, cycle=np.repeat(["first", "second"], 20), status=status)
     with warns("Give cycle as the `weight_class`"):
-        ms.Survey(table).extent(by="cycle")
-    assert_allclose(
-        ms.Survey(table, weight_class="cycle").extent(by="cycle")["estimate"], [100, 100, 200]
-    )
+        ms.Survey(table.assign(value=table["value"].where(table["status"] == "Sampled"))).mean(
+            "value", by="cycle"
+        )
+    with warns("only its sites' part of the whole"):
+        found = ms.Survey(table, weight_class="cycle").extent(by="cycle")
+    assert_allclose(found["estimate"], [100, 100, 200])
 
 
 def test_reserves_may_be_used_within_their_class():
@@ -115,7 +117,7 @@ def test_repeat_visits_share_their_site_s_weight():
     once = grts(n=20).assign(c="good")
     again = once[:6].assign(v=once["v"][:6] + 2, c="poor")
     visits = pd.concat([once, again, once[:1].assign(v=np.nan, c=None)])
-    survey = ms.Survey(visits, visits="average")
+    survey = ms.Survey(visits, visits="average", missing="omit")
     averaged = ms.Survey(once.assign(v=once["v"] + (once.index < 6)))
     assert len(survey) == 20
     for statistic in ("mean", "total"):
@@ -129,10 +131,10 @@ def test_repeat_visits_share_their_site_s_weight():
 
 def test_weights_may_be_adjusted_for_each_variable():
     rows = grts(n=40).assign(c=["good"] * 30 + [None] * 10)
-    with warns('Set `missing` to "not surveyed"'):
+    with warns('set `missing` to "not surveyed"'):
         assert_allclose(ms.Survey(rows).extent("c")["estimate"], 0.75 * AREA)
-    marked = ms.Survey(rows.assign(status=np.where(rows["c"].isna(), "Denied", "Sampled")))
     rows["v"] = rows["v"].where(rows["c"].notna())
+    marked = ms.Survey(rows.assign(status=np.where(rows["c"].isna(), "Denied", "Sampled")))
     pd.testing.assert_frame_equal(
         ms.Survey(rows, missing="not surveyed").total("v"), marked.total("v")
     )

@@ -80,7 +80,7 @@ def test_change_at_the_same_sites_is_the_mean_of_their_differences(revisits, by_
             first, second[::-1], "value", "side", statistic=statistic, revisits=revisits
         )
         plain = getattr(ms.Survey(differences), statistic)("value", "side")
-        assert_allclose(change.loc[:, "estimate":"upper"], plain.loc[:, "estimate":])
+        assert_allclose(change.loc[:, "estimate":"upper"], plain.loc[:, "estimate":"upper"])
         assert change["n_revisited"].tolist() == plain["n"].tolist()
 
 

@@ -156,7 +156,7 @@ def test_longitudes_and_latitudes_are_projected_even_across_the_antimeridian():
 def test_missing_values_are_left_out_a_variable_at_a_time():
     table = scattered(40)
     table["patchy"] = table["value"].mask(np.arange(40) % 4 == 0)
-    survey = published(table)
+    survey = published(table, missing="omit")
     pd.testing.assert_frame_equal(survey.mean("patchy"), published(table.dropna()).mean("value"))
     assert survey.mean("value")["n"][0] == 40
     with pytest.warns(ms.MasterSampleWarning, match="its total leaves out"):

@@ -19,7 +19,7 @@ def test_the_site_table():
     assert list(sites) == [
         *("site_id", "master_seq", "draw_order", "stratum", "panel", "site_use", "replaces"),
         *("weight", "status", "x", "y", "lon", "lat", "label", "name", "weight_1"),
-        *("base_n", "site_gap", "drawn_by", "geometry"),
+        *("ext_unit", "base_n", "site_gap", "col_set", "drawn_by", "geometry"),
     ]
     assert sites["site_id"].tolist() == [f"demo-{k}" for k in range(1, 21)]
     assert sites["draw_order"].tolist() == list(range(1, 21))

@@ -160,7 +160,7 @@ def test_totals_are_in_the_designs_unit(frame, unit, size, has_design):
         found.append(survey.total("trees"))
     figures = ["estimate", "std_error"]
     assert_allclose(found[0][figures], found[1][figures] * size)
-    assert found[1]["extent_unit"].item() == unit and "extent_unit" not in found[0]
+    assert found[1]["extent_unit"].item() == unit and found[0]["extent_unit"].item() in ("m", "m2")
     assert f" {unit}." in survey.report("trees")
 
 

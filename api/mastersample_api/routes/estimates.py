@@ -3,12 +3,13 @@
 from typing import Any
 
 from flask import Response
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from mastersample.errors import EstimateError, prefixed
 from mastersample.estimation.combining.combine import combine
 from mastersample.estimation.options import STATISTICS
 from mastersample.estimation.reports.report import findings
+from mastersample.estimation.results.occasions import records_for
 from mastersample.estimation.survey import Survey
 from mastersample.interface.models import Model
 from mastersample_api.serving.jobs import current_warnings
@@ -17,11 +18,14 @@ from mastersample_api.web.field_tables import (
     TABLE_FORMATS,
     By,
     Denominator,
+    Described,
     Names,
     Numbers,
+    Of,
     SurveyRequest,
-    read_results,
+    described_result,
     read_tables,
+    read_upload,
     several,
     survey_options,
 )
@@ -61,12 +65,13 @@ class EstimateRequest(SurveyRequest):
         "measurement, and the proportions of categories.",
     )
     denominator: Denominator = None
+    of: Of = None
     at: Numbers | None = Field(None, description="The values at which to give the CDF.")
     percents: Numbers | None = Field(None, description="The percentiles to give, from 0 to 100.")
 
     def choices(self) -> dict[str, Any]:
         """Which statistics to give."""
-        return given(self, ["statistics", "denominator", "at", "percents"])
+        return given(self, ["statistics", "denominator", "of", "at", "percents"])
 
 
 class CombineRequest(EstimateRequest):
@@ -78,7 +83,7 @@ class CombineRequest(EstimateRequest):
     design: Source = Field(description="The design file of each, in the same order.")
 
 
-class Estimates(BaseModel):
+class Estimates(Described):
     """Estimates with their standard errors and confidence limits."""
 
     surveyed: int = Field(description="The number of sites that they rest on.")
@@ -101,7 +106,7 @@ def _file(survey: Survey, body: EstimateRequest, name: str) -> Response:
             raise EstimateError("A plot is of one column. Name one.", field="variables")
         (variable,) = body.variables
         return answers.written(
-            lambda path: survey.plot(variable, by, path), variable, FORMATS[name]
+            lambda path: survey.plot(variable, by, path, of=body.of), variable, FORMATS[name]
         )
     if name == "html":
         report = survey.report(body.variables, by, **choices)
@@ -116,19 +121,19 @@ def _json(survey: Survey, body: EstimateRequest, as_report: bool) -> Response:
         "surveyed": len(survey),
         "confidence": survey.level(),
         "columns": [str(column) for column in survey.fieldwork.results.table.columns],
-        "weights": records(survey.summary()),
+        "weights": records(survey.summary([])),
         "estimates": [],
     }
     by, advice = body.by or None, None
     if body.variables:
         table = survey.estimates(body.variables, by, **body.choices())
-        answer["estimates"] = records(table)
+        answer |= {"estimates": records(table)} | described_result(table)
         if as_report:
             extent, _, advice = findings(
                 survey.fieldwork, table, body.variables, by, survey.level()
             )
             answer["extent"] = None if extent is None else records(extent)
-    warnings = [*current_warnings(), *(survey.notes if as_report else ()), advice]
+    warnings = [*current_warnings(), *(survey.fieldwork.warnings if as_report else ()), advice]
     return json_response(answer | {"warnings": list(dict.fromkeys(filter(None, warnings)))})
 
 
@@ -165,7 +170,9 @@ def estimate(query: EstimateQuery, body: EstimateRequest) -> Response:
     name = answers.chosen_format(query.format, FORMATS)
     design = replayed(body.design) if body.design else None
     with blaming("results", "frame"):
-        survey = Survey(read_results(body.results, body), design=design, **survey_options(body))
+        survey = Survey(
+            read_upload(body.results, body, body.sheet), design=design, **survey_options(body)
+        )
     check_sites(len(survey), "results")
     return _response(survey, body, name, query.as_report)
 
@@ -193,12 +200,13 @@ def combine_surveys(query: EstimateQuery, body: CombineRequest) -> Response:
             f"order, and not {len(designs)}.",
             field="design",
         )
-    surveys, drawn = [], 0
+    surveys, drawn, options = [], 0, survey_options(body)
+    own = records_for(options.pop("records", None), len(sources))
     for number, table in enumerate(read_tables(sources, body), 1):
         with prefixed(f"In survey {number}: "), blaming("results", "frame"):
             design = replayed(designs[number - 1])
             check_sites(drawn := drawn + len(design), "design")
-            surveys.append(Survey(table, design=design, **survey_options(body)))
+            surveys.append(Survey(table, design=design, records=own[number - 1], **options))
     with blaming("results"):
         whole = combine(*surveys)
     return _response(whole, body, name, query.as_report)

@@ -73,7 +73,7 @@ def _masters_in_use(warnings: list[str]) -> list[dict[str, Any]]:
 def inspect_frame(query: InspectQuery, body: FrameOptions) -> dict[str, Any]:
     """Show a file's layers: their CRS, extent, columns and the master samples that cover them."""
     with blaming("frame"):
-        options = {"layer": body.layer, "where": body.where}
+        options = {"layer": body.layer, "where": body.where, "x": body.x, "y": body.y}
         found = inspect(body.frame.opened(), crs=crs_from(body.crs), **options).to_dict()
     for layer in found["layers"]:
         # A format that has no layers names its one after the file, which here is the server's.

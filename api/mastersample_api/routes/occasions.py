@@ -2,22 +2,22 @@
 
 from typing import Annotated, Any, Literal
 
-import pandas as pd
 from flask import Response
-from pydantic import BaseModel, BeforeValidator, Field
+from pydantic import BeforeValidator, Field
 
 from mastersample.core.names import label
 from mastersample.errors import EstimateError
 from mastersample.estimation.occasions import change, pair_of, trend
 from mastersample.estimation.options import OVER_TIME, REVISITS, TREND_METHODS
-from mastersample.estimation.tables.years import year_filter
 from mastersample.interface.models import Model
 from mastersample_api.web import answers
 from mastersample_api.web.field_tables import (
     TABLE_FORMATS,
     By,
     Denominator,
+    Described,
     Numbers,
+    Of,
     SomeNames,
     SurveyRequest,
     TableQuery,
@@ -55,6 +55,7 @@ class OverTime(SurveyRequest):
         None, description="By default the mean of a measurement, or the proportions of categories."
     )
     denominator: Denominator = None
+    of: Of = None
     year: str = Field("year", description="The column of years.")
 
     def of_survey(self) -> dict[str, Any]:
@@ -76,7 +77,7 @@ class ChangeRequest(OverTime):
     )
 
 
-class Change(BaseModel):
+class Change(Described):
     """The second survey's estimates less the first's."""
 
     confidence: float
@@ -104,24 +105,11 @@ def estimate_change(query: TableQuery, body: ChangeRequest) -> Response:
     if body.years is not None and body.years[0] == body.years[1]:
         raise EstimateError("The two `years` are the same. Give different ones.", field="years")
     tables = read_tables([source for source in (body.first, body.second) if source], body)
-    pair, filters = (tables[0], tables[-1]), None
-    if body.years is not None:
-        filters = [
-            year_filter(table, body.year, str(year), {})
-            for table, year in zip(pair, body.years, strict=True)
-        ]
-    surveys, choices = (
-        pair_of(*pair, body.of_survey(), filters),
-        given(body, ["statistic", "denominator"]),
-    )
+    years = None if body.years is None else list(map(str, body.years))
+    surveys = pair_of(tables[0], tables[-1], body.of_survey(), body.year, years)
+    choices = given(body, ["statistic", "denominator", "of", "revisits"])
     with blaming("variables", "variable"):
-        changes = {
-            variable: change(*surveys, variable, body.by or None, revisits=body.revisits, **choices)
-            for variable in body.variables
-        }
-    table = pd.concat(changes, names=["variable"]).reset_index("variable")
-    if "category" in table:
-        table.insert(2, "category", table.pop("category"))
+        table = change(*surveys, body.variables, body.by or None, **choices)
     return tables_response(name, {"change": table}, confidence=body.confidence)
 
 
@@ -141,7 +129,7 @@ class TrendRequest(OverTime):
     years: Numbers | None = Field(
         None, description="The year of each table, in place of a column of years."
     )
-    variable: str = Field(description="The column whose trend is wanted.")
+    variable: str | SomeNames = Field(description="The column whose trend is wanted, or several.")
     method: Literal[tuple(TREND_METHODS)] = Field(  # type: ignore[valid-type]
         "simple",
         description="Regression on the yearly estimates; the same, weighted by their precision; "
@@ -149,7 +137,7 @@ class TrendRequest(OverTime):
     )
 
 
-class Trend(BaseModel):
+class Trend(Described):
     """The yearly rate of change."""
 
     confidence: float
@@ -176,7 +164,8 @@ def estimate_trend(query: TrendQuery, body: TrendRequest) -> Response:
     name = answers.chosen_format(query.format, TREND_FORMATS)
     tables: Any = read_tables(several(body.results), body)
     choices = (
-        given(body, ["year", "years", "method", "statistic", "denominator"]) | body.of_survey()
+        given(body, ["year", "years", "method", "statistic", "denominator", "of"])
+        | body.of_survey()
     )
     found = trend(tables, body.variable, body.by or None, **choices)
     if name in answers.PICTURES:

@@ -1,6 +1,6 @@
 """What is in tables of field results."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,17 @@ from pydantic import BaseModel, Field
 
 from mastersample.core.progress import tracked
 from mastersample.errors import TableError
+from mastersample.estimation.options import SurveyOptions
+from mastersample.estimation.results.dataset import Dataset
+from mastersample.estimation.results.filtering import matching
+from mastersample.estimation.results.gathering import records_of
+from mastersample.estimation.results.joining import needs_design
+from mastersample.estimation.results.occasions import records_for
 from mastersample.estimation.tables.field_table import FieldTable
 from mastersample.estimation.tables.years import MOST_YEARS, years_in
-from mastersample_api.web.field_tables import SurveyRequest, read_results, several
+from mastersample.sampling.tables.description import DesignDescription
+from mastersample_api.web.field_tables import SurveyRequest, read_upload, several, survey_options
+from mastersample_api.web.inputs import replayed
 from mastersample_api.web.operations import Routes
 from mastersample_api.web.uploads import Source
 
@@ -23,6 +31,7 @@ class ResultsRequest(SurveyRequest):
     """Tables of field results. Only the options that say how to read them are used."""
 
     results: Source = Field(description="A table, or several: uploads, or an array of tables.")
+    design: Source | None = Field(None, description="For results with only ids: their design file.")
     year: str = Field("year", description="The column of years.")
 
 
@@ -38,7 +47,10 @@ class ResultsTable(BaseModel):
 
     rows: int
     columns: list[ResultsColumn]
-    years: list[float] | None = Field(description="Its years, if a column gives every row one.")
+    years: list[float] | None = Field(description="Its years, if a column gives them.")
+    unit: str | None = Field(None, description="The unit of its weights, if it says.")
+    record_columns: list[ResultsColumn] = Field([], description="The columns of its records.")
+    sheets: list[str] = Field([], description="For a field app's export, its repeats.")
 
 
 class ResultsInfo(BaseModel):
@@ -47,15 +59,41 @@ class ResultsInfo(BaseModel):
     tables: list[ResultsTable]
 
 
-def _described(table: FieldTable, year: str) -> dict[str, Any]:
-    columns, years = [], None
-    for name in tracked("Reading columns", table.table.columns.drop("geometry", errors="ignore")):
-        values = table.labels(name, "results").names
-        columns.append({"name": str(name), "values": None if values[MOST_VALUES:] else values})
-    with suppress(TableError):
-        found = np.unique(years_in(table, year))
-        years = found if len(found) <= MOST_YEARS else None
-    return {"rows": len(table), "columns": columns, "years": years}
+def _columns(table: FieldTable | None) -> list[dict[str, Any]]:
+    columns = []
+    for name in tracked("Reading columns", [] if table is None else list(table.table)):
+        if table is not None and name != "geometry":
+            values = table.labels(name, "results").names
+            columns.append({"name": str(name), "values": None if values[MOST_VALUES:] else values})
+    return columns
+
+
+def _described(table: FieldTable, own: Any, body: ResultsRequest) -> dict[str, Any]:
+    dataset, years = Dataset(table, body), None
+    found = records_of(own, table, SurveyOptions())
+    # The filter may name columns that only the records or the design have.
+    with suppress(TableError) if found or body.design else nullcontext():
+        dataset = matching(dataset, body.where)
+    for each in filter(None, (found, dataset.sites)):
+        if each.find(body.year) is not None:
+            with suppress(TableError):
+                dates = np.unique(years_in(each, body.year))
+                years = (
+                    dates[~np.isnan(dates)] if 0 < (~np.isnan(dates)).sum() <= MOST_YEARS else None
+                )
+    columns, unit = _columns(dataset.sites), DesignDescription.read(table).extent_unit
+    if body.design is not None and needs_design(table, body):
+        drawn = FieldTable(replayed(body.design).table().rows)
+        columns += [each for each in _columns(drawn) if table.find(each["name"]) is None]
+        unit = DesignDescription.read(drawn).extent_unit
+    return {
+        "rows": len(dataset.sites),
+        "columns": columns,
+        "years": years,
+        "unit": unit.names[0] if unit and unit.names else None,
+        "record_columns": _columns(found),
+        "sheets": list(table.repeats),
+    }
 
 
 @routes.operation(
@@ -63,5 +101,6 @@ def _described(table: FieldTable, year: str) -> dict[str, Any]:
 )
 def inspect_results(body: ResultsRequest) -> dict[str, Any]:
     """Show the columns and years of tables of field results, before any is weighted."""
-    tables = (read_results(source, body) for source in several(body.results))
-    return {"tables": [_described(table, body.year) for table in tables]}
+    tables = [read_upload(source, body, body.sheet) for source in several(body.results)]
+    own = records_for(survey_options(body).get("records"), len(tables))
+    return {"tables": [_described(*pair, body) for pair in zip(tables, own, strict=True)]}

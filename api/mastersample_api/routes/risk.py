@@ -2,9 +2,8 @@
 
 from typing import Annotated, Any, Literal
 
-import pandas as pd
 from flask import Response
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from mastersample.estimation.options import RISK_MEASURES
 from mastersample.estimation.survey import Survey
@@ -12,6 +11,7 @@ from mastersample_api.web import answers
 from mastersample_api.web.field_tables import (
     TABLE_FORMATS,
     By,
+    Described,
     OneOrMore,
     SomeNames,
     SurveyRequest,
@@ -46,7 +46,7 @@ class RiskRequest(SurveyRequest):
     measure: Measures | None = Field(None, description="By default, all three.")
 
 
-class Risk(BaseModel):
+class Risk(Described):
     """Relative risk, attributable risk and risk difference."""
 
     confidence: float
@@ -74,10 +74,5 @@ def estimate_risk(query: TableQuery, body: RiskRequest) -> Response:
         survey = Survey(table, design=design, **survey_options(body))
     choices = given(body, ["response_levels", "stressor_levels", "measure"])
     with blaming("stressors", "stressor"):
-        risks = {
-            (body.response, each): survey.risk(body.response, each, body.by or None, **choices)
-            for each in body.stressors
-        }
-    keys = ["response", "stressor"]
-    sheets = {"risk": pd.concat(risks, names=keys).reset_index(keys)}
+        sheets = {"risk": survey.risk([body.response], body.stressors, body.by or None, **choices)}
     return tables_response(name, sheets, confidence=body.confidence)

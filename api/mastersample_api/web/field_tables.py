@@ -6,14 +6,20 @@ from typing import Annotated, Any
 import msgspec
 import pandas as pd
 from flask import Response
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BaseModel, BeforeValidator, Field, field_validator
 
 from mastersample.errors import LimitError, prefixed
+from mastersample.estimation.observations.levels import COUNT, LEVELS
+from mastersample.estimation.observations.tally import count_table
 from mastersample.estimation.options import SurveyOptions
+from mastersample.estimation.reports.about import ABOUT, result_sheets
+from mastersample.estimation.results.gathering import SheetName
 from mastersample.estimation.tables.field_table import FieldTable
+from mastersample.estimation.tables.reading import read_results
 from mastersample.interface.models import Model
 from mastersample.output.estimate_tables import write_tables
 from mastersample_api.serving.jobs import current_warnings
+from mastersample_api.serving.scratch import without_paths
 from mastersample_api.web import answers
 from mastersample_api.web.inputs import blaming, check_sites, given, read_frame
 from mastersample_api.web.json_bodies import json_response, records
@@ -28,6 +34,7 @@ SomeNames = Annotated[list[str], Field(min_length=1, max_length=200), OneOrMore]
 Numbers = Annotated[list[float], Field(max_length=1000), OneOrMore]
 By = Annotated[Names, Field(description="Columns whose values are the groups.")]
 Denominator = Annotated[str | None, Field(description="The column to divide by, for a ratio.")]
+Of = Annotated[str | None, Field(description="The measurement that proportions are shares of.")]
 
 _items = msgspec.json.Decoder(list[msgspec.Raw])
 
@@ -35,12 +42,20 @@ _items = msgspec.json.Decoder(list[msgspec.Raw])
 class SurveyRequest(SurveyOptions):
     """The options of a survey. A form has only text, which is read as the command reads it."""
 
-    @field_validator("stratum", "site_id", "site_use", "status", "unit", mode="before")
+    records: Source | None = Field(
+        None,
+        description="A table with a row for each tree, species or analyte: one for each table.",
+    )
+    repeat: str | None = Field(
+        None, description="Instead, the sheet of the table's file that has them."
+    )
+
+    @field_validator("stratum", "site_id", "site_use", "status", "unit", "qualifier", mode="before")
     @classmethod
     def _off(cls, value: Any) -> Any:
         return False if value == "off" else value
 
-    @field_validator("fpc", "unit_size", mode="before")
+    @field_validator("fpc", "unit_size", "plot_area", "detection_limit", mode="before")
     @classmethod
     def _not_a_column(cls, value: Any) -> Any:
         if not isinstance(value, str):
@@ -82,38 +97,62 @@ def several(source: Source, most: int = MOST_TABLES) -> list[Source]:
     return parts
 
 
-def survey_options(body: SurveyOptions) -> dict[str, Any]:
-    """The options of `Survey` that a request gives."""
-    return given(body, SurveyOptions.model_fields)
+def survey_options(body: SurveyRequest) -> dict[str, Any]:
+    """The options of `Survey` that a request gives. With several tables of records, a list."""
+    options = given(body, SurveyOptions.model_fields)
+    if body.records is not None:
+        tables = [read_upload(source, body, None) for source in several(body.records)]
+        return options | {"records": tables if len(tables) > 1 else tables[0]}
+    return options | ({} if body.repeat is None else {"records": SheetName(body.repeat)})
 
 
-def read_results(source: Source, options: SurveyOptions) -> FieldTable:
-    """The rows of a source that match the options' filter."""
+def read_upload(source: Source, options: SurveyOptions, sheet: str | None) -> FieldTable:
+    """All the rows of a source, under the name that the client gave its file."""
     with blaming(source.field, "frame"):
         table = source.opened()
         if isinstance(table, dict):
             table = read_frame(source).to_geodataframe()
-        return FieldTable.read(table, options)
+        found = read_results(table, options, sheet)
+    for each in (found, *found.repeats.values()):
+        each.name = each.name and without_paths(each.name)
+    return found
 
 
 def read_tables(sources: list[Source], options: SurveyOptions) -> list[FieldTable]:
-    """Several tables, whose rows together count towards the limit on sites."""
+    """Several tables. Unless they are long, their rows count towards the limit on sites."""
     tables: list[FieldTable] = []
     for number, source in enumerate(sources, 1):
         with prefixed(f"In table {number}: " * (len(sources) > 1)):
-            tables.append(read_results(source, options))
-        check_sites(sum(map(len, tables)), source.field)
+            tables.append(read_upload(source, options, options.sheet))
+        if options.each is None and options.per_site is None:
+            check_sites(sum(map(len, tables)), source.field)
     return tables
+
+
+class Described(BaseModel):
+    """What every result says of itself."""
+
+    about: dict[str, str] = Field({}, description="Its files, years, filter, unit and options.")
+    count: list[dict[str, Any]] = Field(
+        [], description="For each variable, what became of every surveyed site and every row."
+    )
+    levels: list[str] = Field([], description="The columns that name the levels of each.")
+
+
+def described_result(table: pd.DataFrame) -> dict[str, Any]:
+    """The members of `Described`."""
+    said = table.attrs
+    count = records(count_table(said[COUNT])) if said.get(COUNT) else []
+    return {"about": said.get(ABOUT, {}), "count": count, "levels": said.get(LEVELS, [])}
 
 
 def tables_response(name: str, sheets: Mapping[str, pd.DataFrame], **members: Any) -> Response:
     """Tables as JSON with more ``members``, as a workbook, or the first alone as CSV."""
-    warnings = current_warnings()
     if name == "json":
         tables = {key: records(table) for key, table in sheets.items()}
-        return json_response(members | tables | {"warnings": warnings})
-    notes = {"notes": pd.DataFrame({"note": [text.replace("`", "") for text in warnings]})}
-    whole = {**sheets, **(notes if warnings else {})}
+        said = described_result(next(iter(sheets.values())))
+        return json_response(members | tables | said | {"warnings": current_warnings()})
+    whole = result_sheets(dict(sheets), current_warnings())
     response = answers.written(
         lambda path: write_tables(whole, path, overwrite=False),
         next(iter(sheets)),

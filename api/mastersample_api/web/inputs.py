@@ -40,6 +40,8 @@ class Reading(Model):
     crs: Crs = Field(None, description=INPUT_HELP["crs"])
     layer: str | None = Field(None, description=INPUT_HELP["layer"])
     where: str | None = Field(None, max_length=10_000, description=INPUT_HELP["where"])
+    x: str | None = Field(None, description=INPUT_HELP["x"])
+    y: str | None = Field(None, description=INPUT_HELP["y"])
 
 
 class FrameOptions(Reading):
@@ -121,20 +123,23 @@ def frame_cache() -> FrameCache:
 
 
 def read_frame(
-    source: Source, crs: str | int | None = None, layer: str | None = None, where: str | None = None
+    source: Source, crs: str | int | None = None, layer: str | None = None, **reading: str | None
 ) -> Frame:
     """The frame in a source: from the cache, if the same bytes were read in the same way."""
+    given_reading = sorted((name, text) for name, text in reading.items() if text is not None)
 
     def read() -> Frame:
-        return Frame.read(source.opened(), crs=crs_from(crs), layer=layer, where=where)
+        return Frame.read(source.opened(), crs=crs_from(crs), layer=layer, **reading)
 
     with blaming(source.field, "frame"):
-        return frame_cache().get((source.digest, crs, layer, where), read)
+        return frame_cache().get((source.digest, crs, layer, *given_reading), read)
 
 
 def frame_from(source: Source, reading: Reading, *, with_raster: bool = False) -> Frame:
     """The frame of a request. A frame keeps its rasters, so one for a raster is not the cache's."""
-    frame = read_frame(source, reading.crs, reading.layer, reading.where)
+    frame = read_frame(
+        source, reading.crs, reading.layer, where=reading.where, x=reading.x, y=reading.y
+    )
     return copy.copy(frame) if with_raster else frame
 
 

@@ -9,13 +9,13 @@ from scipy.special import ndtr
 
 from mastersample.core.arrays import Floats, Ints
 from mastersample.core.progress import tracked
-from mastersample.errors import collected_warnings, listing, warn
-from mastersample.estimation.analyses.occasions import Panels, Series, series_of
+from mastersample.errors import collected_warnings, listing, prefixed, warn
+from mastersample.estimation.analyses.occasions import Panels, Question, Series
 from mastersample.estimation.analyses.status import check_weights
+from mastersample.estimation.design.checks import check_extent
 from mastersample.estimation.design.fallbacks import Fallbacks, gathering, named_group
 from mastersample.estimation.design.survey_design import Domain, Linearisation
 from mastersample.estimation.fieldwork import Fieldwork
-from mastersample.estimation.observations.variables import check_complete
 from mastersample.estimation.variance.estimators import Notice, Variances
 from mastersample.estimation.variance.limits import Error, multiplier, p_values, t_limits
 
@@ -136,7 +136,7 @@ class _Comparison:
         height, rows = max(len(first.results), len(second.results)), []
         blocks = before.blocks(old.rows, height), after.blocks(new.rows, height)
         for was, now in zip(*blocks, strict=True):
-            a, b = old.estimate(series.statistic, *was), new.estimate(series.statistic, *now)
+            a, b = series.estimate(0, old, was), series.estimate(1, new, now)
             error = self._error(a, b, [each.of(old.name) for each in fallbacks])
             if before.key is None and error.std_error[0] <= 1e-9 * np.abs(a.influence.z).max():
                 fallbacks[2].add("unchanging", named_group(old.name))
@@ -173,8 +173,9 @@ def _table(series: Series, by: Any, revisits: str, level: float) -> pd.DataFrame
     if lone := sorted(set(groups) ^ set(others)):
         warn(f"{variable}: only one survey has values in {listing(lone)}, which is left out.")
     if series.is_total:
-        check_complete(before)
-        check_complete(after)
+        for work in series.works:
+            with prefixed(work.prefix):
+                check_extent(work.source)
         _check_frames(before.work, after.work)
     comparison = _Comparison(series, revisits, level)
     first, second = (work.records for work in series.works)
@@ -192,14 +193,16 @@ def _table(series: Series, by: Any, revisits: str, level: float) -> pd.DataFrame
     return table
 
 
-def changes(
-    works: list[Fieldwork], asked: tuple[Any, str | None, Any], *choices: Any
-) -> pd.DataFrame:
-    """The table of `change`, for the arguments of `series_of`, and groups, revisits and a level."""
-    table = _table(series_of(works, *asked), *choices)
-    if works[0].design.conventions.for_tests() != works[0].design.conventions:
-        # The same sites give the same warnings, which have been heard.
-        with collected_warnings():
-            strict = series_of([work.for_tests() for work in works], *asked)
-            table["p_value"] = _table(strict, *choices)["p_value"]
-    return table
+def changes(works: list[Fieldwork], question: Question, *choices: Any) -> pd.DataFrame:
+    """The table of `change`, for some groups, a way with revisits and a level."""
+
+    def analysis(works: list[Fieldwork]) -> list[pd.DataFrame]:
+        table = _table(question.series(works), *choices)
+        if works[0].design.conventions.for_tests() != works[0].design.conventions:
+            # The same sites give the same warnings, which have been heard.
+            with collected_warnings():
+                strict = question.series([work.for_tests() for work in works])
+                table["p_value"] = _table(strict, *choices)["p_value"]
+        return [table]
+
+    return question.analysed(works, analysis)[0]

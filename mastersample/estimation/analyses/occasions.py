@@ -4,25 +4,31 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from statistics import fmean
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
+import pandas as pd
 
 from mastersample.core.arrays import Floats, Ints, sums
+from mastersample.core.labels import Labels, checked
 from mastersample.core.names import natural_order
 from mastersample.errors import EstimateError, listing, prefixed
 from mastersample.estimation import statistics
+from mastersample.estimation.analyses.status import with_unit
 from mastersample.estimation.design.survey_design import Domain, Linearisation, Statistic
-from mastersample.estimation.fieldwork import Fieldwork
+from mastersample.estimation.fieldwork import Fieldwork, in_one_unit
+from mastersample.estimation.observations.levels import Analysis, analysed, columns_of
 from mastersample.estimation.observations.variables import (
     Variable,
     categorical,
     categories_of,
     numeric,
 )
-from mastersample.estimation.options import OF_CATEGORIES, OVER_TIME, check_denominator
+from mastersample.estimation.options import OF_CATEGORIES, OVER_TIME, check_partners
+from mastersample.estimation.results.measurements import Distribution
 from mastersample.estimation.sources.revisits import site_numbers
-from mastersample.estimation.statistics import STATISTIC_OF, Distribution
+from mastersample.estimation.statistics import STATISTIC_OF
+from mastersample.estimation.tables.field_table import NO_ROWS
 from mastersample.estimation.variance.estimators import Variance, ignore_fallbacks
 from mastersample.estimation.variance.layout import stacked
 from mastersample.estimation.variance.limits import Error
@@ -43,9 +49,20 @@ class Series(NamedTuple):
     def is_share(self) -> bool:
         return self.statistic is statistics.mean and all(each.is_share for each in self.variables)
 
+    def estimate(self, occasion: int, group: Domain, values: list[Floats]) -> Linearisation:
+        """The statistic on one occasion, from some of its variable's `arguments`."""
+        variable, statistic = self.variables[occasion], self.statistic
+        if self.name == "median":
+            statistic = partial(statistic, of=variable.measurement)
+        return group.estimate(
+            statistic if variable.denominator is None else statistics.ratio, *values
+        )
+
     def domains(self, by: Any) -> list[list[Domain]]:
         """Each occasion's groups."""
-        return _each(self.variables, lambda variable: variable.domains(by), self.works)
+        found = _each(self.variables, lambda variable: variable.domains(by), self.works)
+        checked(Labels(sorted({group.name for own in found for group in own}), NO_ROWS), by)
+        return found
 
     @property
     def works(self) -> list[Fieldwork]:
@@ -69,27 +86,60 @@ def _each(items: list[Any], function: Callable[[Any], Any], works: list[Fieldwor
     return found
 
 
-def series_of(works: list[Fieldwork], variable: Any, name: str | None, denominator: Any) -> Series:
-    """A variable in several surveys. Each gets every category that any of them found."""
-    if name is None:
-        is_numeric = works[0].results.is_numeric(variable, "variable", works[0].design.surveyed)
-        name = "ratio" if denominator is not None else "mean" if is_numeric else "proportions"
-    if name not in OVER_TIME:
-        raise EstimateError(
-            f"`statistic` cannot be {name!r}. Use one of: {listing(OVER_TIME)}.", field="statistic"
+class Question(NamedTuple):
+    """What is to be compared over occasions: a statistic of a variable."""
+
+    variable: Any
+    statistic: str
+    denominator: Any
+    of: Any
+
+    @classmethod
+    def asked(
+        cls, work: Fieldwork, variable: Any, name: str | None, denominator: Any, of: Any
+    ) -> Self:
+        """The question, with the statistic that suits the variable if none is named."""
+        if name is None:
+            is_numeric = of is None and work.values.is_numeric(variable)
+            name = "ratio" if denominator is not None else "mean" if is_numeric else "proportions"
+        if name not in OVER_TIME:
+            raise EstimateError(
+                f"`statistic` cannot be {name!r}. Use one of: {listing(OVER_TIME)}.",
+                field="statistic",
+            )
+        check_partners([name], denominator, of)
+        return cls(variable, name, denominator, of)
+
+    def analysed(self, works: list[Fieldwork], analysis: Analysis) -> list[pd.DataFrame]:
+        """An analysis of the surveys, once they are in one unit and their rows are counted."""
+        totals = self.statistic in ("total", "extent")
+        if totals or any(work.source.options.plot_area is not None for work in works):
+            works = in_one_unit(works)
+        names, kind = columns_of(
+            works[0], self.variable, [self.statistic], self.denominator, self.of
         )
-    check_denominator([name], denominator)
-    statistic = STATISTIC_OF[name]
-    if name == "median" and not works[0].design.conventions.small_sample_limits:
-        statistic = partial(statistics.median, read=Distribution.interpolated)
-    read = partial(numeric, variable=variable, denominator=denominator)
-    if name in OF_CATEGORIES:
-        found = _each(works, partial(categories_of, variable=variable), works)
-        names = list(dict.fromkeys(text for texts in found for text in texts))
-        if len(names) > len(found[0]):
-            names.sort(key=natural_order)
-        read = partial(categorical, variable=variable, names=names)
-    return Series(name, statistic, _each(works, read, works))
+        tables = analysed(works, names, analysis, totals=totals, kind=kind)
+        return [with_unit(tables[0], works[0]), *tables[1:]] if totals else tables
+
+    def series(self, works: list[Fieldwork]) -> Series:
+        """The variable in each survey. Each gets every category that any of them found."""
+        name, statistic = self.statistic, STATISTIC_OF[self.statistic]
+        if name == "median" and not works[0].design.conventions.small_sample_limits:
+            statistic = partial(statistics.median, read=Distribution.interpolated)
+        read = partial(numeric, variable=self.variable, denominator=self.denominator)
+        if name in OF_CATEGORIES:
+            found = _each(works, partial(categories_of, variable=self.variable), works)
+            names = list(dict.fromkeys(text for texts in found for text in texts))
+            if len(names) > len(found[0]):
+                names.sort(key=natural_order)
+            read = partial(
+                categorical,
+                variable=self.variable,
+                names=names,
+                of=self.of,
+                totals=name == "extent",
+            )
+        return Series(name, statistic, _each(works, read, works))
 
 
 class Panels:

@@ -11,9 +11,10 @@ from mastersample.core.progress import tracked
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.analyses.status import table_by_group
 from mastersample.estimation.design.fallbacks import Fallbacks, gathering, named_group
-from mastersample.estimation.design.survey_design import ALL, Domain
+from mastersample.estimation.design.survey_design import ALL, Domain, Linearisation
 from mastersample.estimation.observations.variables import BLOCK, Variable, number_list
-from mastersample.estimation.statistics import Distribution, mean
+from mastersample.estimation.results.measurements import Measurement
+from mastersample.estimation.statistics import mean
 from mastersample.estimation.variance.estimators import Notice
 from mastersample.estimation.variance.limits import multiplier
 
@@ -21,20 +22,20 @@ PERCENTS = (5, 10, 25, 50, 75, 90, 95)
 _FEWEST_UNBIASED = 25
 
 
-def _indicators(values: Floats, limits: Floats) -> list[Floats]:
-    step = max(1, BLOCK // len(values))
+def _shares_below(group: Domain, values: Measurement, limits: Floats) -> list[Linearisation]:
+    step = max(1, BLOCK // len(group.rows))
     blocks = (limits[i : i + step] for i in range(0, len(limits), step))
-    return [(values[:, None] <= block).astype(float) for block in blocks]
+    return [group.estimate(mean, values.at_or_below(group.rows, group.weight, b)) for b in blocks]
 
 
 def _published(
-    group: Domain, values: Floats, shares: Floats, confidence: float, notice: Notice
+    group: Domain, values: Measurement, shares: Floats, confidence: float, notice: Notice
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """spsurvey's percentiles, standard errors and limits, which rest on the SRS variance."""
-    found = Distribution.of(values, group.weight)
+    found = values.distribution(group.rows, group.weight)
     estimate = found.interpolated(shares)
     group = replace(group, design=group.design.for_published_percentiles)
-    parts = [group.estimate(mean, each) for each in _indicators(values, estimate)]
+    parts = _shares_below(group, values, estimate)
     draws = parts[0].estimator.first_stage
     t = multiplier(confidence, max(1, len(draws) - len(np.unique(draws.stratum))))
     margin = t * np.sqrt(np.concatenate([part.variance(notice) for part in parts]))
@@ -43,13 +44,13 @@ def _published(
 
 
 def _woodruff(
-    group: Domain, values: Floats, shares: Floats, level: float, fallbacks: Fallbacks
+    group: Domain, values: Measurement, shares: Floats, level: float, fallbacks: Fallbacks
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    found = Distribution.of(values, group.weight)
+    found = values.distribution(group.rows, group.weight)
     estimate, size = found.at(shares), group.effective_sample_size
     # The design's precision is measured where the sample has sites on both sides.
     probes = found.at(shares.clip(min(5 / size, 0.5), max(1 - 5 / size, 0.5)))
-    parts = [group.estimate(mean, each) for each in _indicators(values, probes)]
+    parts = _shares_below(group, values, probes)
     errors = [part.error(fallbacks.of(group.name), shaped=False) for part in parts]
     below = np.concatenate([part.estimate for part in parts])
     variance = np.concatenate([error.variance * error.stretch for error in errors])
@@ -65,12 +66,12 @@ def _woodruff(
     )
 
     def tell(kind: str, which: Bools) -> None:
-        if which.any() and np.ptp(values) > 0:
+        if which.any() and len(found.values) > 1:
             names = listing(f"{100 * share:g}%" for share in shares[which])
             fallbacks.add(kind, f"the percentile at {names} in {named_group(group.name)}")
 
     tell("tail", unbounded := np.maximum(shares, 1 - shares) ** size > 1 - level)
-    if size < _FEWEST_UNBIASED - 1e-9 and np.ptp(values) > 0 and not unbounded.any():
+    if size < _FEWEST_UNBIASED - 1e-9 and len(found.values) > 1 and not unbounded.any():
         fallbacks.add("few values", named_group(group.name))
     is_coarse = np.diff(found.cdf, prepend=0)[found.reaching(shares)] > np.maximum(margin, 0.1)
     tell("steps", found.is_step(shares) & is_coarse & (upper > lower))
@@ -85,11 +86,13 @@ def percentiles(
     if ((percents < 0) | (percents > 100)).any():
         raise EstimateError("Give `percents` from 0 to 100, such as 50.", field="percents")
     conventions, shares = work.design.conventions, percents / 100
+    values = measure.measurement
+    assert values is not None
     with gathering(work.records, measure.name) as fallbacks:
         groups = measure.domains(by, fallbacks)
         for group in tracked("Estimating", groups):
             own = measure.values(group.rows)
-            asked, is_centred = (group, own, shares, confidence), symmetric
+            asked, is_centred = (group, values, shares, confidence), symmetric
             if not conventions.small_sample_limits:
                 estimate, error, lower, upper = _published(*asked, fallbacks.of(group.name))
                 is_centred = group.name != ALL if symmetric is None else symmetric

@@ -1,13 +1,14 @@
 """Relative risk, attributable risk and risk difference (Dumelle et al. 2023, section 3.3)."""
 
 from dataclasses import replace
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mastersample.core.arrays import Floats, Ints
-from mastersample.core.labels import checked
+from mastersample.core.labels import Labels, checked
 from mastersample.core.progress import tracked
 from mastersample.errors import EstimateError, listing, warn
 from mastersample.estimation import statistics
@@ -16,9 +17,10 @@ from mastersample.estimation.design.fallbacks import gathering, named_group
 from mastersample.estimation.design.survey_design import ALL, Domain
 from mastersample.estimation.fieldwork import Fieldwork
 from mastersample.estimation.observations.domains import domains_of
+from mastersample.estimation.observations.levels import analysed, stack
 from mastersample.estimation.observations.variables import check_values
 from mastersample.estimation.options import RISK_MEASURES
-from mastersample.estimation.tables.field_table import as_list
+from mastersample.estimation.tables.field_table import NO_ROWS, as_list
 from mastersample.estimation.variance.estimators import Notice
 from mastersample.estimation.variance.limits import Error, multiplier, share_limits
 
@@ -33,9 +35,19 @@ class _Condition(NamedTuple):
 
 
 def _condition(work: Fieldwork, name: Any, levels: Any, role: str) -> _Condition:
-    labels, option = work.results.labels(name, role), f"{role}_levels"
-    check_values(work, name, labels.codes >= 0)
-    found = checked(labels.among(work.design.surveyed), name).names
+    option, own = f"{role}_levels", work.values.categories(name)
+    check_values(work, name, own.known)
+    if not own.is_indicator:
+        raise EstimateError(
+            f"Some sites have several values of {name}, and a risk needs one. Pick them with "
+            "`where`, or name their column of species or analytes with `each`.",
+            field=role,
+        )
+    # A level may be named though only sites that were not surveyed have it.
+    everywhere = work.values.cells(name, role).table.labels(name, role).names
+    labels = Labels(list(dict.fromkeys([*own.names, *everywhere])), np.full(len(own.known), -1))
+    labels.codes[own.site] = own.code
+    found = checked(Labels(own.names, NO_ROWS), name).names
     sides = [] if levels is None else [as_list(side) for side in as_list(levels)]
     if len(sides) not in (1, 2) or not all(sides):
         raise EstimateError(
@@ -174,4 +186,20 @@ def risks(
         for group in tracked("Estimating", groups):
             rows += _rows(group, cells, confidence, fallbacks.of(group.name))
             check_weights(group, fallbacks)
-    return pd.DataFrame([row for name in measures for row in rows if row["measure"] == name])
+    table = pd.DataFrame([row for name in measures for row in rows if row["measure"] == name])
+    return table.assign(
+        response_levels=" against ".join(response.words),
+        stressor_levels=" against ".join(stressor.words),
+    )
+
+
+def risk_table(work: Fieldwork, responses: Any, stressors: Any, *choices: Any) -> pd.DataFrame:
+    """`risks` for each response and each stressor, which it names if either is a list."""
+    is_named = not (isinstance(responses, str) and isinstance(stressors, str))
+    tables = []
+    for pair in product(as_list(responses), as_list(stressors)):
+        for name, role in zip(pair, ("response", "stressor"), strict=True):
+            work.values.cells(name, role).table.column(name, role)
+        (table,) = analysed([work], list(pair), lambda works: [risks(works[0], pair, *choices)])  # noqa: B023
+        tables.append(table.assign(response=pair[0], stressor=pair[1]) if is_named else table)
+    return stack(tables, ["response", "stressor"])

@@ -8,9 +8,12 @@ import pandas as pd
 from mastersample.core.arrays import Floats
 from mastersample.core.progress import tracked
 from mastersample.estimation import statistics
+from mastersample.estimation.design.checks import check_extent
 from mastersample.estimation.design.fallbacks import Fallbacks, gathering, named_group
 from mastersample.estimation.design.survey_design import Domain, Statistic
-from mastersample.estimation.observations.variables import Variable, check_complete
+from mastersample.estimation.fieldwork import Fieldwork
+from mastersample.estimation.observations.domains import check_parts
+from mastersample.estimation.observations.variables import Variable
 from mastersample.estimation.variance.limits import Error, Limits, kish_size, share_limits, t_limits
 from mastersample.estimation.variance.neighbourhoods import NEIGHBOURHOOD
 
@@ -70,6 +73,11 @@ def _limits(
             return lower, upper
     elif not variable.is_share:
         lower, upper = t_limits(estimate, error, confidence)
+        if variable.key is not None and not total:
+            # A category that no site has, or all, may still have a share in the population.
+            least, most = share_limits(estimate, error, group.effective_sample_size, confidence)
+            lower = np.where(estimate == 1, least, lower)
+            upper = np.where(estimate == 0, most, upper)
     elif total:
         lower, upper = _extent_limits(variable, group, estimate, error, confidence)
     else:
@@ -77,8 +85,8 @@ def _limits(
     if variable.is_designed:
         exact = error.variance <= (1e-9 * estimate.max()) ** 2
         lower, upper = np.where(exact, estimate, lower), np.where(exact, estimate, upper)
-    most = 1 if variable.is_share and not total else np.inf
-    return (lower.clip(0, most), upper.clip(0, most)) if variable.is_amount else (lower, upper)
+    top = 1 if (variable.is_share or variable.key is not None) and not total else np.inf
+    return (lower.clip(0, top), upper.clip(0, top)) if variable.is_amount else (lower, upper)
 
 
 def check_weights(group: Domain, fallbacks: Fallbacks, weight: Floats | None = None) -> None:
@@ -107,9 +115,11 @@ def estimates(variable: Variable, statistic: Statistic, by: Any, confidence: flo
     """A statistic of each of a variable's columns, in each group."""
     work, design = variable.work, variable.work.design
     total = statistic is statistics.total
+    statistic = statistic if variable.denominator is None else statistics.ratio
     indicators = variable.key is not None
     if total:
-        check_complete(variable)
+        check_extent(work.source)
+        check_parts(by)
     has_t_limits = not variable.is_share or (total and not design.extent_is_fixed)
     shaped = has_t_limits and design.conventions.small_sample_limits
     parts = []
@@ -127,13 +137,19 @@ def estimates(variable: Variable, statistic: Statistic, by: Any, confidence: flo
                     error = error._replace(freedom=error.of_mean(weight, 2).freedom)
                 estimate = found.estimate.clip(0, 1) if indicators and not total else found.estimate
                 limits = _limits(variable, group, estimate, error, confidence, total)
+                present = values if variable.is_share else values > 0
                 count = (
-                    design.visit_share[group.rows] @ values if indicators else [group.site_count]
+                    design.visit_share[group.rows] @ present if indicators else [group.site_count]
                 )
                 parts.append((count, estimate, error.std_error, *limits))
                 if not indicators and error.variance[0] <= (1e-12 * estimate[0]) ** 2:
                     _check_no_error(variable, group, values, fallbacks)
             if not variable.is_share or (variable.is_extent and not design.extent_is_fixed):
                 check_weights(group, fallbacks, found.denominators)
-    table, unit = table_by_group(groups, variable.key, parts), work.source.extent_unit
-    return table.assign(extent_unit=unit) if total and unit else table
+    table = table_by_group(groups, variable.key, parts)
+    return with_unit(table, work) if total else table
+
+
+def with_unit(table: pd.DataFrame, work: Fieldwork) -> pd.DataFrame:
+    """Totals or extents, with the unit of the weights."""
+    return table.assign(extent_unit=work.source.extent_unit or "not stated")

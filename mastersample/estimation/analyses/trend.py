@@ -19,6 +19,7 @@ from mastersample.estimation.analyses.percentiles import percentiles
 from mastersample.estimation.analyses.status import estimates
 from mastersample.estimation.design.fallbacks import named_group
 from mastersample.estimation.design.survey_design import ALL, Linearisation
+from mastersample.estimation.observations.levels import as_series
 from mastersample.estimation.options import TREND_METHODS
 from mastersample.estimation.variance.limits import multiplier
 from mastersample.output import plots
@@ -65,10 +66,7 @@ class Trend:
         """Plot the yearly estimates and the lines, with their limits. With a path, save it."""
 
         def by_series(table: pd.DataFrame) -> pd.DataFrame:
-            if "category" not in table:
-                return table
-            groups = table["group"] + ": " if self.yearly["group"].nunique() > 1 else ""
-            return table.assign(group=groups + table["category"])
+            return as_series(table, [name for name in ("variable", "category") if name in table])
 
         names = {
             "x": "Year",
@@ -143,14 +141,13 @@ def _year_weights(rows: pd.DataFrame, method: str, subject: str) -> Floats:
 def _sums(over: Series, by: Any) -> dict[tuple[str, ...], list[tuple[Linearisation, Ints]]]:
     """For each group and category, its yearly estimates as sums over sites, and those sites."""
     series: dict[tuple[str, ...], list[tuple[Linearisation, Ints]]] = {}
-    for measure, numbers, groups in zip(
-        over.variables, over.site_numbers(), over.domains(by), strict=True
-    ):
+    occasions = zip(over.variables, over.site_numbers(), over.domains(by), strict=True)
+    for occasion, (measure, numbers, groups) in enumerate(occasions):
         keys = [()] if measure.key is None else [(name,) for name in measure.key[1]]
         for group in groups:
             for place, key in enumerate(keys):
                 values = measure.arguments(group.rows, slice(place, place + 1))
-                linear = group.estimate(over.statistic, *values)
+                linear = over.estimate(occasion, group, values)
                 series.setdefault((group.name, *key), []).append((linear, numbers))
     return series
 
@@ -236,8 +233,10 @@ def _yearly(years: list[float], over: Series, by: Any, level: float) -> pd.DataF
     return table.sort_values("group", key=lambda g: g.map(places), kind="stable", ignore_index=True)
 
 
-def fit_trend(years: list[float], over: Series, by: Any, method: str, level: float) -> Trend:
-    """The slope of each series of yearly estimates, and its line."""
+def fit_trend(
+    years: list[float], over: Series, by: Any, method: str, level: float
+) -> list[pd.DataFrame]:
+    """The slope of each series of yearly estimates; those estimates; and the lines."""
     yearly, variable = _yearly(years, over, by, level), over.variables[0].name
     conventions, start = over.works[0].design.conventions, min(years)
     visits = _visits(years, over, by) if method == "mixed" else None
@@ -269,4 +268,4 @@ def fit_trend(years: list[float], over: Series, by: Any, method: str, level: flo
     if conventions.small_sample_limits and all(measure.is_amount for measure in over.variables):
         most = 1 if over.is_share else np.inf
         fitted[["lower", "upper"]] = fitted[["lower", "upper"]].clip(0, most)
-    return Trend(pd.DataFrame(slopes), yearly, fitted, variable, over.name, method, level)
+    return [pd.DataFrame(slopes), yearly, fitted]

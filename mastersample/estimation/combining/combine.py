@@ -1,17 +1,43 @@
 """Several programmes, estimated as one."""
 
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import pandas as pd
+
+from mastersample.core.text import TEXT
 from mastersample.errors import EstimateError, listing, noted, warn
-from mastersample.estimation.combining.table import combined_table
+from mastersample.estimation.combining.programmes import check_elements, has_results, programmes_of
+from mastersample.estimation.combining.table import combined_dataset
+from mastersample.estimation.fieldwork import Fieldwork, in_one_unit
 from mastersample.estimation.options import SurveyOptions
+from mastersample.estimation.reports.about import years_of
 from mastersample.estimation.survey import Survey
 from mastersample.interface.keywords import Option, keywords_of, takes
 from mastersample.readers.statuses import SURVEYED
 from mastersample.sampling.rules.uses import NEAR
 
 #: The options that the combined survey takes from its parts, which must agree on them.
-_INHERITED = ("population", "variance", "confidence", "weight_class", "debias", "domains")
+_INHERITED: tuple[str, ...] = (
+    "population",
+    "variance",
+    "confidence",
+    "weight_class",
+    "debias",
+    "domains",
+)
+_INHERITED += (
+    "each",
+    "per_site",
+    "absent",
+    "plot_area",
+    "nondetects",
+    "qualifier",
+    "detection_limit",
+)
 #: The options that can be given for the combined survey.
-COMBINED_OPTIONS = (*_INHERITED, "visits", "missing")
+COMBINED_OPTIONS = (*_INHERITED, "visits", "missing", "extent_unit")
 
 
 @takes(*keywords_of(SurveyOptions, *COMBINED_OPTIONS), error=EstimateError)
@@ -32,8 +58,8 @@ def combine(*surveys: Survey, **options: Option) -> Survey:
     Returns
     -------
     Survey
-        Its ``sites`` say which ``survey`` each is from, counted from 1. Extents are in the first
-        survey's units. A site with no value counts as not surveyed.
+        Its ``sites`` say which ``survey`` each is from, counted from 1. Extents are in the largest
+        of the surveys' units. A site with no value counts as not surveyed.
 
     Examples
     --------
@@ -53,7 +79,8 @@ def combine(*surveys: Survey, **options: Option) -> Survey:
         raise EstimateError(
             "Give two surveys or more to combine, each as Survey(table, design=design_file)."
         )
-    surveys = tuple(part for survey in surveys for part in survey._parts or [survey])
+    works = [part for survey in surveys for part in survey.fieldwork.parts or [survey.fieldwork]]
+    each = [work.source.options for work in works]
     if unknown := set(options) - set(COMBINED_OPTIONS):
         raise EstimateError(
             f"Surveys cannot be combined with `{min(unknown)}`. The options of the whole are: "
@@ -61,29 +88,64 @@ def combine(*surveys: Survey, **options: Option) -> Survey:
             field=min(unknown),
         )
     for name in ("compat", "calibrate", "frame_size"):
-        if any(getattr(survey.options, name) is not None for survey in surveys):
+        if any(getattr(own, name) is not None for own in each):
             raise EstimateError(
                 f"Combining weights the sites afresh, so `{name}` would be lost. Leave it out.",
                 field=name,
             )
     for name in set(_INHERITED) - set(options):
-        options[name], *others = {getattr(survey.options, name) for survey in surveys}
-        if others:
+        options[name], *others = (getattr(own, name) for own in each)
+        if any(other != options[name] for other in others):
             raise EstimateError(
                 f"The surveys differ in `{name}`. Give it for the whole.", field=name
             )
-    if any(survey.options.visits for survey in surveys):
+    if any(own.visits for own in each):
         options.setdefault("visits", "average")
-    works = [survey.fieldwork for survey in surveys]
-    table = combined_table(works, averaged=options.get("visits") is not None)
-    whole = Survey(table, **{"missing": "not surveyed", **options})
-    whole._parts = surveys
-    for number, work in enumerate(works, 1):
-        whole.fieldwork.notes.extend(f"In survey {number}: {note}" for note in work.notes)
-        if (near := (work.records.use == NEAR) & (work.records.status == SURVEYED)).any():
-            with noted(whole.fieldwork.notes):
-                warn(
-                    f"In survey {number}, the near sites in {work.results.named(near)} are left "
-                    "out, and the sites that they replaced count as not surveyed."
-                )
+    if all(own.missing == "zero" for own in each):
+        options.setdefault("missing", "zero")
+    is_explained = "missing" in options or all(w.values.dataset.blanks_are_explained for w in works)
+    notes = [f"In survey {n}: {text}" for n, w in enumerate(works, 1) for text in w.warnings]
+    with noted(notes):
+        programmes = programmes_of(works)
+        check_elements(programmes)
+        unit = options.pop("extent_unit", None) or in_one_unit(works)[0].source.extent_unit
+        _check_parts(works)
+        options = {"missing": "not surveyed", **options}
+        # The survey's unit may have no name that the option takes.
+        settings = SurveyOptions(**options).model_copy(update={"extent_unit": unit})
+        dataset: Any = combined_dataset(programmes, settings)
+        whole = Survey(replace(dataset, blanks_are_explained=is_explained), **options)
+    whole.fieldwork = replace(
+        whole.fieldwork, parts=tuple(works), warnings=tuple(notes), notes=notes
+    )
     return whole
+
+
+def _check_parts(works: list[Fieldwork]) -> None:
+    """Refuse one table given twice, and warn of surveys that may not belong together."""
+    for (i, first), (j, second) in combinations(enumerate(works, 1), 2):
+        a, b = (work.results.table.iloc[work.design.surveyed] for work in (first, second))
+        if len(a) == len(b) and list(a) == list(b):
+            a, b = (pd.util.hash_pandas_object(t.astype(TEXT), index=False) for t in (a, b))
+            if set(a) == set(b):
+                raise EstimateError(
+                    f"Surveys {i} and {j} are the same table twice. Give each programme once."
+                )
+    years = {number: years_of(work) for number, work in enumerate(works, 1) if years_of(work)}
+    if any(not set(a) & set(b) for a, b in combinations(years.values(), 2)):
+        warn(
+            "The surveys are of different years: "
+            + "; ".join(f"survey {number} of {listing(own)}" for number, own in years.items())
+            + ". The estimates mix those times. To compare them, estimate the change."
+        )
+    for number, work in enumerate(works, 1):
+        if (near := (work.records.use == NEAR) & (work.records.status == SURVEYED)).any():
+            warn(
+                f"In survey {number}, the near sites in {work.results.named(near)} are left out, "
+                "and the sites that they replaced count as not surveyed."
+            )
+        if work.records.status_column is None and not has_results(work):
+            warn(
+                f"Survey {number} has no statuses and no results, but its {len(work):,} base sites "
+                "count as surveyed. Give its filled-in table, or leave it out."
+            )

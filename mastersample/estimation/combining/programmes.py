@@ -102,8 +102,23 @@ class Programme:
         """The rows' other columns."""
         records, table = self.work.records, self.work.results.table
         read = {records.id_column, records.use_column, records.status_column, records.weight_column}
+        read |= self.work.values.dataset.varying or set()
         kept = [name for name in table if plain_name(name) not in _OURS and name not in read]
         return table[kept].iloc[self.rows].reset_index(drop=True).reindex(range(len(self.xy)))
+
+
+def programmes_of(works: list[Fieldwork]) -> list[Programme]:
+    """Some surveys, all in the CRS of the first."""
+    first = Programme(works[0], 1, None)
+    return [first, *(Programme(w, n, first.coverage.crs) for n, w in enumerate(works[1:], 2))]
+
+
+def has_results(work: Fieldwork) -> bool:
+    """Whether a survey has any value that its design did not write."""
+    assert work.source.sample is not None
+    drawn = {*_OURS, "label", "sitelabel", *map(plain_name, work.source.sample.frame.attributes)}
+    own = work.results.table[[name for name in work.results.table if plain_name(name) not in drawn]]
+    return work.values.dataset.records is not None or bool(own.notna().any(axis=None))
 
 
 def _is_one_order(a: Programme, b: Programme) -> bool:
@@ -121,16 +136,21 @@ def _is_one_order(a: Programme, b: Programme) -> bool:
     return True
 
 
-def shared_orders(programmes: list[Programme]) -> Ints:
-    """For each survey, the first that comes from the same list."""
-    orders = np.arange(len(programmes))
-    for (i, a), (j, b) in combinations(enumerate(programmes), 2):
+def check_elements(programmes: list[Programme]) -> None:
+    """Refuse surveys of different kinds of thing, such as an area and a list of lakes."""
+    for a, b in combinations(programmes, 2):
         if a.elements != b.elements:
             raise EstimateError(
                 f"The frames cannot be related: survey {a.name} samples {a.elements}, "
                 f"and survey {b.name} {b.elements}. Estimate each on its own.",
                 field="design",
             )
+
+
+def shared_orders(programmes: list[Programme]) -> Ints:
+    """For each survey, the first that comes from the same list."""
+    orders = np.arange(len(programmes))
+    for (i, a), (j, b) in combinations(enumerate(programmes), 2):
         if _is_one_order(a, b):
             orders[j] = min(orders[j], orders[i])
             continue

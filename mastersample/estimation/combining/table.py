@@ -15,9 +15,11 @@ from mastersample.core.text import TEXT
 from mastersample.errors import EstimateError, listing
 from mastersample.estimation.combining.programmes import Programme
 from mastersample.estimation.combining.union import Union
-from mastersample.estimation.fieldwork import Fieldwork
+from mastersample.estimation.options import SurveyOptions
+from mastersample.estimation.results.dataset import Dataset
 from mastersample.estimation.tables.field_table import NO_ROWS, FieldTable
 from mastersample.readers.statuses import NON_TARGET, STATUSES, SURVEYED
+from mastersample.sampling.rules.extent_units import crs_unit
 
 #: Columns that tell of a visit, and so may differ. They are refused only if they are used.
 _OF_THE_VISIT = re.compile("crew|team|observer|year|date|day|time|visit|occasion", re.IGNORECASE)
@@ -60,11 +62,11 @@ def _statuses(union: Union, ids: pd.Series) -> Ints:
     return np.asarray(best)
 
 
-def _side_by_side(programmes: list[Programme]) -> pd.DataFrame:
-    """Every survey's measurements. A column is one column however each table spells its name."""
+def _aligned(given: list[pd.DataFrame]) -> pd.DataFrame:
+    """Some tables, one after another. A column is one however each table spells its name."""
     spelt: dict[str, Any] = {}
     tables = []
-    for table in (programme.measurements() for programme in programmes):
+    for table in given:
         keys = pd.Index([plain_name(name) or name for name in table])
         names = [
             n if twice else spelt.setdefault(k, n)
@@ -74,12 +76,56 @@ def _side_by_side(programmes: list[Programme]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def combined_table(works: list[Fieldwork], *, averaged: bool) -> FieldTable:
-    """One site table. With ``averaged``, it keeps every visit to a shared site."""
-    programmes = [Programme(works[0], 1, None)]
-    crs = programmes[0].coverage.crs
-    programmes += [Programme(work, number, crs) for number, work in enumerate(works[1:], 2)]
-    union, table = Union(programmes), _side_by_side(programmes)
+def _records(
+    union: Union, kept: Ints, ids: pd.Series, *, averaged: bool
+) -> tuple[FieldTable | None, Ints]:
+    """The records of some of the union's rows, and the place among those of each one's site.
+
+    A shared site has the records of whichever survey has any.
+    """
+    datasets = [programme.work.values.dataset for programme in union.programmes]
+    if all(dataset.records is None for dataset in datasets):
+        return None, NO_ROWS
+    tables, rows, start = [], [], 0
+    for programme, dataset in zip(union.programmes, datasets, strict=True):
+        if dataset.records is not None:
+            place = pd.Index(programme.rows).get_indexer(dataset.site_of)
+            used = (place >= 0) & programme.work.records.visited[dataset.site_of]
+            names = [name for name in dataset.records.table if dataset.is_of_records(name)]
+            tables.append(dataset.records.table.loc[used, names])
+            rows.append(start + place[used])
+        start += len(programme.xy)
+    table, row = _aligned(tables), np.concatenate(rows)
+    numbers = table.select_dtypes("number").dropna(axis=1).assign(count=1)
+    sums = (
+        numbers.drop(columns=[n for n in numbers if _OF_THE_VISIT.search(str(n))])
+        .groupby(row)
+        .sum()
+    )
+    first = pd.Series(sums.index, sums.index).groupby(union.place[sums.index]).first()
+    differ = ~np.isclose(sums, sums.loc[first[union.place[sums.index]]]).all(axis=1)
+    if differ.any() and not averaged:
+        raise EstimateError(
+            "The surveys give different records for "
+            f"{listing(ids[sums.index[differ]].unique(), 5)}. Correct them, keep one survey's, or "
+            "set `visits` to average.",
+            field="visits",
+        )
+    source = np.where(np.isin(kept, row), kept, first.reindex(union.place[kept], fill_value=-1))
+    pairs = (
+        pd.DataFrame({"row": source})
+        .reset_index()
+        .merge(pd.DataFrame({"row": row}).reset_index(), on="row")
+    )
+    return FieldTable(table.iloc[pairs["index_y"]].reset_index(drop=True)), pairs[
+        "index_x"
+    ].to_numpy()
+
+
+def combined_dataset(programmes: list[Programme], options: SurveyOptions) -> Dataset:
+    """One site table, with any records. With `visits`, it keeps every visit to a shared site."""
+    crs, averaged = programmes[0].coverage.crs, options.visits is not None
+    union, table = Union(programmes), _aligned([each.measurements() for each in programmes])
     ids = pd.Series(np.concatenate([p.ids for p in programmes])[union.owner], dtype=TEXT)
     status, disputed = _statuses(union, ids), {} if averaged else _disputes(union, table, ids)
     best_first = table.iloc[np.argsort(union.status, kind="stable")]
@@ -96,14 +142,14 @@ def combined_table(works: list[Fieldwork], *, averaged: bool) -> FieldTable:
     )
     strata, weight, description = union.design()
     first = programmes[0].sample
-    if (unit := first.design.extent_unit) is not None:
-        description = replace(description, extent_unit=Labels([unit], 0 * union.owner))
+    unit = crs_unit(first.frame, first.design).name()
+    description = replace(description, extent_unit=Labels([unit], 0 * union.owner))
     x, y = union.xy[union.owner].T.copy()
     lon, lat = transform(x, y, crs, LON_LAT)
     columns = {"site_id": ids, "survey": surveys.to_numpy()[union.place]}
     columns |= {
         "stratum": strata[union.owner],
-        "weight": weight[union.owner] * first.realised.unit_scale,
+        "weight": weight[union.owner],
     }
     columns |= {"status": np.array(STATUSES)[status], "x": x, "y": y, "lon": lon, "lat": lat}
     table = pd.concat(
@@ -115,4 +161,7 @@ def combined_table(works: list[Fieldwork], *, averaged: bool) -> FieldTable:
         # A visit that failed is no visit, unless it is all that its draw has.
         visited = union.status == SURVEYED
         is_first = visited | (is_first & ~np.isin(union.owner, union.owner[visited]))
-    return FieldTable(table[is_first].reset_index(drop=True), None, disputed)
+    sites = FieldTable(table[is_first].reset_index(drop=True), None, disputed)
+    return Dataset(
+        sites, options, *_records(union, np.flatnonzero(is_first), ids, averaged=averaged)
+    )

@@ -1,5 +1,7 @@
 """Warnings of fieldwork that was out of order, and of tables and designs that do not belong."""
 
+import re
+
 import numpy as np
 from scipy.special import chdtrc
 
@@ -8,8 +10,9 @@ from mastersample.core.labels import Labels
 from mastersample.errors import listing, warn
 from mastersample.estimation.design.survey_design import SurveyDesign
 from mastersample.estimation.design.weights import Weights
+from mastersample.estimation.options import SurveyOptions
+from mastersample.estimation.results.ids import places_in
 from mastersample.estimation.sources.completeness import Doubt, doubt_of_extent, listed_share
-from mastersample.estimation.sources.matching import places_in
 from mastersample.estimation.sources.records import Records
 from mastersample.estimation.sources.source import Source
 from mastersample.readers.statuses import NOT_EVALUATED, NOT_SURVEYED, SURVEYED
@@ -23,11 +26,35 @@ _SELDOM = 0.002
 # No order keeps all of so many sites this far apart, as a share of their usual distance.
 _FEWEST_SPACED, _SPACED = 20, 0.8
 
+# One occasion's panels may hold a small part of the frame, but not under one part in this many.
+_MOST_MISFIT = 50
+_FINAL = re.compile("final|adj|calib", re.IGNORECASE)
+
 _USE_BY = "If `where` picks a subpopulation, leave it out, and give its column as `by`."
 
 
-def _check_reserves(records: Records, weights: Weights) -> None:
+def _has_every_panel(source: Source) -> bool:
+    """Whether the table lists as many base sites as its design has, if it says."""
+    records, size = source.records, source.description.base_size
+    listed = records.counts(records.strata, records.planned)[records.strata.codes]
+    return size is None or bool((listed >= size)[records.planned].all())
+
+
+def _has_all_reserves(source: Source) -> bool:
+    """Whether no panel that was due on an earlier occasion can have taken any of the reserves."""
+    records = source.records
+    evaluated = records.planned & (records.status != NOT_EVALUATED)
+    panels = records.panels()
+    seen = panels.among(np.flatnonzero(evaluated)).names
+    occasion = source.results.usual_numbers("occasion")
+    if not seen or seen == ["1"] or (occasion is not None and (occasion == 1).all()):
+        return True
+    return seen == panels.names and _has_every_panel(source)
+
+
+def _check_reserves(source: Source, weights: Weights) -> None:
     """Warn if a reserve was used while an earlier site of its class was passed over."""
+    records = source.records
     used = (records.use == OVER) & (records.status != NOT_EVALUATED)
     if not used.any():
         return
@@ -35,10 +62,14 @@ def _check_reserves(records: Records, weights: Weights) -> None:
     order = np.arange(len(used), dtype=float) if order is None else np.nan_to_num(order)
     last = np.full(len(classes.names) + 1, -np.inf)
     np.maximum.at(last, classes.codes[used], order[used])
-    due = records.use == OVER
+    due = (records.use == OVER) & _has_all_reserves(source)
     # Other panels' sites are rightly passed over, and so are sites that a near one replaced.
-    if len(records.panels().names) < 2 and not (records.use == NEAR).any():
-        due = due | records.planned
+    if not (records.use == NEAR).any():
+        panels, latest = records.panels(), np.full(len(used) + 1, -np.inf)
+        own = np.unique(classes.codes + 1j * panels.codes, return_inverse=True)[1]
+        seen = records.planned & (records.status != NOT_EVALUATED)
+        np.maximum.at(latest, own[seen], order[seen])
+        due = due | records.planned & ((len(panels.names) < 2) | (order < latest[own]))
     unused = (records.status == NOT_EVALUATED) & (records.site == np.arange(len(used)))
     if (skipped := due & unused & (order < last[classes.codes])).any():
         warn(
@@ -144,23 +175,27 @@ def _check_sample(records: Records, sample: Sample | None) -> None:
             "another survey's design, totals and extents are wrong: give this table's own."
         )
         _check_pasted(records)
-    elif len(gone := _deleted(sample, places[places >= 0], places[evaluated])):
+    elif len(gone := _deleted(sample, places[places >= 0], places[evaluated], records.options)):
         remedy = "Restore those rows, with their statuses."
         warn(
             f"The table has no row for {listing(sample.roles.site_id[gone].tolist(), 8)}, though "
-            "later sites were evaluated. Totals and extents are too high if any of them is outside "
+            "later sites have one. Totals and extents are too high if any of them is outside "
             f"the population. {_USE_BY if records.options.where else remedy}"
         )
 
 
-def _deleted(sample: Sample, listed: Ints, evaluated: Ints) -> Ints:
-    """The sites with no row, of the evaluated sites' panels and earlier than one of them."""
+def _deleted(sample: Sample, listed: Ints, evaluated: Ints, options: SurveyOptions) -> Ints:
+    """The sites with no row, of the evaluated sites' panels and earlier than one that has a row."""
     roles, strata = sample.roles, sample.realised.sites.stratum
     last = np.zeros(strata.max() + 1, np.int64)
-    np.maximum.at(last, strata[evaluated], roles.draw_order[evaluated])
+    later = evaluated if options.where else listed
+    np.maximum.at(last, strata[later], roles.draw_order[later])
     due = (roles.use <= BASE) & np.isin(roles.panel, roles.panel[evaluated])
     # With panels, another occasion may have used a reserve.
-    due |= (roles.use == OVER) & (sample.realised.panels is None)
+    has_all = (
+        not options.where and np.isin(roles.panel[roles.use <= BASE], roles.panel[evaluated]).all()
+    )
+    due |= (roles.use == OVER) & (sample.realised.panels is None or has_all)
     return np.setdiff1d(np.flatnonzero(due & (roles.draw_order < last[strata])), listed)
 
 
@@ -193,9 +228,25 @@ def _doubt(source: Source) -> Doubt | None:
     options, is_checked = source.options, source.records.conventions.design_checks
     if source.sample is not None or not options.adjust:
         return None
-    doubt = doubt_of_extent(source.records, source.completeness.is_whole if is_checked else None)
+    is_whole = source.completeness.is_whole if is_checked else None
+    doubt = doubt_of_extent(
+        source.records, is_whole, not options.where and _has_every_panel(source)
+    )
     matters = options.frame_size is None or (doubt and doubt.is_missing_rows and is_checked)
     return doubt if matters else None
+
+
+def _seems_edited(source: Source, doubt: Doubt) -> bool:
+    """Whether rows are gone that may have had results.
+
+    A table with only the surveyed rows, and as many as were planned, has lost none of those.
+    """
+    records, size = source.records, source.description.base_size
+    if not doubt.is_missing_rows or source.options.where or size is None:
+        return False
+    surveyed = records.counts(records.strata, records.visited)[records.strata.codes]
+    is_short = surveyed < size * source.completeness.in_panels - 0.5
+    return bool(is_short[records.visited].any() or not records.visited.all())
 
 
 def _warn_of_doubt(source: Source, doubt: Doubt, subject: str) -> None:
@@ -219,12 +270,67 @@ def _warn_of_doubt(source: Source, doubt: Doubt, subject: str) -> None:
 def check_extent(source: Source) -> None:
     """Warn if the weights might not add up to the frame, which matters to totals."""
     is_checked = source.records.conventions.design_checks
+    if source.unit_is_assumed:
+        warn(
+            f"The table does not say the unit of its weights, so they are taken to be in "
+            f"{source.extent_unit}. Say which it is with `weight_unit`."
+        )
     if doubt := _doubt(source):
-        _warn_of_doubt(source, doubt, "Totals and extents")
+        if not _seems_edited(source, doubt):
+            _warn_of_doubt(source, doubt, "Totals and extents")
     elif source.completeness.lacks_columns and is_checked and not source.size_is_known:
         warn(
             "This site table does not say whether sites were excluded from the draw. If any "
             "were, the limits of totals and extents are too narrow. Give its `design`."
+        )
+
+
+def _check_final_weights(source: Source, design: SurveyDesign) -> None:
+    """Warn of another program's final weights that are adjusted again, or reserves left out."""
+    records, options = source.records, source.options
+    if source.sample is not None or source.results.usual("draw_order"):
+        return
+    reserves = records.use == OVER
+    if records.status_column is None and options.status is None and reserves.any():
+        if not options.adjust:
+            warn(
+                f"The table has no statuses, so its {reserves.sum():,} reserves are left out. If "
+                "every row was surveyed, turn `status` off."
+            )
+        return
+    if "adjust" in options.model_fields_set or options.frame_size is not None:
+        return
+    weights = design.weights
+    factors = [
+        each.sum() / records.weight[each > 0].sum() for each in (weights.final, weights.evaluated)
+    ]
+    factor = max(factors, key=lambda each: abs(each - 1))
+    failed = (records.stated != SURVEYED) & (records.stated != NOT_EVALUATED)
+    if _FINAL.search(str(records.weight_column)):
+        cause = f"{records.weight_column} is named like a final weight"
+    elif (reserves & records.visited).any() and not failed.any():
+        cause = "Reserves were used, though no site is shown to have failed"
+    else:
+        return
+    if abs(factor - 1) > 1e-6:
+        warn(
+            f"{cause}, and the weights have been adjusted, by a factor of {factor:.3g}. If they "
+            "were final already, turn `adjust` off. If they are design weights, turn it on."
+        )
+
+
+def _check_frame_size(source: Source) -> None:
+    """Warn of a frame's size that seems to be in another unit than the weights."""
+    records, size = source.records, source.options.frame_size
+    if size is None or source.extent_unit is None or records.weight_column is None:
+        return
+    whole = sum(size.values()) if isinstance(size, dict) else size
+    drawn = records.weight[records.counted()].sum()
+    if not 1 / _MOST_MISFIT < whole / drawn < _MOST_MISFIT:
+        warn(
+            f"`frame_size` is {whole:,.6g} {source.extent_unit}, but the weights add up to "
+            f"{drawn:,.6g} {source.extent_unit}. If it is in another unit, give that as "
+            "`extent_unit`."
         )
 
 
@@ -233,16 +339,21 @@ def check_design(source: Source, design: SurveyDesign) -> None:
     records = source.records
     # Building the variances refuses options that do not fit the table.
     design.variances(totals=False)
-    _check_reserves(records, design.weights)
+    _check_reserves(source, design.weights)
     if design.conventions.estimator.method == "local":
         _check_places(records, source.xy)
     has_parts = len(records.strata.names) > 1 or source.description.classes is not None
-    if has_parts and (doubt := _doubt(source)) and doubt.is_likely:
+    if (doubt := _doubt(source)) and _seems_edited(source, doubt):
+        cause = f"{doubt.cause}, which biases every estimate unless they went missing at random"
+        _warn_of_doubt(source, doubt._replace(cause=cause), "Totals and extents")
+    elif has_parts and doubt and doubt.is_likely:
         _warn_of_doubt(source, doubt, "The strata's shares of each estimate")
     if source.left_out:
         warn(
             f"The design left out {listing(source.left_out)}, which the estimates do not speak for."
         )
     _check_sample(records, source.sample)
+    _check_final_weights(source, design)
+    _check_frame_size(source)
     if design.conventions.design_checks:
         _check_description(source, design.weights)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mastersample.core.arrays import Bools, Floats, Ints, divided
-from mastersample.core.labels import Labels
+from mastersample.core.labels import Labels, sizes_by_label
 from mastersample.errors import EstimateError
-from mastersample.estimation.design.weights import Weights, sizes_by_label
+from mastersample.estimation.design.weights import Weights
 from mastersample.estimation.sources.records import Records
 from mastersample.estimation.sources.source import Source
 from mastersample.estimation.variance.layout import Layout
@@ -123,7 +123,12 @@ def layout_of(source: Source, weights: Weights, weight: Floats, rows: Ints) -> L
         growth = weights.growth[rows]
         if not records.conventions.design_weights:
             growth = weights.evaluated[rows] / records.weight[rows]
-        drawn = _positive(records, records.unit_weight_column, "unit_weight", rows, unit)
+        if records.unit_weight_column is None:
+            # Whole clusters were measured, so a cluster has its sites' weight and no second stage.
+            drawn = (np.bincount(unit, records.weight[rows]) / np.bincount(unit))[unit]
+            unit_fraction = np.ones(len(rows))
+        else:
+            drawn = _positive(records, records.unit_weight_column, "unit_weight", rows, unit)
         first_weight = unit_weight = drawn * growth[first][unit]
         if (size := options.unit_size) is not None:
             sizes = (

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mastersample.core.arrays import Bools, Floats, Ints, divided
-from mastersample.core.labels import Labels
-from mastersample.core.names import natural_order
+from mastersample.core.labels import Labels, sizes_by_label
 from mastersample.errors import EstimateError, listing, warn
 from mastersample.estimation.design.influence import Scaling
 from mastersample.estimation.sources.description import damaged
@@ -54,26 +53,6 @@ class Weights(NamedTuple):
         if self.known is None:
             return self.classes
         return self.classes.crossed(Labels(["", *self.known.names], self.known.codes + 1))
-
-
-def sizes_by_label(
-    sizes: dict[str, float], labels: Labels, option: str
-) -> tuple[Floats, list[str]]:
-    """An option's value for each label, and its keys that are no label."""
-
-    def key(text: str) -> object:
-        is_text, number, _ = natural_order(text)
-        return text.casefold() if is_text else number
-
-    loose = {key(name): name for name in sizes}
-    keys = [name if name in sizes else loose.get(key(name)) for name in labels.names]
-    if missing := [name for name, found in zip(labels.names, keys, strict=True) if found is None]:
-        raise EstimateError(
-            f"`{option}` has nothing for {listing(missing)}. "
-            f"Give a size for each of {listing(labels.names, 30)}.",
-            field=option,
-        )
-    return np.array([sizes[str(k)] for k in keys]), [name for name in sizes if name not in keys]
 
 
 def _to_frame(

@@ -6,18 +6,42 @@ import numpy as np
 
 from mastersample.core.arrays import Bools, Ints
 from mastersample.core.labels import Labels, checked
-from mastersample.errors import EstimateError, warn
+from mastersample.errors import EstimateError, listing, warn
 from mastersample.estimation.design.checks import check_losses
 from mastersample.estimation.design.fallbacks import Fallbacks, named_group
 from mastersample.estimation.design.survey_design import ALL, Domain
 from mastersample.estimation.fieldwork import Fieldwork
+from mastersample.estimation.sources.records import OF_AN_OCCASION
+from mastersample.estimation.tables.field_table import as_list
 
 
-def _split(rows: Ints, labels: Labels) -> list[Ints]:
+def rows_by_label(rows: Ints, labels: Labels) -> list[Ints]:
     """Those of some rows that have each label."""
     ordered = rows[np.argsort(labels.codes[rows], kind="stable")]
     starts = np.searchsorted(labels.codes[ordered], np.arange(len(labels.names)))
     return np.split(ordered, starts)[1:]
+
+
+def _check_of_sites(work: Fieldwork, by: Any) -> None:
+    dataset = work.values.dataset
+    for name in as_list(by) if dataset.records is not None else ():
+        found = dataset.sites.find(name)
+        if dataset.is_of_records(name) and (found is None or found in (dataset.varying or ())):
+            raise EstimateError(
+                f"{name} has a value for each record, so it does not divide the sites. Name it "
+                "with `each` in place of `by`.",
+                field="by",
+            )
+
+
+def check_parts(by: Any) -> None:
+    """Warn that the totals of occasions or panels are parts of one total."""
+    if dated := [name for name in as_list(by or []) if OF_AN_OCCASION.search(str(name))]:
+        warn(
+            f"The total or extent for each {listing(dated)} is only its sites' part of the whole, "
+            "and they add up to All. For the population's total on one occasion, pick that with "
+            "`where`, or estimate the trend of the total."
+        )
 
 
 def domains_of(
@@ -29,7 +53,15 @@ def domains_of(
     whole = Domain(design, ALL, rows, design.lost)
     if by is None:
         return [whole]
+    _check_of_sites(work, by)
     labels = results.crossed(by, "by")
+    site = design.site[design.surveyed]
+    if (labels.codes[design.surveyed] != labels.codes[site]).any():
+        warn(
+            f"{by} differs between the visits to a site, so each of its groups has only a part of "
+            "that site's weight, and of the population's total and extent. Name it with `each` in "
+            "place of `by`, or pick one value with `where`."
+        )
     checked(labels.among(rows), by)
     if ALL in labels.names and len(labels.names) > 1:
         raise EstimateError(
@@ -43,7 +75,11 @@ def domains_of(
     lost_are_placed = bool((labels.codes[design.lost] >= 0).all())
     visits = labels.totals(work.records.visited)
     parts = zip(
-        labels.names, _split(rows, labels), _split(design.lost, labels), visits, strict=True
+        labels.names,
+        rows_by_label(rows, labels),
+        rows_by_label(design.lost, labels),
+        visits,
+        strict=True,
     )
     domains = []
     for name, own, lost, visit_count in parts:

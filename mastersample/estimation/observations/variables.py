@@ -2,30 +2,29 @@
 
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mastersample.core.arrays import Bools, Floats, Ints
-from mastersample.core.labels import checked
+from mastersample.core.labels import Labels, checked
+from mastersample.core.names import CROSS
 from mastersample.errors import EstimateError, listing, warn
-from mastersample.estimation.design.checks import check_extent
 from mastersample.estimation.design.fallbacks import Fallbacks, named_group
 from mastersample.estimation.design.survey_design import Domain
 from mastersample.estimation.fieldwork import Fieldwork
 from mastersample.estimation.observations.domains import domains_of
-from mastersample.estimation.tables.field_table import as_list
-from mastersample.readers.statuses import NOT_EVALUATED
-
-_CODE = re.compile(
-    r"-?(9{2,}(\.9+)?|8{3,}|7{3,}|3276[78]|214748364[78]|[\d.]+e\+3\d)|-9|-9{2,}[78]|65535"
-)
-
+from mastersample.estimation.results.measurements import Measurement, Transform
+from mastersample.estimation.results.values import both_answers
+from mastersample.estimation.tables.field_table import NO_ROWS, as_list
 
 #: A CDF is given at every distinct value, or at this many of them if there are more.
 MOST_CDF_VALUES = 1000
 #: Indicators are made for this many sites times columns at once, which bounds the memory.
 BLOCK = 2_000_000
+# More categories than this that look like numbers are likely to be measurements.
+_MANY = 12
 
 
 class Variable(NamedTuple):
@@ -51,6 +50,7 @@ class Variable(NamedTuple):
     is_designed: bool = False
     #: For a ratio, each row's value of the denominator.
     denominator: Floats | None = None
+    measurement: Measurement | None = None
 
     def arguments(self, rows: Ints, part: slice = slice(None)) -> list[Floats]:
         """What a statistic takes for some rows: some of the columns, and any denominator."""
@@ -65,7 +65,8 @@ class Variable(NamedTuple):
 
     def values(self, rows: Ints) -> Floats:
         """A measurement's values at some rows."""
-        return self.columns(rows, slice(None))[:, 0]
+        assert self.measurement is not None
+        return self.measurement.values[rows]
 
     def domains(self, by: Any, fallbacks: Fallbacks | None = None) -> list[Domain]:
         """The groups of ``by`` that can be estimated, and then the whole population."""
@@ -84,118 +85,109 @@ class Variable(NamedTuple):
 
 
 def check_values(work: Fieldwork, name: object, known: Bools) -> None:
-    """Refuse a variable with no values, and warn of values at sites that do not count."""
+    """Refuse a variable with no values."""
     if not known[work.design.surveyed].any():
         raise EstimateError(
             f"{name} has no value at any surveyed site. Fill it in, or name another column.",
             field="variable",
         )
-    # A column with no blanks at all is an attribute of the frame, and not a measurement.
-    ignored = known & (work.records.stated == NOT_EVALUATED) & (work.records.weight > 0)
-    if ignored.any() and not known.all():
-        warn(
-            f"{name} has a value in {work.results.named(ignored)}, which the estimates leave "
-            'out for want of a status. Write "Sampled" for each site that was measured, and '
-            "the reason for each that was not."
-        )
 
 
-def _codes_for_missing(values: Floats) -> list[float]:
-    """The values at either end that look like codes, and stand well apart from the rest."""
-    distinct = np.unique(values)
-    ends = np.unique([*distinct[:3], *distinct[-3:]]).tolist()
-    codes = [end for end in ends if _CODE.fullmatch(f"{end:.12g}")]
-    # Among amounts, any far negative whole number is one.
-    if len(distinct) > 5 and distinct[3] >= 0:
-        codes += [end for end in ends if end % 1 == 0 and end < -max(distinct[-1], 50)]
-    if not codes or not len(rest := np.setdiff1d(distinct, codes)):
-        return []
-
-    def is_apart(code: float) -> bool:
-        gap = max(rest[0] - code, code - rest[-1])
-        spreads = 5 if code == 99 else 1
-        return bool(code < 0 <= rest[0] or (len(rest) > 2 and gap > max(spreads * np.ptp(rest), 5)))
-
-    return sorted(set(filter(is_apart, codes)))
-
-
-def _numbers(work: Fieldwork, name: Any, option: str = "variable") -> Floats:
-    """A measurement at each row, after warnings of what may be wrong with it."""
-    surveyed = work.design.surveyed
-    values = work.results.numbers(name, option, surveyed)
-    check_values(work, name, known := ~np.isnan(values))
-    for code in _codes_for_missing(values[surveyed[known[surveyed]]]):
-        rows = work.results.named(work.records.visited & (values == code))
-        warn(
-            f"{name} is {code:.12g} in {rows}, which looks like a code for missing, but counts "
-            "as a measurement. If it is one, leave those cells blank."
-        )
-    return values
+def _weighted(
+    work: Fieldwork, measurement: Measurement, transform: Callable[[slice], Transform]
+) -> Callable[[Ints, slice], Floats]:
+    """`Variable.columns`, for a transform of a measurement."""
+    weight = work.design.weights.final
+    return lambda rows, part: measurement.of(rows, weight[rows], transform(part))
 
 
 def numeric(work: Fieldwork, variable: Any, denominator: Any = None) -> Variable:
     """A measurement or, with a denominator, the two of a ratio. A site needs both."""
-    y = _numbers(work, variable)
-    x = None if denominator is None else _numbers(work, denominator, "denominator")
-    both = y[None] if x is None else np.array([y, x])
-    known = ~np.isnan(both).any(axis=0)
+    y = work.values.measurement(variable)
+    x = None if denominator is None else work.values.measurement(denominator, "denominator").values
+    both = y.values[None] if x is None else np.array([y.values, x])
+    known = np.asarray(~np.isnan(both).any(axis=0))
     name = str(variable) if x is None else f"{variable} / {denominator}"
-    if x is not None and not known[work.design.surveyed].any():
-        check_values(work, name, known)
-    measured = both[:, known & work.records.visited]
+    check_values(work, name, known)
+    measured, work = both[:, known], work.knowing(known)
+    is_binary = x is None and bool(((measured == 0) | (measured == 1)).all())
     return Variable(
-        work.knowing(known),
+        work,
         name,
         known,
-        lambda rows, _: y[rows, None],
-        is_share=x is None and bool(((measured == 0) | (measured == 1)).all()),
+        _weighted(work, y, lambda _: np.asarray),
+        is_share=is_binary and not work.values.is_added_up(variable),
         is_amount=bool(measured.min() >= 0),
         denominator=x,
+        measurement=y,
     )
 
 
 def is_measurement(work: Fieldwork, variable: Any) -> bool:
     """Whether a column is best shown by its mean and its CDF. One of 0s and 1s is a share."""
-    if not work.results.is_numeric(variable, "variable", work.design.surveyed):
+    if not work.values.is_numeric(variable):
         return False
-    values = work.results.numbers(variable, "variable", work.design.surveyed)[work.design.surveyed]
-    return not (
-        work.design.conventions.binary_shares and np.isin(values[~np.isnan(values)], (0, 1)).all()
+    values = work.values.parsed(variable).values[work.values.cells(variable).rows]
+    is_binary = np.isin(values[~np.isnan(values)], (0, 1)).all()
+    return work.values.is_added_up(variable) or not (
+        is_binary and work.design.conventions.binary_shares
     )
 
 
 def _for_categories(work: Fieldwork, variable: Any) -> Fieldwork:
-    is_status = work.results.column(variable, "variable").name == work.records.status_column
+    cells = work.values.cells(variable)
+    is_status = cells.table.column(variable, "variable").name == work.records.status_column
     return work.by_status() if is_status and work.source.options.adjust else work
 
 
 def categories_of(work: Fieldwork, variable: Any) -> list[str]:
     """The categories that surveyed sites have. A column of one answer also has the other."""
-    work = _for_categories(work, variable)
-    labels = work.results.labels(variable, "variable").among(work.design.surveyed)
-    names = checked(labels, variable).names
-    if len(names) == 1 and work.design.conventions.binary_shares:
-        for pair in (["0", "1"], ["False", "True"], ["no", "yes"], ["No", "Yes"], ["N", "Y"]):
-            if names[0] in pair:
-                return pair
-    return names
+    names = _for_categories(work, variable).values.labels(variable)[1].names
+    if (
+        len(names) > _MANY
+        and len(names) > len(work) / 2
+        and sum(bool(re.match(r"\W?\d", n)) for n in names) > len(names) / 2
+        and not work.values.is_numeric(variable)
+    ):
+        warn(
+            f"{variable} has values such as {listing(map(repr, names[:3]))}, which are not plain "
+            "numbers, so each counts as a category. For a mean, write them as numbers."
+        )
+    return both_answers(names) if work.design.conventions.binary_shares else names
 
 
-def categorical(work: Fieldwork, variable: Any, names: list[str] | None = None) -> Variable:
-    """An indicator for each category that was found, or for each of ``names``."""
+def categorical(
+    work: Fieldwork,
+    variable: Any,
+    names: list[str] | None = None,
+    *,
+    of: Any = None,
+    totals: bool = False,
+) -> Variable:
+    """How much each site has of each category that was found, or of each of ``names``.
+
+    Shares ``of`` a measurement, or of a site's records, are ratios to the sum over categories.
+    """
     names = categories_of(work, variable) if names is None else names
-    work, labels = _for_categories(work, variable), work.results.labels(variable, "variable")
-    check_values(work, variable, labels.codes >= 0)
-    places = {name: code for code, name in enumerate(labels.names)}
-    codes = np.array([places.get(name, -2) for name in names])
+    checked(Labels(names, NO_ROWS), variable)
+    work = _for_categories(work, variable)
+    found = work.values.categories(variable, of)
+    check_values(work, variable, found.known)
+    places = {name: code for code, name in enumerate(found.names)}
+    codes = np.array([places.get(name, -1) for name in names])
+    is_ratio = (of is not None or work.values.is_added_up(variable)) and not totals
     designed = work.design.weights.finest_classes().names
+    is_share = found.is_indicator and not is_ratio
     return Variable(
-        work.knowing(labels.codes >= 0),
+        work.knowing(found.known),
         str(variable),
-        labels.codes >= 0,
-        lambda rows, part: (labels.codes[rows, None] == codes[part]).astype(float),
+        found.known,
+        lambda rows, part: found.columns(rows, codes[part]),
         ("category", names),
-        is_designed=set(names) <= {part for name in designed for part in name.split(" / ")},
+        is_share=is_share,
+        is_designed=is_share
+        and set(names) <= {part for name in designed for part in name.split(CROSS)},
+        denominator=found.sums if is_ratio else None,
     )
 
 
@@ -220,26 +212,15 @@ def number_list(values: Any, option: str) -> Floats:
 
 def cumulative(work: Fieldwork, variable: Any, at: Any) -> Variable:
     """An indicator of being at or below each value."""
-    measure = numeric(work, variable)
+    found = numeric(work, variable)
     if at is None:
-        at = np.unique(measure.values(work.design.surveyed[measure.known[work.design.surveyed]]))
+        # Nothing is known of the CDF below a limit of detection.
+        values = replace(work.values, nondetects="limit").measurement(variable).values
+        at = np.unique(values[found.known])
         at = at[np.linspace(0, len(at) - 1, min(len(at), MOST_CDF_VALUES)).round().astype(int)]
     limits = number_list(at, "at")
-    return measure._replace(
-        columns=lambda rows, part: (measure.columns(rows, part) <= limits[part]).astype(float),
-        key=("value", limits),
-        is_share=True,
-        is_amount=True,
+    assert found.measurement is not None
+    columns = _weighted(
+        found.work, found.measurement, lambda part: lambda y: (y <= limits[part]).astype(float)
     )
-
-
-def check_complete(measure: Variable) -> None:
-    """Warn of what would make a total too small."""
-    work = measure.work
-    check_extent(work.source)
-    if len(blank := work.design.surveyed[~measure.known[work.design.surveyed]]):
-        share = work.design.weights.final[blank].sum() / work.design.weights.final.sum()
-        warn(
-            f"{measure.name} is missing in {work.results.named(blank)}, so its total leaves out "
-            f'{share:.1%} of the population. Set `missing` to "not surveyed" to cover it all.'
-        )
+    return found._replace(columns=columns, key=("value", limits), is_share=True, is_amount=True)

@@ -7,16 +7,15 @@ import numpy as np
 import pandas as pd
 
 from mastersample.errors import collected_warnings, listing, noted
-from mastersample.estimation.analyses.status import estimates
-from mastersample.estimation.design.weights import account
+from mastersample.estimation.analyses.status import COLUMNS, estimates
+from mastersample.estimation.analyses.tidy import Choices, statistics_of
 from mastersample.estimation.fieldwork import Fieldwork
 from mastersample.estimation.observations.domains import domains_of
-from mastersample.estimation.observations.variables import (
-    cumulative,
-    everywhere,
-    is_measurement,
-    numeric,
-)
+from mastersample.estimation.observations.levels import COUNT, as_series
+from mastersample.estimation.observations.tally import count_table
+from mastersample.estimation.observations.variables import everywhere, is_measurement, numeric
+from mastersample.estimation.reports.about import ABOUT, WARNINGS
+from mastersample.estimation.reports.summary import summary_table
 from mastersample.estimation.statistics import mean, total
 from mastersample.estimation.tables.field_table import as_list
 from mastersample.estimation.variance.estimators import Variance, ignore_fallbacks
@@ -58,13 +57,11 @@ def _variance(work: Fieldwork) -> str:
     return ", ".join(text for text, applies in parts.items() if applies)
 
 
-def _design(work: Fieldwork, confidence: float) -> dict[str, str]:
+def _design(work: Fieldwork, about: dict[str, str], confidence: float) -> dict[str, str]:
     records, options = work.records, work.source.options
-    facts = {} if work.source.sample is None else {"Sample": work.source.sample.title()}
+    facts = {name.capitalize(): text for name, text in about.items() if name != "confidence"}
     facts["Sites in the table"] = _counted(USES, records.use).replace(" over", " in reserve")
     facts["In the field"] = _counted(STATUSES, records.status)
-    if options.where:
-        facts["Rows"] = str(options.where)
     facts["Strata"] = "none" if records.stratum_column is None else listing(records.strata.names)
     if records.units is not None:
         facts["First stage"] = (
@@ -106,31 +103,47 @@ def _add_weights(page: Page, work: Fieldwork) -> None:
     unit = f" {work.source.extent_unit}" if work.source.extent_unit else ", in the design's unit"
     page.add("h2", "Weights")
     page.add("p", f"{source}. A surveyed site stands for {span}{unit}.")
-    page.table(account(work.records, work.design.weights))
+    page.table(summary_table(work, []))
+
+
+def _shown(table: pd.DataFrame) -> pd.DataFrame:
+    """One statistic's rows, without the columns that it has no use for."""
+    if "extent_unit" in table:
+        pairs = zip(table["variable"], table["statistic"], table["extent_unit"], strict=True)
+        table = table.assign(extent_unit=[unit_of(*each) for each in pairs])
+        table = table.rename(columns={"extent_unit": "unit"})
+    keys = table.columns.difference(COLUMNS)
+    table = table.drop(columns=["variable", "statistic", *keys[table[keys].isna().all()]])
+    return (
+        table.assign(percent=table["percent"].map("{:g}%".format)) if "percent" in table else table
+    )
+
+
+def unit_of(variable: str, statistic: str, unit: Any) -> Any:
+    """The unit of an extent, or of a total, which is a measurement times an extent."""
+    if statistic != "total" or pd.isna(unit) or unit == "not stated":
+        return unit
+    return f"{variable}, summed" if unit == "count" else f"{variable} per {unit} \u00d7 {unit}"
 
 
 def _add_variable(
     page: Page, name: str, rows: pd.DataFrame, cdf: pd.DataFrame | None, confidence: float
 ) -> None:
     page.add("h2", name)
+    for count in rows.attrs[COUNT]:
+        if count["variable"] == name:
+            page.add("p", f"From {count['with_value']:,} sites, of {count['surveyed']:,} surveyed.")
     if cdf is not None:
         with page.picture(f"The CDF of {name}", (7.5, 4)) as ax:
-            plots.draw_cdf(ax, cdf, name, confidence)
-    for statistic, table in rows.groupby("statistic", sort=False):
+            plots.draw_cdf(ax, as_series(cdf), name, confidence)
+    for statistic in rows["statistic"].unique():
+        table = rows[rows["statistic"] == statistic]
         if statistic == "proportions":
+            of = table["of"].iloc[0] if "of" in table else None
             with page.picture(f"Shares of {name}", (7.5, min(9, 2.2 + len(table) / 6))) as ax:
-                plots.draw_categories(ax, table, name, confidence)
-        keys = [
-            key
-            for key in ("category", "value", "percent", "denominator", "extent_unit")
-            if key in table
-        ]
-        table = table.drop(columns=["variable", "statistic"])
-        table = table.drop(columns=[key for key in keys if table[key].isna().all()])
-        if "percent" in table:
-            table = table.assign(percent=table["percent"].map("{:g}%".format))
+                plots.draw_categories(ax, as_series(table), name, confidence, of)
         page.add("h3", _HEADINGS.get(statistic, statistic.capitalize()))
-        page.table(table)
+        page.table(_shown(table))
 
 
 def _area_advice(work: Fieldwork, variables: list[Any]) -> str | None:
@@ -151,7 +164,7 @@ def _area_advice(work: Fieldwork, variables: list[Any]) -> str | None:
     )
     without = Variance(inland, np.arange(len(sites)), work.design.evaluated_sites().estimator)
     gains = []
-    for name in variables:
+    for name in variables if work.values.dataset.options.each is None else ():
         measure = numeric(work, name)
         (group,) = domains_of(work, None, measure.known)
         found = group.estimate(mean, *measure.arguments(group.rows))
@@ -169,7 +182,7 @@ def _area_advice(work: Fieldwork, variables: list[Any]) -> str | None:
 
 
 class Findings(NamedTuple):
-    """What a report adds to a table of estimates. Working it out may add to the survey's notes."""
+    """What a report adds to a table of estimates. Working it out may give more warnings."""
 
     #: The population's, where sites were lost.
     extent: pd.DataFrame | None
@@ -189,8 +202,7 @@ def findings(
         name for name in as_list(variables) if str(name) in shown and is_measurement(work, name)
     ]
     cdfs = {
-        str(name): estimates(cumulative(work, name, None), mean, by, confidence)
-        for name in measured
+        str(name): statistics_of(work, name, ["cdf"], Choices(by, confidence)) for name in measured
     }
     with collected_warnings():
         return Findings(extent, cdfs, _area_advice(work, measured))
@@ -200,14 +212,17 @@ def report(
     work: Fieldwork, table: pd.DataFrame, variables: Any, by: Any, confidence: float, title: str
 ) -> str:
     """The HTML of a report on a tidy table of estimates."""
-    with noted(work.notes):
+    notes = list(table.attrs[WARNINGS])
+    with noted(notes):
         extent, cdfs, advice = findings(work, table, variables, by, confidence)
     page = Page(title)
-    page.add("p", f"From {len(work):,} surveyed sites, with {100 * confidence:g}% limits.")
-    if work.notes:
-        page.notes(note.replace("`", "") for note in work.notes)
+    counts = sorted({count["with_value"] for count in table.attrs[COUNT]} or {len(work)})
+    sizes = " to ".join(dict.fromkeys(f"{count:,}" for count in (counts[0], counts[-1])))
+    page.add("p", f"From {sizes} surveyed sites, with {100 * confidence:g}% limits.")
+    if notes:
+        page.notes(note.replace("`", "") for note in notes)
     page.add("h2", "Design")
-    page.facts(_design(work, confidence))
+    page.facts(_design(work, table.attrs[ABOUT], confidence))
     _add_map(page, work)
     _add_weights(page, work)
     if advice:
@@ -215,6 +230,9 @@ def report(
     if extent is not None:
         page.add("h3", f"Extent of the {work.source.options.population} population")
         page.table(extent.drop(columns="group"))
-    for name, rows in table.groupby("variable", sort=False):
-        _add_variable(page, name, rows, cdfs.get(name), confidence)
+    if table.attrs[COUNT]:
+        page.add("h3", "What became of every site and row")
+        page.table(count_table(table.attrs[COUNT]))
+    for name in table["variable"].unique():
+        _add_variable(page, name, table[table["variable"] == name], cdfs.get(name), confidence)
     return page.html()

@@ -88,7 +88,7 @@ def is_constant(values: Floats, groups: Ints, rows: Bools) -> bool:
     return bool(np.allclose(values[rows], some[groups[rows]], rtol=0.02))
 
 
-def doubt_of_extent(records: Records, is_whole: bool | None) -> Doubt | None:
+def doubt_of_extent(records: Records, is_whole: bool | None, has_every_panel: bool) -> Doubt | None:
     """Why the weights might not add up to the frame, if there is a reason."""
     if records.use_column is None and (records.status == NOT_EVALUATED)[records.planned].any():
         return Doubt(
@@ -100,18 +100,16 @@ def doubt_of_extent(records: Records, is_whole: bool | None) -> Doubt | None:
         return Doubt(_NO_ROW.format(COLUMN_OF["base_size"]), True, True)
     order = records.draw_order() if records.use_column is not None else None
     strata, panels = records.drawn_strata(), records.panels().names
-    if order is None or (is_whole and panels):
+    if order is None:
         return None
     listed = (records.use <= OVER) & (strata.codes >= 0) & (order > 0)
     places = np.unique(strata.codes[listed] + 1j * order[listed])
-    base = records.planned & listed
-    # Base sites fill every place up to the last of them, and the first reserve comes next.
     last = np.zeros(len(strata.names))
-    np.maximum.at(last, strata.codes[base], order[base])
-    beyond = places[places.imag > last[places.real.astype(int)]]
-    first = beyond[np.unique(beyond.real, return_index=True)[1]]
-    late = (first.imag > last[first.real.astype(int)] + 1).any()
-    if len(places) - len(beyond) < last.sum() or late:
+    np.maximum.at(last, strata.codes[listed], order[listed])
+    if is_whole and panels:
+        has_gaps = has_every_panel and len(places) < last.sum()
+        return Doubt(_NO_ROW.format("draw_order"), True, True) if has_gaps else None
+    if len(places) < last.sum():
         return Doubt(_NO_ROW.format("draw_order"), True, True)
     if panels and not (records.use == OVER).any():
         return Doubt("The table may hold only one occasion's panels", len(panels) == 1)

@@ -31,6 +31,11 @@ def _guessed_order(records: Records) -> str | None:
     if records.id_column is not None:
         ids = results.column(records.id_column, "site_id")
         if named := order_named_by(ids.iloc[np.argmax(records.use == BASE)]):
+            if named != "grts" and records.conventions.estimator.placement:
+                warn(
+                    f"The sites' ids start with {named}, so they count as a simple random sample. "
+                    "Say how they were drawn with `drawn_by`."
+                )
             return named
     numbers = results.usual_numbers("master_seq")
     if numbers is not None and (numbers[records.use == BASE] > 0).any():
@@ -166,6 +171,11 @@ def trusted_description(
                 f"{records.weight_column} is not the drawn weight, so the estimates cannot allow "
                 "for the design's categories, legacy sites and exclusions. Use the drawn weights, "
                 "or turn `adjust` off if yours are final."
+            )
+        elif places is not None and options.weight is None and records.conventions.design_checks:
+            warn(
+                f"{records.weight_column} is not the design's weight, but is used as one. If it is "
+                "a measurement, rename it. If it is right, name it with `weight`."
             )
         return plain, False
     whole = replace(whole, later_probabilities=said.later_probabilities, panel_size=said.panel_size)

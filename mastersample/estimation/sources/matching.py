@@ -6,6 +6,7 @@ from mastersample.core.arrays import Floats, Ints, divided, sums
 from mastersample.errors import warn
 from mastersample.estimation.conventions import Conventions
 from mastersample.estimation.options import SurveyOptions
+from mastersample.estimation.results.ids import places_in
 from mastersample.estimation.sources.records import Records
 from mastersample.estimation.tables.field_table import NO_ROWS, FieldTable
 from mastersample.sampling.rules.uses import BASE, USES
@@ -15,16 +16,6 @@ from mastersample.sampling.sample import Sample
 _UNITS = np.array([0.3048, 1609.344, 0.3048**2, 1609.344**2, 4046.856, *10.0 ** np.arange(1, 10)])
 # Fewer sites can lie alike by chance, and a map projection explains all but this of their spread.
 _FEWEST_TO_COMPARE, _MOST_MISFIT = 8, 0.2
-
-
-def places_in(sample: Sample, results: FieldTable, column: str) -> Ints:
-    """Each row's place in a sample, by its id in any letter case, or -1."""
-    labels = results.labels(column, "site_id")
-    ids = sample.roles.site_id.tolist()
-    loose = {id_.casefold(): place for place, id_ in enumerate(ids)}
-    exact = {id_: place for place, id_ in enumerate(ids)}
-    places = [exact.get(name, loose.get(name.casefold(), -1)) for name in labels.names]
-    return np.array([*places, -1])[labels.codes]
 
 
 def _is_other_unit(factors: Floats, listed: int, planned: int) -> bool:
@@ -65,7 +56,7 @@ def reconciled(
         "was extended. If the design is of another frame, give the one that was written with this "
         "table."
     )
-    return FieldTable(table, results.lines), 1
+    return results.holding(table), 1
 
 
 def stratum_sizes(sample: Sample, records: Records, unit: float) -> float | dict[str, float]:

@@ -1,19 +1,25 @@
 """What a table says of each site's part in the design, and of what became of it."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 from mastersample.core.arrays import Bools, Floats, Ints, divided
-from mastersample.core.labels import Labels, checked
+from mastersample.core.labels import Labels, checked, sizes_by_label
 from mastersample.core.names import plain_name
+from mastersample.core.text import TEXT
 from mastersample.errors import EstimateError, TableError, listing, warn
 from mastersample.estimation.conventions import Conventions
 from mastersample.estimation.options import Column, SurveyOptions
+from mastersample.estimation.results.dataset import status_candidates, status_column
 from mastersample.estimation.tables.field_table import FROM_FILE, NO_ROWS, FieldTable
 from mastersample.readers.cell_types import MISSING
 from mastersample.readers.statuses import NON_TARGET, NOT_EVALUATED, SURVEYED, read_statuses
 from mastersample.sampling.rules.uses import BASE, NEAR, read_uses, reserve_column
+
+#: The names of columns that tell occasions apart.
+OF_AN_OCCASION = re.compile("year|date|visit|occasion|season|panel|cycle", re.IGNORECASE)
 
 
 class Records:
@@ -42,9 +48,11 @@ class Records:
         self.weight_column, self.weight = self._weights()
         self.stated = self.status.copy()
         self.strata = self._strata()
+        if self.weight_column is None and self.options.frame_size is None:
+            self.weight = self._from_population()
         self.units, self.unit_weight_column = self._units()
         self.unit_weight = None
-        if self.units is not None:
+        if self.unit_weight_column is not None:
             self.unit_weight = results.numbers(self.unit_weight_column, "unit_weight", NO_ROWS)
         self.site = self._visits()
         again = self.site != np.arange(len(results))
@@ -78,7 +86,7 @@ class Records:
         return name, read_uses(results.column(name, "site_use"))
 
     def _statuses(self) -> tuple[Any, Ints]:
-        name = self._named(self.options.status, "status", "status", "EvalStatus")
+        name = status_column(self.results, self.options)
         if name is not None:
             values = self.results.column(name, "status")
             status = read_statuses(values, self.options.statuses)
@@ -96,6 +104,13 @@ class Records:
                     'Write "Sampled" for each site that was measured.',
                     field="status",
                 )
+        if self.options.status is None and (
+            others := status_candidates(self.results, self.options)
+        ):
+            warn(
+                f"{listing(others)} seems to hold statuses, but is not read, so every base site "
+                "counts as surveyed. Name the column of field statuses with `status`."
+            )
         # With nothing to say otherwise, the base sample was surveyed and no reserve was needed.
         used = (self.use <= BASE) | (not self.options.adjust and self.options.status is False)
         if not used.any():
@@ -109,10 +124,15 @@ class Records:
     def _weights(self) -> tuple[Any, Floats]:
         results = self.results
         name = self._named(self.options.weight, "weight", "weight", "wgt")
+        if name is None and (
+            self.options.frame_size or self.options.fpc not in (None, True, False)
+        ):
+            return None, np.ones(len(results))
         if name is None:
             raise TableError(
                 "The table has no column of design weights. Name it with `weight`: one of "
-                f"{listing(results.table.columns, 40)}.",
+                f"{listing(results.table.columns, 40)}. Or give the `design`, or each stratum's "
+                "extent as `frame_size`.",
                 field="weight",
             )
         needed = self.status != NOT_EVALUATED if self.options.adjust else self.status == SURVEYED
@@ -120,7 +140,8 @@ class Records:
         if (bad := needed & ~(weight >= 0)).any():
             raise EstimateError(
                 f"{name} is negative or missing in {results.named(bad)}. A weight is the extent "
-                "that a site stands for: restore it from the design's site table.",
+                "that a site stands for: restore it from the design's site table. Leave out any "
+                "site that is not of the sample, such as a control, with `where`.",
                 field="weight",
             )
         if (zero := needed & (weight == 0)).any():
@@ -132,6 +153,16 @@ class Records:
             self.status[zero] = NOT_EVALUATED
         self.planned &= weight != 0
         return name, np.nan_to_num(weight)
+
+    def _from_population(self) -> Floats:
+        """Weights for a table that has none, from the size of each stratum that `fpc` gives."""
+        fpc, strata = self.options.fpc, self.strata
+        sizes: Any = fpc
+        if isinstance(fpc, str):
+            sizes = self.results.numbers(fpc, "fpc")
+        elif isinstance(fpc, dict):
+            sizes = sizes_by_label(fpc, strata, "fpc")[0][strata.codes]
+        return divided(sizes * self.weight, strata.totals(self.planned)[strata.codes])
 
     def _substitute(self) -> None:
         """A surveyed near site takes the place of a base site that is target, or may be.
@@ -209,12 +240,6 @@ class Records:
                     "Name the column of first-stage units with `unit`.", field="unit"
                 )
             return None, None
-        if weight is None:
-            raise EstimateError(
-                "A two-stage sample needs the weight of each unit. Name its column with "
-                "`unit_weight`; `weight` is the product of the two stages' weights.",
-                field="unit_weight",
-            )
         return self.strata.crossed(
             self.complete(results.labels(name, "unit"), name, "unit")
         ), weight
@@ -234,12 +259,28 @@ class Records:
         if not averaged and len(again := np.unique(labels.codes[seen][rows[seen] != seen])):
             names = listing((labels.names[code] for code in again), 5)
             raise EstimateError(
-                f"These sites have more than one row: {names}. Pick an occasion with `where`, as "
-                'in "year = 2026", or set `visits` to average. If '
+                f"These sites have more than one row: {names}. {self._repeat_remedy(rows)} If "
                 f"{self.id_column} does not name sites, turn `site_id` off.",
                 field="where",
             )
         return rows
+
+    def _repeat_remedy(self, site: Ints) -> str:
+        """What to do about sites with several rows, from the columns in which those differ."""
+        again, table = np.flatnonzero(site != np.arange(len(site)))[:1000], self.results.table
+        later, first = (
+            table.iloc[rows].astype(TEXT).fillna("").to_numpy() for rows in (again, site[again])
+        )
+        if not (names := list(table.columns[(later != first).any(axis=0)])):
+            return "The rows are alike, so delete the copies."
+        names.sort(key=lambda name: table[name].dtype.kind == "f")
+        dated = [name for name in names if OF_AN_OCCASION.search(str(name))]
+        return (
+            f"The rows differ in {listing(names, 6)}. If they are of different occasions, pick one "
+            f'with `where`, as in "{(dated or ["year"])[0]} = ...", or set `visits` to average. If '
+            "they are of different species or analytes, name that column with `each`. If they are "
+            "trees or subplots, set `per_site` to sum or mean."
+        )
 
     def counted(self) -> Bools:
         """The rows that were planned or evaluated."""

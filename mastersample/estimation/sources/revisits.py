@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.errors import EstimateError, prefixed, warn
 from mastersample.estimation.sources.records import Records
-from mastersample.estimation.tables.field_table import Places
+from mastersample.estimation.tables.places import Places
 from mastersample.sampling.tables.description import order_named_by
 
 # A revisit is within this share of the usual distance from a site to its nearest.

@@ -76,9 +76,11 @@ def frame_parts(layer: Layer | TablePoints, crs: Any, default_crs: str | None = 
     return shapely.get_coordinates(shapes) if kind == "point" else shapes, attributes, text, kind
 
 
-def read_frame(source: Any, crs: Any, layer: str | None, where: str | None) -> Parts:
+def read_frame(
+    source: Any, crs: Any, layer: str | None, where: str | None, x: str | None, y: str | None
+) -> Parts:
     """The same from a path, a (Geo)DataFrame, a GeoSeries, GeoJSON, WKT or shapely geometries."""
     try:
-        return frame_parts(read_features(source, layer, where), crs)
+        return frame_parts(read_features(source, layer, where, x, y), crs)
     except TableError as error:
         raise FrameError(str(error), field=error.field or "frame") from None

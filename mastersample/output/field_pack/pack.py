@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.colors import to_hex, to_rgb
 
 from mastersample.core.arrays import Ints
-from mastersample.core.crs import crs_name
+from mastersample.core.crs import crs_definition
 from mastersample.core.progress import tracked
 from mastersample.core.text import TEXT
 from mastersample.errors import OutputError
@@ -257,7 +257,9 @@ def field_pack(
     pack = _Pack(table._replace(rows=rows), frame, stratum, shapes)
     suffix = "" if occasion is None else f", occasion {occasion}"
     page = Page(f"Field pack{suffix}", _STYLE + drawing.STYLE)
-    page.facts(facts | {"Coordinates": f"lat and lon in WGS 84; x and y in {crs_name(table.crs)}"})
+    page.facts(
+        facts | {"Coordinates": f"lat and lon in WGS 84; x and y in {crs_definition(table.crs)}"}
+    )
     page.parts.append(pack.overview())
     page.table(pack.counts())
     page.parts.append('<h2 class="new-page">Instructions</h2>')

@@ -15,7 +15,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 
-from mastersample.core.crs import crs_name
+from mastersample.core.crs import crs_definition
 from mastersample.errors import OutputError, listing, warn
 from mastersample.limits import MAX_COLUMNS
 from mastersample.output.formats.values import batches, is_text, largest, plain_table, texts
@@ -117,7 +117,7 @@ def write_excel(table: SiteTable, path: Path) -> None:
     rows = pa.table(list(map(_as_excel_holds, rows.columns)), rows.column_names)
     book = Workbook(write_only=True)
     book.properties.creator = "mastersample"
-    book.properties.description = f"x and y are in {crs_name(table.crs)}."
+    book.properties.description = f"x and y are in {crs_definition(table.crs)}."
     sheet, cut = book.create_sheet("sites"), []
     sheet.freeze_panes = "B2"
     sheet.auto_filter.ref = f"A1:{get_column_letter(width)}{count + 1}"

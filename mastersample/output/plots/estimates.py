@@ -72,18 +72,20 @@ def draw_cdf(ax: Axes, table: pd.DataFrame, variable: str, confidence: float) ->
     _finish(ax, f"CDF of {variable}, with {_limits(confidence)}{'' if banded else ' for All'}")
 
 
-def draw_categories(ax: Axes, table: pd.DataFrame, variable: str, confidence: float) -> None:
+def draw_categories(
+    ax: Axes, table: pd.DataFrame, variable: str, confidence: float, of: str | None = None
+) -> None:
     """A bar for each category and group, with its limits. Of very many, the largest are shown."""
     whole = table[table["group"] == table["group"].iloc[-1]]
     shown = whole.nlargest(_MOST_CATEGORIES, "estimate").sort_index()["category"]
     height = 0.8 / table["group"].nunique()
     for place, (name, rows, style) in enumerate(_series(table[table["category"].isin(shown)])):
-        y = np.arange(len(rows)) - 0.4 + (place + 0.5) * height
+        y = pd.Index(shown).get_indexer(rows["category"]) - 0.4 + (place + 0.5) * height
         colour = "#999999" if style["color"] == _WHOLE else style["color"]
         ax.barh(y, rows["estimate"], 0.9 * height, color=colour, label=name)
         ax.hlines(y, rows["lower"], rows["upper"], color=_WHOLE, linewidth=1.2)
     ax.set_yticks(range(len(shown)), [plain(name[:40]) for name in shown])
-    ax.set(xlabel="Share of the population", ylim=(len(shown) - 0.5, -0.5))
+    ax.set(xlabel=plain(f"Share of {of or 'the population'}"), ylim=(len(shown) - 0.5, -0.5))
     ax.set_xlim(left=0)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     cut = f" (the largest {len(shown)} of {len(whole)})" if len(shown) < len(whole) else ""

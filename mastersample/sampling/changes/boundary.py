@@ -11,7 +11,7 @@ from mastersample.core.arrays import Bools, Ints
 from mastersample.core.crs import metres_between, unit_metres
 from mastersample.core.text import TEXT
 from mastersample.errors import DesignError, collected_warnings, listing, warn
-from mastersample.frames.frame import Frame
+from mastersample.frames.frame import READING_NAMES, Frame
 from mastersample.frames.operations.groups import group_by
 from mastersample.methods.bas import Bas
 from mastersample.methods.raster import RasterBas
@@ -40,7 +40,7 @@ def _base(drawn: SiteList) -> gpd.GeoDataFrame:
 
 
 def _new_inputs(old: SiteList, source: Any, options: dict[str, Any]) -> tuple[Inputs, Design]:
-    reading = {key: options.pop(key) for key in ("crs", "layer", "where") if key in options}
+    reading = {key: options.pop(key) for key in READING_NAMES if key in options}
     density = options.pop("density", None)
     how = Restriction(**{key: options.pop(key) for key in Restriction._fields if key in options})
     frame, before = read_frame(source, old.inputs.region, **reading), old.inputs

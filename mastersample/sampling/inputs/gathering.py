@@ -134,14 +134,7 @@ def check_method(
         raise DesignError("`per_unit` needs polygons or lines as units.", field="per_unit")
 
 
-def read_frame(
-    source: Any,
-    master: Region | None,
-    *,
-    crs: Any = None,
-    layer: str | None = None,
-    where: str | None = None,
-) -> Frame:
+def read_frame(source: Any, master: Region | None, *, crs: Any = None, **reading: Any) -> Frame:
     """`Frame.read`, with a bare geometry taken to be in a regional master sample's CRS."""
     if (
         crs is None
@@ -150,7 +143,7 @@ def read_frame(
         and isinstance(source, shapely.Geometry)
     ):
         crs = master.crs
-    return Frame.read(source, crs=crs, layer=layer, where=where)
+    return Frame.read(source, crs=crs, **reading)
 
 
 def frame_and_region(

@@ -5,7 +5,7 @@ import pandas as pd
 
 from mastersample.core.arrays import Floats, Ints
 from mastersample.errors import DesignError, FrameError, LimitError
-from mastersample.frames.frame import Frame, FrameSource
+from mastersample.frames.frame import READING_NAMES, Frame, FrameSource
 from mastersample.frames.operations.world import on_the_world
 from mastersample.interface.keywords import Option, takes
 from mastersample.limits import MAX_SITES
@@ -40,9 +40,7 @@ def next_sites(
     return sites.master_seq, sites.x, sites.y
 
 
-@takes(
-    *draw_keywords("proportional_to", "density", "clip", "crs", "layer", "where"), error=DesignError
-)
+@takes(*draw_keywords("proportional_to", "density", "clip", *READING_NAMES), error=DesignError)
 def cell_ranks(frame: FrameSource, region: RegionSource, **options: Option) -> pd.DataFrame:
     """Every cell of a grid master sample whose centre lies in a frame, by rank.
 

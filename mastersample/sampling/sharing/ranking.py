@@ -8,7 +8,7 @@ import numpy as np
 
 from mastersample.core.names import free_name
 from mastersample.errors import DesignError
-from mastersample.frames.frame import Frame, FrameSource
+from mastersample.frames.frame import READING_NAMES, Frame, FrameSource
 from mastersample.frames.operations.cutting import as_vectors
 from mastersample.interface.keywords import Option, takes
 from mastersample.masters.registry import RegionSource
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import geopandas as gpd
 
 
-@takes(*draw_keywords("key", "crs", "layer", "where"), error=DesignError)
+@takes(*draw_keywords("key", *READING_NAMES), error=DesignError)
 def rank(
     frame: FrameSource, region: RegionSource | None = None, **options: Option
 ) -> gpd.GeoDataFrame:
@@ -48,9 +48,7 @@ def rank(
     >>> first == ms.draw(ms.examples.lakes(), "nz-south", 3).sites["site_id"].tolist()
     True
     """
-    reading: dict[str, Any] = {
-        name: options.pop(name) for name in ("crs", "layer", "where") if name in options
-    }
+    reading: dict[str, Any] = {name: options.pop(name) for name in READING_NAMES if name in options}
     if others := set(options) - {"key"}:
         raise DesignError(
             f"Ranks are for every design, so they take no `{min(others)}`. Give that to the draw.",

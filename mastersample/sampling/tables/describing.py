@@ -11,8 +11,9 @@ from mastersample.frames.operations.groups import group_by
 from mastersample.methods.frame_population import Population
 from mastersample.methods.sites import Sites
 from mastersample.sampling.design import Design
+from mastersample.sampling.rules.extent_units import crs_unit
 from mastersample.sampling.rules.roles import Roles
-from mastersample.sampling.rules.uses import BASE
+from mastersample.sampling.rules.uses import BASE, LEGACY
 from mastersample.sampling.site_list import SiteList
 from mastersample.sampling.tables.description import DesignDescription, write_knots
 
@@ -30,13 +31,15 @@ def describe(drawn: SiteList) -> DesignDescription:
         weight = population.weights(sites, reached)
     texts = {
         "order": method.name,
-        "extent_unit": design.extent_unit,
+        "extent_unit": design.extent_unit or crs_unit(inputs.frame, design).name(),
         "left_out": "; ".join(design.left_out),
     }
     said: dict[str, Any] = {
         name: Labels([text], 0 * stratum) for name, text in texts.items() if text
     }
     said["base_size"] = sizes.base[stratum]
+    if len(sizes.base) > 1:
+        said["stratum_count"] = np.full(len(stratum), len(sizes.base))
     if method.name == "grts" and sizes.added.any():
         said["first_size"] = sizes.first[stratum]
     if drawn.panels is not None:
@@ -62,7 +65,22 @@ def describe(drawn: SiteList) -> DesignDescription:
             said |= _classes(design, drawn, sites, weight)
         elif (sizes.reserves.any() or inputs.legacy or shares is not None) and method.rounds(0):
             said["later_probabilities"] = _later_chances(drawn, sites)
-    return DesignDescription(**said)
+    return DesignDescription(**said).listing_columns(_needed_columns(drawn), len(stratum))
+
+
+def _needed_columns(drawn: SiteList) -> list[str]:
+    """The site columns that estimates of this design cannot do without."""
+    is_two_stage = drawn.design.per_unit is not None
+    is_legacy = drawn.roles.use == LEGACY
+    needed = {
+        "stratum": len(drawn.sizes.base) > 1,
+        "site_use": (drawn.roles.use != BASE).any(),
+        "panel": drawn.panels is not None,
+        "unit_id": is_two_stage,
+        "unit_wgt": is_two_stage,
+        "master_seq": (drawn.sites.master_seq[is_legacy] > 0).any(),
+    }
+    return [name for name, is_needed in needed.items() if is_needed]
 
 
 def _panel_sizes(roles: Roles, stratum: Ints) -> Floats:

@@ -4,7 +4,7 @@ No other module knows the names of those columns, or reads anything into the spe
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, Protocol, Self
 
@@ -24,6 +24,7 @@ class Columns(Protocol):
 
     def usual_numbers(self, name: str) -> Floats | None: ...
     def usual_labels(self, name: str) -> Labels | None: ...
+    def lacks(self, name: str) -> bool: ...
 
 
 def _column(name: str, kind: Literal["text", "count", "number"] = "number") -> Any:
@@ -52,6 +53,9 @@ class DesignDescription:
     kept_share: Floats | None = _column("kept_share")
     skipped_share: Floats | None = _column("skip_share")
     pool_share: Floats | None = _column("pool_share")
+    stratum_count: Floats | None = _column("strata_n", "count")
+    #: The sum of a bit for each of `_WATCHED` that the table was written with.
+    column_set: Floats | None = _column("col_set", "count")
     # This comes last, so that a table that has lost its last columns is seen to have.
     order: Labels | None = _column("drawn_by", "text")
 
@@ -77,6 +81,22 @@ class DesignDescription:
             written[each.metadata["column"]] = values
         return written
 
+    def listing_columns(self, site_columns: Iterable[str], rows: int) -> Self:
+        """The same, with a `column_set` of its own columns and of some site columns."""
+        present = {*site_columns, *(COLUMN_OF[k] for k, v in vars(self).items() if v is not None)}
+        bits = sum(1 << place for place, name in enumerate(_WATCHED) if name in present)
+        return replace(self, column_set=np.full(rows, bits))
+
+    def lost_columns(self, table: Columns) -> list[str]:
+        """The columns that a table was written with, and that are now gone or blank."""
+        if self.column_set is None:
+            has_lost_size = self.order is not None and self.base_size is None
+            return [COLUMN_OF["base_size"]] * (has_lost_size and not self.is_combined)
+        bits = self.column_set[(self.column_set >= 0) & (self.column_set < 2**40)].astype(np.int64)
+        every = int(np.bitwise_or.reduce(bits))
+        written = (name for place, name in enumerate(_WATCHED) if every >> place & 1)
+        return [name for name in written if table.lacks(name)]
+
     def take(self, rows: Ints) -> Self:
         """The description of some rows."""
         return replace(self, **{k: v.take(rows) for k, v in vars(self).items() if v is not None})
@@ -95,6 +115,13 @@ class DesignDescription:
 #: The column of each field of a description. They come last in a site table.
 COLUMN_OF = {each.name: each.metadata["column"] for each in fields(DesignDescription)}
 DESIGN_COLUMNS = tuple(COLUMN_OF.values())
+# The columns whose loss would change a result, or silence a warning. Tables hold places in this
+# list, so it may only grow at its end.
+_WATCHED = (
+    *("base_n", "drawn_by", "site_gap", "stratum", "strata_n", "site_use", "panel", "panel_n"),
+    *("draw_prob", "pool_share", "wgt_class", "class_n", "frame_n", "over_prob", "kept_share"),
+    *("first_n", "skip_share", "left_out", "unit_id", "unit_wgt", "master_seq"),
+)
 
 
 def write_knots(counts: Sequence[int], chances: Floats) -> str:

@@ -1,0 +1,94 @@
+"""Values that are known only to be below a limit of detection, or above the method's range."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from mastersample.core.arrays import Floats, Ints
+from mastersample.core.names import plain_name
+from mastersample.estimation.options import SurveyOptions
+from mastersample.estimation.tables.field_table import FieldTable
+from mastersample.estimation.tables.numbers import (
+    ABOVE,
+    BELOW,
+    NOT_DETECTED,
+    TOO_HIGH,
+    ParsedNumbers,
+)
+
+#: What a non-detect counts as, as a share of its limit. "highest" also raises those above a limit,
+#: to show whether an estimate depends on them.
+SHARES = {"half": 0.5, "zero": 0.0, "limit": 1.0, "km": 1.0, "highest": 1.0}
+
+_QUALIFIER = (
+    "qualifiers?|qual|flag|remark(code|cd)?|rmk|cen(sored|soring|s)?|nd|nondetect|sign|"
+    "(result|lab|data|measure)(qualifier|flag)(code)?|resultdetectionconditiontext"
+)
+_LIMIT = (
+    "(method)?(detection|reporting|quantification)limit|limit|dl|mdl|lod|loq|rl|mrl|"
+    "detectionquantitationlimitmeasuremeasurevalue"
+)
+_RESULT = re.compile("result|value|conc|measure")
+
+
+def _companion(table: FieldTable, variable: Any, pattern: str) -> Any:
+    """The column of a kind that is about a variable: one named for it, or else one beside it."""
+    names = list(table.table.columns)
+    plain = dict(zip(names, map(plain_name, names), strict=True))
+    own = re.escape(plain[variable])
+    for name in names:
+        if re.fullmatch(f"{own}({pattern})|({pattern}){own}", plain[name]):
+            return name
+    for name in (name for name in names if name != variable and re.fullmatch(pattern, plain[name])):
+        low, high = sorted([names.index(name), names.index(variable)])
+        between = [n for n in names[low + 1 : high] if not re.fullmatch(_LIMIT, plain[n])]
+        is_next = not any(table.table[n].dtype.kind in "if" for n in between)
+        is_after = high == names.index(name) or high == low + 1
+        if _RESULT.search(plain[variable]) or (is_next and is_after):
+            return name
+    return None
+
+
+def _qualified(table: FieldTable, name: Any, option: str) -> Ints:
+    """`BELOW` or `ABOVE` where a column of qualifiers, or one of yes and no, says so."""
+    labels = table.labels(name, option)
+    is_flag = re.search("cen|nd|nondetect", plain_name(name)) or option == "qualifier"
+    below = NOT_DETECTED + "|true|yes|y|1" * bool(is_flag)
+    sides = []
+    for text in labels.names:
+        words = [text.lower(), *re.split("[;, ]+", text.lower())]
+        is_above = any(re.fullmatch(TOO_HIGH, word) for word in words)
+        sides.append(ABOVE if is_above else BELOW * any(re.fullmatch(below, w) for w in words))
+    return np.array([*sides, 0])[labels.codes]
+
+
+def with_limits(
+    table: FieldTable, variable: Any, option: str, options: SurveyOptions
+) -> ParsedNumbers:
+    """A measurement, with what its columns of qualifiers and of limits add."""
+    found, variable = table.parsed(variable, option), table.column(variable, option).name
+    side, values = found.side, found.values
+    name = (
+        options.qualifier
+        if options.qualifier is not None
+        else _companion(table, variable, _QUALIFIER)
+    )
+    if name and table.find(name) is not None:
+        said = _qualified(table, name, "qualifier" if options.qualifier else "design")
+        side = np.where(side != 0, side, said)
+    # Beside a qualifier, the value is the limit, unless it is blank or 0.
+    if (lacking := (side != 0) & ~(values > 0)).any():
+        limit = options.detection_limit or _companion(table, variable, _LIMIT)
+        if isinstance(limit, str):
+            limit = table.numbers(limit, "detection_limit", np.flatnonzero(lacking))
+        unknown = np.where(found.side != 0, values, np.nan)
+        values = np.where(lacking, unknown if limit is None else limit, values)
+    return found._replace(values=values, side=side)
+
+
+def substituted(values: Floats, side: Ints, method: str) -> Floats:
+    """Values with each non-detect at its share of the limit, and those above a limit just above."""
+    above = abs(values) * 10 + 1 if method == "highest" else np.nextafter(values, np.inf)
+    below = np.zeros(len(values)) if method == "zero" else SHARES[method] * values
+    return np.select([side == BELOW, side == ABOVE], [below, above], values)
