@@ -1,6 +1,7 @@
 """Values and column names as text: how they are spelt, matched, sorted and kept apart."""
 
 import math
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
 from numbers import Real
@@ -44,12 +45,13 @@ def plain_name(name: object) -> str:
 
 
 def respelt(labels: Sequence[str]) -> list[str]:
-    """The labels that differ from another only in letter case or spacing.
+    """The labels that differ from another only in letter case, width, spacing or a last stop.
 
-    >>> respelt(["Poor", "good", "poor"])
-    ['Poor', 'poor']
+    >>> respelt(["Poor", "good", "poor."])
+    ['Poor', 'poor.']
     """
-    keys = ["".join(text.casefold().split()) for text in labels]
+    plain = (unicodedata.normalize("NFKC", text).casefold() for text in labels)
+    keys = ["".join(text.split()).rstrip(".,;") for text in plain]
     counts = Counter(keys)
     return [text for text, key in zip(labels, keys, strict=True) if counts[key] > 1]
 

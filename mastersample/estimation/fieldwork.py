@@ -104,6 +104,8 @@ class Fieldwork:
         records = self.records
         seen = (records.stated != NOT_EVALUATED) & (records.use != NEAR)
         seen &= records.site == np.arange(len(seen))
+        if not self.source.options.adjust:
+            seen &= records.weight > 0
         status = np.where(seen, SURVEYED, NOT_EVALUATED)
         work = self._with(in_base=records.planned, visited=seen, status=status)
         return replace(work, values=Values(self.values.dataset, seen))

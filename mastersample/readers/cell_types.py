@@ -140,10 +140,13 @@ def _examine(name: str, cells: Any) -> _Column:
     return _Column(name, text, numbers, marks)
 
 
-def _decimal_mark(column: _Column, shown: set[str], usual: str | None, *, grouped: bool) -> str:
+def _decimal_mark(
+    column: _Column, rows: Any, shown: set[str], usual: str | None, *, grouped: bool
+) -> str:
     """The mark of a column that either would fit, from those that the other columns show.
 
-    ``grouped`` is whether any of those has thousands separators.
+    ``rows`` has each row's place in the column, and ``grouped`` is whether any of the others has
+    thousands separators.
     """
     row = _first(column.numbers, "[.,]")
     if row < 0:
@@ -158,6 +161,7 @@ def _decimal_mark(column: _Column, shown: set[str], usual: str | None, *, groupe
         return min(shown)
     if shown == {"."} and usual != ",":
         return "."
+    row = pc.index(rows, row).as_py()
     raise TableError(
         f"{column.name} is {value} in row {row + 1}, where {own!r} could mark decimals or "
         "thousands. Save the table with one decimal mark and no thousands separators."
@@ -182,6 +186,11 @@ def _text(cells: Any) -> Any:
     return tidied.take(pc.index_in(cells, distinct))
 
 
+def _encoded(cells: Any) -> Any:
+    coded = pc.dictionary_encode(cells)
+    return coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
+
+
 def typed(names: Sequence[str], columns: Sequence[Any], usual: str | None = ".") -> list[Any]:
     """Trimmed columns of text with their types. ``usual`` is the decimal mark to expect, if any.
 
@@ -189,7 +198,9 @@ def typed(names: Sequence[str], columns: Sequence[Any], usual: str | None = ".")
     >>> [column.to_pylist() for column in typed(["plot", "cover"], columns, ",")]
     [['007', '12'], [1.5, None]]
     """
-    examined = [_examine(name, cells) for name, cells in zip(names, columns, strict=True)]
+    # Only the distinct cells are read, as long tables repeat theirs.
+    coded = [_encoded(cells) for cells in columns]
+    examined = [_examine(name, each.dictionary) for name, each in zip(names, coded, strict=True)]
     shown = {column.marks for column in examined if len(column.marks) == 1}
     grouped = any(
         len(each.marks) == 2 and _first(each.numbers, "[.,]") >= 0 for each in examined
@@ -197,10 +208,10 @@ def typed(names: Sequence[str], columns: Sequence[Any], usual: str | None = ".")
         len(each.marks) == 1 and _first(each.numbers, r"[.,]\d{3}[.,]") >= 0 for each in examined
     )
     result = []
-    for column in examined:
+    for column, each in zip(examined, coded, strict=True):
         mark = column.marks
         if len(mark) == 2:
-            mark = _decimal_mark(column, shown, usual, grouped=grouped)
+            mark = _decimal_mark(column, each.indices, shown, usual, grouped=grouped)
         # Beside decimal points, "1,2" is more likely a list than a number.
         if not mark or (mark == "," and "." in shown and usual != ","):
             result.append(_text(column.text))
@@ -208,4 +219,4 @@ def typed(names: Sequence[str], columns: Sequence[Any], usual: str | None = ".")
             result.append(column.text)
         else:
             result.append(_numbers(column.numbers, mark))
-    return result
+    return [cells.take(each.indices) for cells, each in zip(result, coded, strict=True)]

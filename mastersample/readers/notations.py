@@ -119,9 +119,9 @@ def _named_axes(name: str) -> tuple[str, str] | None:
 
 
 def _split(name: Any, values: pd.Series) -> pd.DataFrame | None:
-    texts = [str(text) for text in values.dropna() if str(text).strip()]
-    axes = ("x", "y") if texts and texts[0].startswith("c(") else _named_axes(str(name))
-    if not (texts and (axes or _PLACE_NAME.search(str(name))) and _two(texts[0])):
+    first = next((str(text) for text in values.dropna() if str(text).strip()), "")
+    axes = ("x", "y") if first.startswith("c(") else _named_axes(str(name))
+    if not (first and (axes or _PLACE_NAME.search(str(name))) and _two(first)):
         return None
     rows: list[dict[str, float]] = []
     for number, cell in enumerate(values.tolist(), 1):

@@ -32,7 +32,9 @@ def assert_shown(page, selector, expected):
     assert page.errors() == []
     shown = pd.DataFrame(page.rows(selector))
     for name in LIMITS:
-        assert list(shown[name].astype(float)) == pytest.approx(list(expected[name]), rel=1e-3)
+        assert list(shown[name].str.replace(",", "").astype(float)) == pytest.approx(
+            list(expected[name]), rel=1e-3
+        )
 
 
 def ask(page, question):
@@ -60,7 +62,83 @@ def test_totals(page, example_files):
     page.fill(results=example_files / "results.csv", statistics="total extent")
     page.click("#variables [value=cover]")
     page.click("#get-estimates")
-    assert_shown(page, ".estimate", ms.Survey(example_files / "results.csv").total("cover"))
+    assert page.errors() == ["Choose what the measurements are per, as the figures depend on it."]
+    page.fill(**{"measured-per": "ha"})
+    page.click("#get-estimates")
+    survey = ms.Survey(example_files / "results.csv", extent_unit="ha")
+    assert_shown(page, ".estimate", survey.total("cover"))
+    assert "from values per ha" in page[".headlines"].text
+
+
+def test_a_tree_table_leads_to_basal_area_per_hectare(page, example_files):
+    ask(page, "status")
+    page.fill(results=example_files / "results.csv", records=example_files / "trees.csv")
+    page.click("#variables [value=basal_area]")
+    page.fill(each="species")
+    page.click("#get-estimates")
+    assert "Set “A site's rows” to “Add up, as trees do”" in page["#per_site-error"].text
+    page.fill(per_site="sum")
+    page.click("#get-estimates")
+    assert "Was none found there" in page["#absent-error"].text
+    page.fill(absent="zero", plot_area=0.05, statistics="mean total proportions extent")
+    page.fill(**{"measured-per": "ha"})
+    page.click("#get-estimates")
+    options = {"each": "species", "per_site": "sum", "absent": "zero", "plot_area": 0.05}
+    survey = ms.Survey(
+        ms.examples.results(), records=ms.examples.trees(), extent_unit="ha", **options
+    )
+    assert_shown(page, ".estimate", survey.estimates("basal_area", statistics=["mean", "total"]))
+    assert "Records: trees.csv" in page["#estimate-about"].text
+    page.screenshot("trees")
+    page.click("#variables [value=basal_area]")
+    page.click("#variables [value=species]")
+    page.fill(statistics="proportions", of="basal_area")
+    page.click("#get-estimates")
+    assert_shown(page, ".estimate", survey.proportions("species", of="basal_area"))
+
+
+def test_a_phone_s_file_with_a_block_untyped(page, example_files):
+    drawn, table = ms.draw(ms.examples.park(), "nz-south", 60, oversample=20), ms.examples.results()
+    drawn.save(design := example_files / "park.design.json")
+    table["cover"] = table["cover"].mask(table["block"] == "north")
+    table[["label", "status", "cover"]].to_csv(phone := example_files / "phone.csv", index=False)
+    ask(page, "status")
+    page.fill(results=phone)
+    assert "Design file" in page.errors()[0]
+    page.fill(**{"results-design": design, "by": "habitat"})
+    page.click("#variables [value=cover]")
+    page.click("#get-estimates")
+    assert page["#estimates-title"].text.startswith("Estimates from 38 of 60 surveyed sites")
+    assert "all of block north" in page["#estimate-warnings"].text
+    assert page.rows("[aria-label=Count]")[0]["lacking"] == "22"
+    page.screenshot("untyped")
+
+
+def test_two_years_on_two_sheets_of_a_workbook_that_is_then_corrected(page, example_files):
+    def save(shift):
+        with pd.ExcelWriter(path) as writer:
+            for year, table in tables.items():
+                table["cover"] += shift * (year == 2031)
+                table.to_excel(writer, sheet_name=f"Plots {year}", index=False)
+
+    tables = {year: ms.examples.results(year).drop(columns="year") for year in (2026, 2031)}
+    path = example_files / "plan2020-2030.xlsx"
+    save(0)
+    ask(page, "change")
+    for place, year in enumerate(tables):
+        page.fill(tables=path)
+        assert page.all("[aria-label^=Year]")[-1].get_attribute("value") == ""
+        page.all("[aria-label^=Sheet]")[place].send_keys(f"Plots {year}\t")
+        page.settle()
+    page.click("#variables [value=cover]")
+    page.click("#get-estimates")
+    assert_shown(page, "#estimate-list", ms.change(*tables.values(), "cover"))
+    save(5)
+    page.click("#get-estimates")
+    assert "The file has changed" in page.errors()[0]
+    page.fill(tables=path)
+    page.click("#get-estimates")
+    assert_shown(page, "#estimate-list", ms.change(*tables.values(), "cover"))
 
 
 def test_every_warning_of_the_report_is_on_the_page(page, example_files):
@@ -143,9 +221,9 @@ def test_combining(page, example_files):
         assert len(page.errors()) == 1
         page["#table-designs > :last-child input"].send_keys(f"{example_files / name}.design.json")
     page.click("#variables [value=cover]")
-    page.fill(statistics="total extent")
+    page.fill(**{"statistics": "total extent", "measured-per": "ha"})
     page.click("#get-estimates")
-    assert_shown(page, ".estimate", ms.combine(*surveys).total("cover"))
+    assert_shown(page, ".estimate", ms.combine(*surveys, extent_unit="ha").total("cover"))
 
 
 def test_a_new_boundary(page, example_files):

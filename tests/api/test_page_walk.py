@@ -103,7 +103,7 @@ def test_from_plan_to_second_year_change(example_files):
         shapes = gpd.read_file(forest).union_all()
         hectares = abs(Geod(ellps="WGS84").geometry_area_perimeter(shapes)[0]) / 1e4
         (extent,) = page.rows("[aria-label=Extent]")
-        assert float(extent["estimate"]) == pytest.approx(hectares, rel=1e-3)
+        assert float(extent["estimate"].replace(",", "")) == pytest.approx(hectares, rel=1e-3)
         census = ms.draw(forest, "world", 5000).sites
         lower, _, upper = numbers(page.rows(".estimate")[0])
         assert lower < cover(census["lon"], census["lat"]).mean() < upper

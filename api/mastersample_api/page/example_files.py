@@ -32,6 +32,7 @@ EXAMPLES: dict[str, Callable[[], Any]] = {
     "park-2031.geojson": lambda: examples.park(grown=True),
     "results.csv": examples.results,
     "results-2031.csv": lambda: examples.results(2031),
+    "trees.csv": examples.trees,
     "yearly.csv": examples.yearly,
     "park.csv": lambda: _surveyed("park"),
     "north.csv": lambda: _surveyed("north"),

@@ -105,8 +105,11 @@ def _file(survey: Survey, body: EstimateRequest, name: str) -> Response:
         if len(body.variables) != 1:
             raise EstimateError("A plot is of one column. Name one.", field="variables")
         (variable,) = body.variables
+        kind = "proportions" if body.statistics == ["proportions"] else None
         return answers.written(
-            lambda path: survey.plot(variable, by, path, of=body.of), variable, FORMATS[name]
+            lambda path: survey.plot(variable, by, path, kind=kind, of=body.of),
+            variable,
+            FORMATS[name],
         )
     if name == "html":
         report = survey.report(body.variables, by, **choices)

@@ -17,7 +17,7 @@ from mastersample.estimation.results.occasions import records_for
 from mastersample.estimation.tables.field_table import FieldTable
 from mastersample.estimation.tables.years import MOST_YEARS, years_in
 from mastersample.sampling.tables.description import DesignDescription
-from mastersample_api.web.field_tables import SurveyRequest, read_upload, several, survey_options
+from mastersample_api.web.field_tables import SurveyRequest, read_tables, several, survey_options
 from mastersample_api.web.inputs import replayed
 from mastersample_api.web.operations import Routes
 from mastersample_api.web.uploads import Source
@@ -101,6 +101,6 @@ def _described(table: FieldTable, own: Any, body: ResultsRequest) -> dict[str, A
 )
 def inspect_results(body: ResultsRequest) -> dict[str, Any]:
     """Show the columns and years of tables of field results, before any is weighted."""
-    tables = [read_upload(source, body, body.sheet) for source in several(body.results)]
+    tables = read_tables(several(body.results), body, counted=False)
     own = records_for(survey_options(body).get("records"), len(tables))
     return {"tables": [_described(*pair, body) for pair in zip(tables, own, strict=True)]}

@@ -8,7 +8,7 @@ import pandas as pd
 from flask import Response
 from pydantic import BaseModel, BeforeValidator, Field, field_validator
 
-from mastersample.errors import LimitError, prefixed
+from mastersample.errors import LimitError, TableError, prefixed
 from mastersample.estimation.observations.levels import COUNT, LEVELS
 from mastersample.estimation.observations.tally import count_table
 from mastersample.estimation.options import SurveyOptions
@@ -48,6 +48,10 @@ class SurveyRequest(SurveyOptions):
     )
     repeat: str | None = Field(
         None, description="Instead, the sheet of the table's file that has them."
+    )
+
+    sheets: Names | None = Field(
+        None, description='With several tables: the sheet of each, or "" for its only one.'
     )
 
     @field_validator("stratum", "site_id", "site_use", "status", "unit", "qualifier", mode="before")
@@ -118,13 +122,18 @@ def read_upload(source: Source, options: SurveyOptions, sheet: str | None) -> Fi
     return found
 
 
-def read_tables(sources: list[Source], options: SurveyOptions) -> list[FieldTable]:
+def read_tables(
+    sources: list[Source], options: SurveyRequest, *, counted: bool = True
+) -> list[FieldTable]:
     """Several tables. Unless they are long, their rows count towards the limit on sites."""
     tables: list[FieldTable] = []
-    for number, source in enumerate(sources, 1):
+    sheets = options.sheets or [""] * len(sources)
+    if len(sheets) != len(sources):
+        raise TableError(f"Give `sheets` a name for each of {len(sources)} tables.", field="sheets")
+    for number, (source, sheet) in enumerate(zip(sources, sheets, strict=True), 1):
         with prefixed(f"In table {number}: " * (len(sources) > 1)):
-            tables.append(read_upload(source, options, options.sheet))
-        if options.each is None and options.per_site is None:
+            tables.append(read_upload(source, options, sheet or options.sheet))
+        if counted and options.each is None and options.per_site is None:
             check_sites(sum(map(len, tables)), source.field)
     return tables
 

@@ -244,6 +244,8 @@ def _seems_edited(source: Source, doubt: Doubt) -> bool:
     records, size = source.records, source.description.base_size
     if not doubt.is_missing_rows or source.options.where or size is None:
         return False
+    if not np.array_equal(records.drawn_strata().codes, records.strata.codes):
+        return False
     surveyed = records.counts(records.strata, records.visited)[records.strata.codes]
     is_short = surveyed < size * source.completeness.in_panels - 0.5
     return bool(is_short[records.visited].any() or not records.visited.all())

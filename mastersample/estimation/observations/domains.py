@@ -17,7 +17,9 @@ from mastersample.estimation.tables.field_table import as_list
 
 def rows_by_label(rows: Ints, labels: Labels) -> list[Ints]:
     """Those of some rows that have each label."""
-    ordered = rows[np.argsort(labels.codes[rows], kind="stable")]
+    # NumPy sorts short integers by radix, which is several times faster.
+    codes = labels.codes[rows].astype(np.min_scalar_type(-len(labels.names) - 1))
+    ordered = rows[np.argsort(codes, kind="stable")]
     starts = np.searchsorted(labels.codes[ordered], np.arange(len(labels.names)))
     return np.split(ordered, starts)[1:]
 

@@ -1,6 +1,7 @@
 """Signs that gaps or copies in a table did not come about by chance."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ from scipy.special import bdtrc, pdtrc
 
 from mastersample.core.arrays import Bools, Ints
 from mastersample.estimation.fieldwork import Fieldwork
-from mastersample.estimation.results.long_tables import codes_of
 from mastersample.estimation.tables.field_table import NO_ROWS, FieldTable
 
 # Gaps that chance would bunch less often than this are taken to be bunched.
 _SELDOM = 1e-4
 _NEIGHBOURS = 3
+# A large odd number, by which codes become a hash of their row.
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 _MOST_COLUMNS, _MOST_GROUPS = 60, 50
 
 
@@ -53,7 +55,7 @@ def bunching(work: Fieldwork, gaps: Bools) -> str:
     )
 
 
-def copied_rows(table: FieldTable, rows: Ints, site: Ints) -> Ints:
+def copied_rows(table: FieldTable, rows: Ints, site: Ints, varying: Collection[Any] | None) -> Ints:
     """The rows that repeat an earlier one of their site, if chance would not give so many.
 
     Two trees can be alike. How often is seen from the rows that are alike at different sites.
@@ -61,27 +63,27 @@ def copied_rows(table: FieldTable, rows: Ints, site: Ints) -> Ints:
     content = np.zeros(len(rows), np.uint64)
     first = np.zeros(site.max(initial=0) + 1, np.int64)
     first[site] = np.arange(len(site))
-    for _, values in table.table.items():
-        codes = codes_of(values)[rows]
+    for name in table.table if varying is None else [n for n in table.table if n in varying]:
+        codes = table.codes(name)[rows]
         if (codes != codes[first[site]]).any():
-            content = pd.util.hash_array(content + codes.astype(np.uint64))
-    own = pd.Series(pd.util.hash_array(content + site.astype(np.uint64)))
+            content = (content + codes.view(np.uint64)) * _MIXER
+    own = pd.Series(content + site.view(np.uint64))
     if not (again := own.duplicated().to_numpy()).any():
         return NO_ROWS
 
-    def pairs(keys: Any) -> float:
-        counts = np.bincount(pd.factorize(keys)[0]).astype(float)
-        return float(counts @ (counts - 1) / 2)
+    def pairs(counts: Any) -> float:
+        return float(np.sum(counts * (counts - 1.0)) / 2)
 
     distinct = ~again
-    apart = max(pairs(0 * site[distinct]) - pairs(site[distinct]), 1)
-    expected = pairs(content[distinct]) / apart * pairs(site)
+    apart = max(pairs(distinct.sum()) - pairs(np.bincount(site[distinct])), 1)
+    alike = pairs(np.unique(content[distinct], return_counts=True)[1])
+    expected = alike / apart * pairs(np.bincount(site))
     # Sites differ, so their own rows are more alike than that.
     if pdtrc(again.sum() - 1, 3 * expected) < 0.01:
         return np.asarray(rows[again])
     # A pasted block is a run of different rows, each of which came before.
     goes_on = again & np.append(False, again[:-1] & (np.diff(content) != 0))
     run = (~goes_on).cumsum()
-    chance = np.bincount(site, again)[site] / np.bincount(site)[site]
-    odds = np.bincount(run, np.log(np.maximum(chance, again.mean())))
+    chance = np.bincount(site, again) / np.maximum(np.bincount(site), 1)
+    odds = np.bincount(run, np.log(np.maximum(chance, again.mean()))[site])
     return np.asarray(rows[again & (odds[run] < np.log(_SELDOM / len(rows)))])

@@ -13,20 +13,20 @@ from mastersample.errors import EstimateError, listing
 from mastersample.estimation.fieldwork import Fieldwork
 from mastersample.estimation.observations.patterns import copied_rows, whole_group
 from mastersample.estimation.results.values import Cells
+from mastersample.estimation.tables.field_table import FieldTable
 
 # A whole habitat may have no trees. If a whole district has none, its sheets may not be typed in.
 _OF_FIELDWORK = "stratum|panel|block|district|region|state|county|crew|team|observer|recorder|date"
 
 
-def _check_repeats(work: Fieldwork, name: Any, cells: Cells, repeated: Bools) -> None:
-    if repeated.any() and work.source.options.per_site is None:
-        raise EstimateError(
-            f"Some sites have several values of {name}, as in "
-            f"{cells.table.named(cells.rows[repeated])}. Do they add up, as trees do, or average, "
-            "as subplots do? Set `per_site` to sum or mean. If they are of different species or "
-            "analytes, name that column with `each`.",
-            field="per_site",
-        )
+def _repeats(name: Any, table: FieldTable, rows: Ints, pair: Ints) -> EstimateError:
+    return EstimateError(
+        f"Some sites have several values of {name}, as in "
+        f"{table.named(rows[pd.Series(pair).duplicated().to_numpy()])}. Do they add up, as trees "
+        "do, or average, as subplots do? Set `per_site` to sum or mean. If they are of different "
+        "species or analytes, name that column with `each`.",
+        field="per_site",
+    )
 
 
 def _of_mixed_units(cells: Cells, level: Ints, filled: Bools) -> Iterator[str]:
@@ -68,12 +68,15 @@ def checked_records(
     # A row with no level and no value only shows that its site was empty.
     is_real = ~is_empty[site] & ((level >= 0) | filled | (not options.each))
     pair, own = site * width + level, is_real & (level >= 0)
-    repeated = np.zeros(len(rows), bool)
-    repeated[own & has_value] = pd.Series(pair[own & has_value]).duplicated().to_numpy()
-    _check_repeats(work, name, cells, repeated)
+    listed_pairs = np.unique(pair[own], return_counts=True)
+    valued_pairs = (
+        listed_pairs if has_value.all() else np.unique(pair[own & has_value], return_counts=True)
+    )
+    is_repeated = bool((valued_pairs[1] > 1).any())
+    if is_repeated and options.per_site is None:
+        raise _repeats(name, table, rows[own & has_value], pair[own & has_value])
     listed, valued = (
-        np.bincount(pd.unique(pair[each]) // width, minlength=count)
-        for each in (own, own & has_value)
+        np.bincount(each[0] // width, minlength=count) for each in (listed_pairs, valued_pairs)
     )
     is_absent = values.visited & (listed < width) & absence_matters
     if is_absent.any() and options.absent is None:
@@ -105,14 +108,15 @@ def checked_records(
             f"{work.results.named(unheard)}{where}. Add their records. If they were empty, give "
             "each a row with nothing but its id."
         )
-    if repeated.any() and len(copies := copied_rows(table, rows[is_real], site[is_real])):
+    real = rows[is_real], site[is_real], values.dataset.varying
+    if is_repeated and len(copies := copied_rows(table, *real)):
         concerns.append(
             f"Earlier rows are repeated exactly in {table.named(copies)}, and count twice. Delete "
             "any copy."
         )
     if options.per_site == "mean" and options.absent == "zero" and levels:
-        sizes = pd.Series(pair[own]).value_counts()
-        if (sizes.groupby(sizes.index // width).nunique() > 1).any():
+        sizes = pd.Series(listed_pairs[1]).groupby(listed_pairs[0] // width)
+        if (sizes.nunique() > 1).any():
             concerns.append(
                 f"It is averaged over the rows that each {listing(levels)} has, so a subplot with "
                 "no row does not count as 0. For that, give it a row with 0. Or set `per_site` to "

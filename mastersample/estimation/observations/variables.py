@@ -137,7 +137,7 @@ def is_measurement(work: Fieldwork, variable: Any) -> bool:
 def _for_categories(work: Fieldwork, variable: Any) -> Fieldwork:
     cells = work.values.cells(variable)
     is_status = cells.table.column(variable, "variable").name == work.records.status_column
-    return work.by_status() if is_status and work.source.options.adjust else work
+    return work.by_status() if is_status else work
 
 
 def categories_of(work: Fieldwork, variable: Any) -> list[str]:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from mastersample.core.arrays import Bools, Ints
 from mastersample.core.labels import Labels
-from mastersample.core.text import TEXT
 from mastersample.errors import TableError, listing
 from mastersample.estimation.options import SurveyOptions
 from mastersample.estimation.results.dataset import FILTERED, UNKNOWN, Dataset
@@ -82,7 +81,7 @@ def split(dataset: Dataset, site: Ints, year: str, *, is_site_table: bool) -> Da
     tops = _first_rows(group, count, np.arange(len(group)))
     columns, varying = {}, set()
     for name, values in table.table.items():
-        first, differs = _differs(codes_of(values), group, count)
+        first, differs = _differs(table.codes(name), group, count)
         columns[name] = values.iloc[np.where(first < 0, tops, first)].reset_index(drop=True)
         if differs.any():
             varying.add(name)
@@ -90,14 +89,6 @@ def split(dataset: Dataset, site: Ints, year: str, *, is_site_table: bool) -> Da
         _check_roles(table, dataset.options, group, varying)
     sites = table.take(tops).holding(pd.DataFrame(columns))
     return replace(dataset, sites=sites, records=table, site_of=group, varying=frozenset(varying))
-
-
-def codes_of(values: pd.Series) -> Ints:
-    """A number for each distinct value, and -1 for a blank."""
-    try:
-        return np.asarray(pd.factorize(values)[0])
-    except TypeError:
-        return np.asarray(pd.factorize(values.astype(TEXT))[0])
 
 
 def _for_each_year(dataset: Dataset, site: Ints, years: Labels, year: str) -> tuple[Dataset, Ints]:

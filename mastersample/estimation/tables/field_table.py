@@ -70,6 +70,7 @@ class FieldTable:
         self._names = {plain_name(name) for name in table.columns.tolist()}
         self._labels: dict[Any, Labels] = {}
         self._numbers: dict[Any, ParsedNumbers] = {}
+        self._distinct: dict[Any, tuple[Ints, Any]] = {}
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -181,13 +182,26 @@ class FieldTable:
         )
         return np.where(faulty, np.nan, found.values)
 
+    def _factorised(self, name: Any) -> tuple[Ints, Any]:
+        if name not in self._distinct:
+            try:
+                codes, distinct = self.table[name].array.factorize()
+            except TypeError:
+                codes, distinct = self.table[name].astype(TEXT).array.factorize()
+            self._distinct[name] = codes.astype(np.int64, copy=False), distinct
+        return self._distinct[name]
+
+    def codes(self, name: Any) -> Ints:
+        """A number for each distinct value of a column, and -1 for a blank."""
+        return self._factorised(name)[0]
+
     def labels(self, name: Any, option: str) -> Labels:
         """A column as text, in which 1, 1.0 and " 1" are alike."""
         values = self.column(name, option)
         # NA is no result, but a group may be called so, as Namibia is.
         names = {"NA"} if option in _GROUPINGS else self.table.attrs.get((values.name, "codes"), ())
         if (key := (values.name, bool(names))) not in self._labels:
-            self._labels[key] = _labelled(values, names)
+            self._labels[key] = _labelled(values, *self._factorised(values.name), names)
         return self._labels[key]
 
     def crossed(self, names: Any, option: str) -> Labels:
@@ -217,12 +231,10 @@ def as_list(names: Any) -> list[Any]:
     return list(names) if several else [names]
 
 
-def _labelled(values: pd.Series, codes_in_use: Collection[str]) -> Labels:
+def _labelled(
+    values: pd.Series, codes: Ints, distinct: Any, codes_in_use: Collection[str]
+) -> Labels:
     ordered = isinstance(values.dtype, pd.CategoricalDtype)
-    try:
-        codes, distinct = values.array.factorize()
-    except TypeError:
-        codes, distinct = values.astype(TEXT).array.factorize()
     texts = [label(value) for value in distinct.tolist()]
     if ordered:
         names = list(dict.fromkeys(t for t in map(label, values.cat.categories) if t in texts))

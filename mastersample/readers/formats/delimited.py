@@ -89,7 +89,8 @@ def _any_columns(data: bytes, separator: str, header_row: int, width: int) -> li
 
 def _even_columns(data: bytes, separator: str, width: int) -> list[Any] | None:
     """The same, quickly, for a large and regular file. None if it is not."""
-    if data.count(b'"') % 2 or f'{separator} "'.encode() in data:
+    has_quotes = b'"' in data
+    if has_quotes and (data.count(b'"') % 2 or f'{separator} "'.encode() in data):
         return None
     names = [str(place) for place in range(width)]
     # Arrow's threads must hold no Python object: letting one go as Python exits aborts it.
@@ -99,14 +100,15 @@ def _even_columns(data: bytes, separator: str, width: int) -> list[Any] | None:
             pa.BufferReader(sink.getvalue()),
             arrow_csv.ReadOptions(column_names=names),
             arrow_csv.ParseOptions(
-                delimiter=separator, newlines_in_values=True, ignore_empty_lines=False
+                delimiter=separator, newlines_in_values=has_quotes, ignore_empty_lines=False
             ),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except pa.ArrowInvalid:
         return None
     columns = [column[1:] for column in table.columns]
-    if table.num_rows < data.count(b"\n"):  # A cell spans lines, or two stray quotes do.
+    # A cell spans lines, or two stray quotes do.
+    if has_quotes and table.num_rows < data.count(b"\n"):
         _check_quotes(data, separator)
     return columns
 

@@ -14,10 +14,14 @@ export function element(tag, attributes = {}, ...children) {
 
 export const plural = (count, word) => `${count.toLocaleString("en")} ${word}${count === 1 ? "" : "s"}`;
 
+// Coordinates and numbers that name something are copied, and so have no separators.
+const UNGROUPED = /^[xy]$|_[xy]$|seq|order|id$|label|number|key/i;
+
 // Short enough to read. Downloads have every digit.
 export function shown(value, column = "") {
   if (value == null) return "";
   if (typeof value === "object") return JSON.stringify(value);
+  if (typeof value === "number" && Math.abs(value) >= 1e4 && !UNGROUPED.test(column)) return Math.round(value).toLocaleString("en");
   if (typeof value !== "number" || Number.isInteger(value)) return String(value);
   if (column === "lon" || column === "lat") return value.toFixed(6);
   if (column === "p_value" && value < 1e-4) return "< 0.0001";

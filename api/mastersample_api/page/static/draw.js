@@ -10,7 +10,7 @@ import { clearSample, drawSample, page, startDownloads } from "./sample.js";
 import { sketch } from "./sketch.js";
 
 const form = byId("draw-form");
-const READING = ["layer", "where", "crs"];
+const READING = ["layer", "where", "crs", "frame-x", "frame-y"];
 const VALUES_SHOWN = 6;
 
 async function frameOptions() {

@@ -4,15 +4,18 @@ import { chosenFiles, exampleFile, post, refusal, settings } from "./api.js";
 import { byId, goTo, setChoices, setFiles, setTicks, showWhen } from "./dom.js";
 import { attempt, filesOf, isShown, onDownload, onSubmit, pairsIn, showWarnings, valuesOf } from "./forms.js";
 import { plotOf, replaceOutput } from "./plots.js";
-import { QUESTIONS } from "./questions.js";
-import { addTables, showTables, tables, takeChosenTables } from "./tables.js";
+import { QUESTIONS, aboutText, countOf } from "./questions.js";
+import { addTables, filesOfTables, sheetsOf, showTables, tables, takeChosenTables } from "./tables.js";
 
 const form = byId("estimate-form");
 const READING = [
   "results-where", "sheet", "weight", "x", "y", "results-stratum", "site_id", "site_use", "unit", "unit_weight", "status",
-  "visits", "weight_class",
+  "visits", "weight_class", "repeat",
 ];
-const CHOICES = ["confidence", "population", "variance", "calibrate", "missing", "adjust", "compat"];
+const CHOICES = [
+  "confidence", "population", "variance", "calibrate", "missing", "adjust", "compat", "each", "per_site", "absent",
+  "plot_area", "nondetects", "qualifier", "detection_limit", "weight_unit",
+];
 const GROUPING = ["stratum", "panel", "panel_name", "site_use"];
 const NOT_MEASURED = [...settings.site_columns, "year"];
 
@@ -24,7 +27,7 @@ const question = () => form.elements.question.value;
 const takesSeveral = () => isShown(byId("tables"));
 
 async function resultFiles() {
-  return takesSeveral() ? tables.map((table) => table.file) : chosenFiles(byId("results"));
+  return takesSeveral() ? filesOfTables() : chosenFiles(byId("results"));
 }
 
 function statuses() {
@@ -33,13 +36,23 @@ function statuses() {
   return given;
 }
 
-const readingOptions = () => ({ ...valuesOf(...READING.map(byId)), ...statuses() });
+const readingOptions = async () => ({
+  ...valuesOf(...READING.map(byId)),
+  ...statuses(),
+  ...(takesSeveral() ? sheetsOf(tables) : {}),
+  ...(await filesOf(byId("results-design"), byId("records"))),
+});
+
+function extentUnit() {
+  const unit = byId("measured-per");
+  if (isShown(unit) && !unit.value) throw refusal("Choose what the measurements are per, as the figures depend on it.", "extent_unit");
+  return unit.value === "own" ? {} : valuesOf(unit);
+}
 
 const surveyOptions = async () => ({
-  ...readingOptions(),
+  ...(await readingOptions()),
   ...valuesOf(...CHOICES.map(byId)),
   ...(isShown(byId("frame_size")) ? pairsIn(byId("frame_size")) : {}),
-  ...(await filesOf(byId("results-design"))),
 });
 
 function refresh() {
@@ -47,21 +60,24 @@ function refresh() {
   const years = [...new Set(tables.flatMap((table) => table.years ?? [table.year.trim()]).filter(Boolean).map(String))];
   for (const id of ["from", "to"]) setChoices(byId(id), years.length > 2 ? years.sort((a, b) => a - b) : []);
   const isOverTime = asked === "change" || asked === "trend";
+  const statistic = asked === "risk" ? "" : byId(isOverTime ? "statistic" : "statistics").value;
   showWhen(form, {
     [asked]: true,
     dated: isOverTime && tables.length,
     designed: asked === "combine" && tables.length,
     compared: asked === "change" && years.length > 2,
-    totalled: asked !== "risk" && byId(isOverTime ? "statistic" : "statistics").value.includes("total"),
-    divided: asked !== "risk" && byId(isOverTime ? "statistic" : "statistics").value === "ratio",
+    totalled: /total|extent/.test(statistic) || byId("plot_area").value,
+    shared: statistic === "proportions",
+    divided: statistic === "ratio",
     response: asked === "risk" && byId("response").value,
     stressor: asked === "risk" && byId("stressors").value,
   });
 }
 
 function offerLevels() {
-  for (const [column, levels] of [["response", "response_levels"], ["stressors", "stressor_levels"]]) {
-    setTicks(byId(levels), columns?.find(({ name }) => name === byId(column).value)?.values ?? []);
+  for (const [column, role] of [["response", "response"], ["stressors", "stressor"]]) {
+    const values = columns?.find(({ name }) => name === byId(column).value)?.values ?? [];
+    for (const id of [`${role}_levels`, `${role}_good`]) setTicks(byId(id), values);
   }
 }
 
@@ -72,7 +88,7 @@ function offerColumns(found) {
   const ours = [...NOT_MEASURED, all.includes("site_label") ? "site_label" : "label", all.includes("start_x") && "bearing"];
   const isMeasured = ({ name, values }) => !ours.includes(name.toLowerCase()) && values?.length !== 0;
   setTicks(byId("variables"), names(isMeasured));
-  for (const id of ["variable", "denominator"]) setChoices(byId(id), names(isMeasured));
+  for (const id of ["variable", "denominator", "of", "each"]) setChoices(byId(id), names(isMeasured));
   for (const id of ["response", "stressors"]) setChoices(byId(id), names((column) => isMeasured(column) && column.values));
   setChoices(byId("by"), names((column) => isMeasured(column) || (GROUPING.includes(column.name.toLowerCase()) && column.values?.length !== 0)));
   offerLevels();
@@ -86,7 +102,8 @@ function setShown(shown) {
 // One table is weighted at once, so that a fault in it shows before the rest of the form is filled in.
 const reread = () => attempt(form, "Reading…", async () => {
   await readTables();
-  if (columns && !takesSeveral()) await post("/v1/estimates", { results: await resultFiles(), ...(await surveyOptions()) });
+  if (!columns || takesSeveral() || byId("long-tables").open) return;
+  await post("/v1/estimates", { results: await resultFiles(), ...(await surveyOptions()) });
 });
 
 async function readTables() {
@@ -96,8 +113,11 @@ async function readTables() {
   try {
     const results = await resultFiles();
     if (!results.length) return offerColumns(null);
-    const options = { results, ...readingOptions(), ...valuesOf(byId("year")) };
+    const options = { results, ...(await readingOptions()), ...valuesOf(byId("year")) };
     const found = (await (await post("/v1/inspect/results", options)).json()).tables;
+    for (const table of found) {
+      table.columns = [...table.record_columns.filter(({ name }) => !table.columns.some((own) => own.name === name)), ...table.columns];
+    }
     if (takesSeveral()) found.forEach(({ years }, place) => (tables[place].years = years));
     const isIn = (table, name) => table.columns.some((column) => column.name.toLowerCase() === name.toLowerCase());
     offerColumns(found[0].columns.filter(({ name }) => found.every((table) => isIn(table, name))));
@@ -113,7 +133,9 @@ async function estimate() {
   if (!results.length) throw refusal("Choose the results, or load the example.", "results");
   if (!columns) await readTables();
   const asked = QUESTIONS[question()];
-  const options = { ...(await surveyOptions()), ...asked.options(results), ...valuesOf(byId("denominator")), by: [byId("by").value].filter(Boolean) };
+  const common = await surveyOptions();
+  const own = { ...asked.options(results, common), ...extentUnit(), ...valuesOf(byId("denominator"), byId("of")) };
+  const options = { ...common, ...own, by: [byId("by").value].filter(Boolean) };
   const found = await (await post(asked.path + (asked.query ?? ""), options)).json();
   estimated = { path: asked.path, options };
   const plots = [];
@@ -123,9 +145,10 @@ async function estimate() {
     return holder;
   }
   byId("estimates-title").textContent = asked.title(found, options);
+  byId("estimate-about").textContent = aboutText(found.about);
   showWarnings(byId("estimate-warnings"), form, found.warnings);
   showWhen(byId("report-form"), { [question()]: true });
-  replaceOutput(byId("estimate-list"), ...asked.show(found, options, plot));
+  replaceOutput(byId("estimate-list"), ...asked.show(found, options, plot), ...countOf(found));
   setShown(true);
   goTo(byId("estimates-title"));
   await Promise.all(plots);
@@ -144,7 +167,7 @@ async function loadExample() {
   await readTables();
   for (const [id, value] of Object.entries(values)) byId(id).value = value;
   offerLevels();
-  for (const box of form.querySelectorAll(".ticks input")) box.checked = ticks.includes(box.value);
+  for (const box of form.querySelectorAll(".ticks input")) box.checked = ticks.includes(box.value) && !box.closest("[id$=_good]");
   refresh();
   await estimate();
 }
@@ -152,12 +175,12 @@ async function loadExample() {
 // The table of a status is often the first of several.
 async function changeQuestion() {
   refresh();
-  if (takesSeveral() && !tables.length) addTables(await chosenFiles(byId("results")));
+  if (takesSeveral() && !tables.length) addTables([...byId("results").files]);
   await readTables();
 }
 
 export function startEstimating() {
-  for (const id of ["results", "statuses", "year", ...READING]) byId(id).addEventListener("change", reread);
+  for (const id of ["results", "records", "results-design", "statuses", "year", ...READING]) byId(id).addEventListener("change", reread);
   byId("tables").addEventListener("change", () => attempt(form, "Reading…", () => takeChosenTables().then(readTables)));
   form.addEventListener("change", ({ target }) => {
     if (target.name === "question") attempt(form, "Reading…", changeQuestion);

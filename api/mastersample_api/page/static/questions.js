@@ -3,9 +3,17 @@
 import { refusal } from "./api.js";
 import { byId, element, plural, shown, tableOf, tickedIn } from "./dom.js";
 import { valuesOf } from "./forms.js";
-import { designsOfTables, hasOwnYears, tables, yearsOfTables } from "./tables.js";
+import { designsOfTables, hasOwnYears, sheetsOf, tables, yearsOfTables } from "./tables.js";
 
 const limits = (found) => `${Number((100 * found.confidence).toPrecision(6))}% limits`;
+
+function sitesWithValues({ count, surveyed }) {
+  const counts = count.map((row) => row.with_value);
+  const [least, most] = [Math.min(surveyed, ...counts), Math.max(0, ...counts)];
+  if (least === surveyed) return plural(surveyed, "site");
+  return `${least === most ? least : `${least} to ${most}`} of ${plural(surveyed, "surveyed site")}`;
+}
+
 const heading = (text) => element("h3", {}, text);
 
 function ticked(id, remedy) {
@@ -19,14 +27,19 @@ function chosen(id) {
   return byId(id).value;
 }
 
+function levels(role, word) {
+  const good = tickedIn(byId(`${role}_good`));
+  return [ticked(`${role}_levels`, `Tick the levels that count as ${word}.`), ...(good.length ? [good] : [])];
+}
+
 const variables = () => ticked("variables", "Tick the columns to estimate.");
 const statistics = () => (byId("statistics").value ? { statistics: byId("statistics").value.split(" ") } : {});
 const rowsOf = (rows, name) => rows.filter((row) => row.variable === name).map(({ variable, ...rest }) => rest);
 
 // The whole population's rows in words, as the tables are wide.
-function headlines(rows, subject, words = (row) => shown(row.estimate)) {
+function headlines(found, rows, subject, words = (row) => shown(row.estimate)) {
   const whole = rows.filter((row) => row.group === "All" && row.lower != null && row.percent == null).slice(0, 12);
-  const name = (row) => (row.category == null ? subject(row) : `${subject(row)}, ${row.category}`);
+  const name = (row) => [subject(row), ...found.levels.map((level) => row[level]), row.category].filter((text) => text != null).join(", ");
   const item = (row) => element("li", {}, `${name(row)}: ${words(row)} (limits ${shown(row.lower)} to ${shown(row.upper)}).`);
   return element("ul", { class: "headlines" }, ...whole.map(item));
 }
@@ -34,12 +47,23 @@ function headlines(rows, subject, words = (row) => shown(row.estimate)) {
 const called = (statistic) => (statistic === "proportions" ? "share" : statistic);
 const signed = (value) => (value > 0 ? `+${shown(value)}` : shown(value));
 
+export const aboutText = ({ confidence, totals = "", ...facts }) =>
+  [...Object.entries(facts).map(([name, text]) => `${name[0].toUpperCase()}${name.slice(1)}: ${text}.`), totals].join(" ");
+
+export const countOf = (found) => (found.count.length ? [heading("What became of every site and row"), tableOf(found.count, "Count")] : []);
+
+// An extent is in its unit. A total is the measurement's own, so the unit is what it was taken to be per.
+function withUnit(text, row, statistic) {
+  if (!row.extent_unit || ["count", "not stated"].includes(row.extent_unit)) return text;
+  return statistic === "extent" ? `${text} ${row.extent_unit}` : `${text}, from values per ${row.extent_unit}`;
+}
+
 function showStatus(found, options, plot) {
   const parts = options.variables.flatMap((name) => {
     const rows = rowsOf(found.estimates, name);
     const holder = element("div", { class: "estimate" }, tableOf(rows, `Estimates of ${name}`));
-    const words = (row) => [shown(row.estimate), row.extent_unit && row.statistic === "extent" ? row.extent_unit : ""].join(" ").trim();
-    return [heading(name), headlines(rows, (row) => called(row.statistic), words), plot(holder, name, { variables: [name] })];
+    const words = (row) => withUnit(shown(row.estimate), row, row.statistic);
+    return [heading(name), headlines(found, rows, (row) => called(row.statistic), words), plot(holder, name, { variables: [name] })];
   });
   if (found.extent) {
     parts.push(heading(`Extent of the ${options.population} population`), tableOf(found.extent, "Extent"));
@@ -50,7 +74,7 @@ function showStatus(found, options, plot) {
 // The years of the change on show.
 let compared = [];
 
-function pairToCompare() {
+function pairToCompare(results, { records }) {
   const years = yearsOfTables();
   const all = [...new Set(years.flat())].sort((a, b) => a - b);
   const filter = byId("results-where").value ? ", or empty `where`" : "";
@@ -60,10 +84,17 @@ function pairToCompare() {
   const [first, second] = compared.map((year) => {
     const own = tables.filter((_, place) => years[place].includes(year));
     if (own.length > 1) throw refusal(`${plural(own.length, "table")} are of ${year}. Give each year once.`, "years");
-    return [own[0].file];
+    return tables.indexOf(own[0]);
   });
   const isWhole = years.every((own) => own.length === 1);
-  return { first, ...(first[0] === second[0] ? {} : { second }), ...(isWhole ? {} : { years: compared }) };
+  const places = [...new Set([first, second])];
+  return {
+    first: [results[first]],
+    ...(first === second ? {} : { second: [results[second]] }),
+    ...(isWhole ? {} : { years: compared }),
+    ...(sheetsOf(tables).sheets ? { sheets: places.map((place) => tables[place].sheet) } : {}),
+    ...(records?.length > 1 && records.length === tables.length ? { records: places.map((place) => records[place]) } : {}),
+  };
 }
 
 export const QUESTIONS = {
@@ -71,19 +102,19 @@ export const QUESTIONS = {
     path: "/v1/estimates",
     query: "?as_report=true",
     options: (results) => ({ results, variables: variables(), ...statistics() }),
-    title: (found) => `Estimates from ${plural(found.surveyed, "site")}, with ${limits(found)}`,
+    title: (found) => `Estimates from ${sitesWithValues(found)}, with ${limits(found)}`,
     show: showStatus,
     example: { files: ["results.csv"], ticks: ["cover", "condition"], values: { by: "block" } },
   },
   change: {
     path: "/v1/change",
-    options: () => ({ ...pairToCompare(), variables: variables(), ...valuesOf(...["year", "statistic", "revisits"].map(byId)) }),
+    options: (results, common) => ({ ...pairToCompare(results, common), variables: variables(), ...valuesOf(...["year", "statistic", "revisits"].map(byId)) }),
     title: (found) => `Change from ${compared.join(" to ")}, with ${limits(found)}`,
     show: (found, options) => options.variables.flatMap((name) => {
       const rows = rowsOf(found.change, name);
-      const words = (row) => `from ${shown(row.first)} to ${shown(row.second)}, a change of ${signed(row.estimate)}`;
-      const subject = (row) => options.statistic ?? (row.category == null ? "mean" : "share");
-      return [heading(name), headlines(rows, subject, words), tableOf(rows, `Change in ${name}`)];
+      const words = (row) => withUnit(`from ${shown(row.first)} to ${shown(row.second)}, a change of ${signed(row.estimate)}`, row, options.statistic);
+      const subject = (row) => called(options.statistic) ?? (row.category == null ? "mean" : "share");
+      return [heading(name), headlines(found, rows, subject, words), tableOf(rows, `Change in ${name}`)];
     }),
     example: { files: ["results.csv", "results-2031.csv"], ticks: ["cover", "condition"], values: { by: "block" } },
   },
@@ -97,7 +128,7 @@ export const QUESTIONS = {
     }),
     title: (found, options) => `Trend in ${options.variable}, with ${limits(found)}`,
     show: (found, options, plot) => [
-      headlines(found.trend, () => called(found.statistic), (row) => `${signed(row.estimate)} a year`),
+      headlines(found, found.trend, () => called(found.statistic), (row) => withUnit(`${signed(row.estimate)} a year`, row, found.statistic)),
       plot(element("div"), options.variable),
       tableOf(found.trend, "Trend"),
       heading("Each year's estimate"),
@@ -110,13 +141,13 @@ export const QUESTIONS = {
     options: (results) => ({
       results,
       response: chosen("response"),
-      response_levels: [ticked("response_levels", "Tick the levels that count as poor.")],
+      response_levels: levels("response", "poor"),
       stressors: [chosen("stressors")],
-      stressor_levels: [ticked("stressor_levels", "Tick the levels that count as stressed.")],
+      stressor_levels: levels("stressor", "stressed"),
     }),
     title: (found, options) => `Risk to ${options.response} from ${options.stressors[0]}, with ${limits(found)}`,
     show: (found) => [
-      headlines(found.risk, (row) => (row.measure === "difference" ? "risk difference" : `${row.measure} risk`)),
+      headlines(found, found.risk, (row) => (row.measure === "difference" ? "risk difference" : `${row.measure} risk`)),
       tableOf(found.risk.map(({ response, stressor, ...rest }) => rest), "Risk"),
       element("p", { class: "hint" }, "Relative risk is the share that is poor where stressed, over the share where not: 1 is no effect. " +
         "Attributable risk is the part of the poor extent that would go with the stressor, if it is the cause."),
@@ -130,7 +161,7 @@ export const QUESTIONS = {
       if (results.length < 2) throw refusal("Add another programme's table.", "results");
       return { results, design: designsOfTables(), variables: variables(), ...statistics() };
     },
-    title: (found) => `Estimates from ${plural(found.surveyed, "site")} of ${plural(tables.length, "programme")}, with ${limits(found)}`,
+    title: (found) => `Estimates from ${sitesWithValues(found)} of ${plural(tables.length, "programme")}, with ${limits(found)}`,
     show: showStatus,
     example: { files: ["park.csv", "north.csv"], designs: ["park.design.json", "north.design.json"], ticks: ["cover"] },
   },
