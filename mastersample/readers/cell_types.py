@@ -137,6 +137,10 @@ def _examine(name: str, cells: Any) -> _Column:
     if numbers.null_count == len(numbers) or _first(numbers, r"^(0\d+|-?\d{19,})$") >= 0:
         return _Column(name, text, None, "")
     marks = "".join(mark for mark, pattern in _NUMBERS.items() if _all(numbers, pattern))
+    # Among small numbers with points, 1,548 may have a decimal comma and not a thousands separator.
+    is_small = r"^[+-]?(\d{1,2}(\.\d+)?|\d,\d{3})$"
+    if marks == "." and _all(numbers, is_small) and _first(numbers, ",") >= 0:
+        marks = ""
     return _Column(name, text, numbers, marks)
 
 

@@ -140,6 +140,11 @@ class _Column:
         if (number := _as_number(token.text.strip())) is not None:
             if not np.isnan(numbers := self._numbers()).any():
                 return self.rows(test(numbers, number))
+            if token.kind == "word" and np.isnan(numbers).mean() < 0.5:
+                raise _refusal(
+                    f"`where` compares {self.name} with a number, but it has "
+                    f"{listing(map(repr, self.texts[np.isnan(numbers)]), 5)}. Write numbers there."
+                )
             if token.kind == "word":
                 raise _refusal(
                     f"`where` compares text with the number {token.text}: {self.found()}. "
@@ -289,7 +294,8 @@ def verdict_of(table: pd.DataFrame, where: str, *, lenient: bool = False) -> Ver
 
     def no_rows() -> FrameError:
         found = "; ".join(column.found() for column in parser.used.values())
-        return _refusal(f"No row matches `where` ({where[:200]}). {found}.")
+        blanks = " A blank passes no test but IS NULL." * bool(rows.isna().any())
+        return _refusal(f"No row matches `where` ({where[:200]}). {found}.{blanks}")
 
     return Verdict(rows, list(parser.used), no_rows)
 

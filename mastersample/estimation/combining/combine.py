@@ -9,7 +9,7 @@ import pandas as pd
 from mastersample.core.text import TEXT
 from mastersample.errors import EstimateError, listing, noted, warn
 from mastersample.estimation.combining.programmes import check_elements, has_results, programmes_of
-from mastersample.estimation.combining.table import combined_dataset
+from mastersample.estimation.combining.table import OWN_AREA, combined_dataset
 from mastersample.estimation.fieldwork import Fieldwork, in_one_unit
 from mastersample.estimation.options import SurveyOptions
 from mastersample.estimation.reports.about import years_of
@@ -93,6 +93,16 @@ def combine(*surveys: Survey, **options: Option) -> Survey:
                 f"Combining weights the sites afresh, so `{name}` would be lost. Leave it out.",
                 field=name,
             )
+    if len({own.plot_area for own in each}) > 1:
+        if "plot_area" in options or any(
+            w.values.dataset.records is None or w.source.options.plot_area is None for w in works
+        ):
+            raise EstimateError(
+                "The surveys differ in `plot_area`. Give each its own, with `records`, and none "
+                "for the whole. Or divide each table's measurements by its plots' area.",
+                field="plot_area",
+            )
+        options["plot_area"] = OWN_AREA
     for name in set(_INHERITED) - set(options):
         options[name], *others = (getattr(own, name) for own in each)
         if any(other != options[name] for other in others):

@@ -17,12 +17,15 @@ from mastersample.estimation.combining.programmes import Programme
 from mastersample.estimation.combining.union import Union
 from mastersample.estimation.options import SurveyOptions
 from mastersample.estimation.results.dataset import Dataset
+from mastersample.estimation.results.values import Cells
 from mastersample.estimation.tables.field_table import NO_ROWS, FieldTable
 from mastersample.readers.statuses import NON_TARGET, STATUSES, SURVEYED
 from mastersample.sampling.rules.extent_units import crs_unit
 
 #: Columns that tell of a visit, and so may differ. They are refused only if they are used.
 _OF_THE_VISIT = re.compile("crew|team|observer|year|date|day|time|visit|occasion", re.IGNORECASE)
+#: The column of each record's plot area, where the surveys have their own.
+OWN_AREA = "area of plot"
 
 
 def _disputes(union: Union, table: pd.DataFrame, ids: pd.Series) -> dict[Any, str]:
@@ -77,7 +80,7 @@ def _aligned(given: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _records(
-    union: Union, kept: Ints, ids: pd.Series, *, averaged: bool
+    union: Union, kept: Ints, ids: pd.Series, area: Any, *, averaged: bool
 ) -> tuple[FieldTable | None, Ints]:
     """The records of some of the union's rows, and the place among those of each one's site.
 
@@ -92,7 +95,11 @@ def _records(
             place = pd.Index(programme.rows).get_indexer(dataset.site_of)
             used = (place >= 0) & programme.work.records.visited[dataset.site_of]
             names = [name for name in dataset.records.table if dataset.is_of_records(name)]
-            tables.append(dataset.records.table.loc[used, names])
+            own = dataset.records.table.loc[used, names]
+            if area == OWN_AREA:
+                cells = Cells(dataset.records, np.flatnonzero(used), dataset.site_of[used], True)
+                own = own.assign(**{OWN_AREA: programme.work.values.plot_areas(cells)})
+            tables.append(own)
             rows.append(start + place[used])
         start += len(programme.xy)
     table, row = _aligned(tables), np.concatenate(rows)
@@ -163,5 +170,7 @@ def combined_dataset(programmes: list[Programme], options: SurveyOptions) -> Dat
         is_first = visited | (is_first & ~np.isin(union.owner, union.owner[visited]))
     sites = FieldTable(table[is_first].reset_index(drop=True), None, disputed)
     return Dataset(
-        sites, options, *_records(union, np.flatnonzero(is_first), ids, averaged=averaged)
+        sites,
+        options,
+        *_records(union, np.flatnonzero(is_first), ids, options.plot_area, averaged=averaged),
     )

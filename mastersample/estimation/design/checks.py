@@ -277,6 +277,20 @@ def check_extent(source: Source) -> None:
             f"The table does not say the unit of its weights, so they are taken to be in "
             f"{source.extent_unit}. Say which it is with `weight_unit`."
         )
+    years = source.results.usual_labels("year")
+    if (
+        source.options.visits
+        and not source.size_is_known
+        and source.description.base_size is None
+        and not source.description.is_combined
+        and years is not None
+        and years.totals(source.records.visited).max(initial=0)
+        < 0.8 * (source.records.status == SURVEYED).sum()
+    ):
+        warn(
+            "The table has other sites in other years. If each year's weights add up to the frame, "
+            "totals and extents are too high. Pick a year with `where`, or give `frame_size`."
+        )
     if doubt := _doubt(source):
         if not _seems_edited(source, doubt):
             _warn_of_doubt(source, doubt, "Totals and extents")

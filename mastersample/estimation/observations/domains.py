@@ -11,7 +11,7 @@ from mastersample.estimation.design.checks import check_losses
 from mastersample.estimation.design.fallbacks import Fallbacks, named_group
 from mastersample.estimation.design.survey_design import ALL, Domain
 from mastersample.estimation.fieldwork import Fieldwork
-from mastersample.estimation.sources.records import OF_AN_OCCASION
+from mastersample.estimation.results.dataset import OF_AN_OCCASION
 from mastersample.estimation.tables.field_table import as_list
 
 

@@ -1,5 +1,6 @@
 """One analysis of some variables: counted, checked, and repeated for each level of `each`."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -17,6 +18,7 @@ from mastersample.errors import EstimateError, collected_warnings, listing, pref
 from mastersample.estimation.design.survey_design import ALL
 from mastersample.estimation.fieldwork import Fieldwork
 from mastersample.estimation.observations.domains import rows_by_label
+from mastersample.estimation.observations.records import check_units_alike
 from mastersample.estimation.observations.tally import tally
 from mastersample.estimation.tables.field_table import NO_ROWS, as_list
 from mastersample.estimation.tables.numbers import ABOVE, BELOW
@@ -27,6 +29,7 @@ Analysis = Callable[[list[Fieldwork]], list[pd.DataFrame]]
 COUNT, LEVELS = "count", "levels"
 # Weights are in these only because their CRS is, so a plot's area need not be.
 _SMALL_UNITS = ("m2", "ft2", "us-ft2")
+_A_SUM = re.compile("(?i)all|sum|(sub-?|grand )?totals?")
 _KEYS = ("measure", "group", "category", "value", "percent")
 
 
@@ -100,10 +103,11 @@ def _levels(works: list[Fieldwork], each: list[Any]) -> dict[tuple[str, ...], li
     if len(works) > 1:
         found = dict(sorted(found.items(), key=lambda item: list(map(natural_order, item[0]))))
     if works[0].source.options.per_site in ("sum", "count"):
-        if (whole := (ALL,) * len(each)) in found:
+        whole = (ALL,) * len(each)
+        if sums := [key for key in found if all(map(_A_SUM.fullmatch, key))]:
             raise EstimateError(
-                f'{listing(each)} has a value "All", which is the name of their sum. Rename it, or '
-                "leave out its rows with `where`.",
+                f"{listing(each)} has a value {sums[0][0]!r}, which seems to be a sum of the "
+                "others. Leave out its rows with `where`, or else rename it.",
                 field="each",
             )
         found[whole] = [work.values.record_rows for work in works]
@@ -199,6 +203,8 @@ def analysed(
             )
             counts.append(occasion | found.counts())
     measured = [name for name in names if works[0].values.is_numeric(name)]
+    for name in measured:
+        check_units_alike(works, name, each)
     ranged = partial(_with_range, names=measured, analysis=analysis)
     tables = _for_each_level(works, each, ranged) if each else ranged(works)
     tables[0].attrs[COUNT] = counts
@@ -229,7 +235,8 @@ def columns_of(
 
 def as_series(table: pd.DataFrame, more: Sequence[str] = ()) -> pd.DataFrame:
     """A result to plot, whose ``group`` also names its level of `each`, and some more columns."""
-    if not (names := [*table.attrs.get(LEVELS, ()), *more]):
+    levels = [name for name in table.attrs.get(LEVELS, ()) if table[name].notna().any()]
+    if not (names := [*levels, *more]):
         return table
     names = ["group"] * (table["group"].nunique() > 1) + names
     first, *others = (table[name].astype(TEXT) for name in names)

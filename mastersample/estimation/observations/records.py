@@ -9,14 +9,21 @@ import pandas as pd
 
 from mastersample.core.arrays import Bools, Ints
 from mastersample.core.labels import Labels
-from mastersample.errors import EstimateError, listing
+from mastersample.errors import EstimateError, listing, warn
 from mastersample.estimation.fieldwork import Fieldwork
 from mastersample.estimation.observations.patterns import copied_rows, whole_group
+from mastersample.estimation.results.dataset import FILTERED
 from mastersample.estimation.results.values import Cells
 from mastersample.estimation.tables.field_table import FieldTable
 
 # A whole habitat may have no trees. If a whole district has none, its sheets may not be typed in.
 _OF_FIELDWORK = "stratum|panel|block|district|region|state|county|crew|team|observer|recorder|date"
+
+_OF_A_VISIT = re.compile(
+    r"(?i)^(?!.*(plant|birth|estab|age)).*(year|yr$|season|census|visit|occasion|round$|cycle)"
+)
+_SUBPLOT = re.compile("(?i)sub.?plot|quadrat|transect|replicate")
+_MOST_VISITS = 12
 
 
 def _repeats(name: Any, table: FieldTable, rows: Ints, pair: Ints) -> EstimateError:
@@ -29,12 +36,75 @@ def _repeats(name: Any, table: FieldTable, rows: Ints, pair: Ints) -> EstimateEr
     )
 
 
-def _of_mixed_units(cells: Cells, level: Ints, filled: Bools) -> Iterator[str]:
-    name = cells.table.usual("unit", "units", "result_unit", "ResultMeasure/MeasureUnitCode")
-    if name is None or not filled.any():
-        return
-    labels = cells.table.labels(name, "design")
+def _units(table: FieldTable) -> tuple[Any, Labels] | None:
+    """A column of units of measurement, with each unit spelt in one way."""
+    name = table.usual("unit", "units", "result_unit", "ResultMeasure/MeasureUnitCode")
+    if name is None:
+        return None
+    labels = table.labels(name, "design")
     names = [re.sub("[\u00b5\u03bc]", "u", text.lower().replace(" ", "")) for text in labels.names]
+    return name, labels._replace(names=names)
+
+
+def check_units_alike(works: list[Fieldwork], name: Any, levels: list[Any]) -> None:
+    """Warn if several surveys measured one thing in different units."""
+    found: dict[str, set[str]] = {}
+    for work in works if len(works) > 1 else ():
+        table, rows, _, are_records = work.values.cells(name)
+        if are_records and (units := _units(table)) and len(rows):
+            level = table.crossed(levels, "each") if levels else Labels.single(len(table))
+            pairs = pd.DataFrame({"level": level.texts()[rows], "unit": units[1].texts()[rows]})
+            for key, unit in pairs[units[1].codes[rows] >= 0].drop_duplicates("level").to_numpy():
+                found.setdefault(key, set()).add(unit)
+    if mixed := [own for own in found.values() if len(own) > 1 and re.search("[/%]", str(own))]:
+        warn(
+            f"The surveys have {name} in {listing(sorted(mixed[0]))}, and no value is converted. "
+            "Put them in one unit."
+        )
+
+
+def _of_hidden_visits(
+    table: FieldTable, rows: Ints, site: Ints, levels: list[Any]
+) -> Iterator[str]:
+    for name in table.table:
+        if _OF_A_VISIT.search(str(name)) and name not in map(table.find, levels):
+            codes = table.codes(name)[rows]
+            count = len(np.unique((site * (codes.max() + 1) + codes)[codes >= 0]))
+            if codes.max() < _MOST_VISITS and count > 1.2 * len(np.unique(site)):
+                yield (
+                    f"{name} differs between a site's records, which are taken together. If they "
+                    f"are of several visits, pick one with `where`, or rename {name} to year."
+                )
+
+
+def _check_of_records(cells: Cells, name: Any) -> None:
+    """Refuse to add up a column of a long table that is the site's own, but for a few slips."""
+    table, rows, site, _ = cells
+    values = pd.Series(table.codes(table.find(name))[rows]).where(lambda codes: codes >= 0)
+    sites = values.groupby(site).agg(["count", "nunique"]).query("count > 2")
+    differ = sites.index[sites["nunique"] > 1]
+    if 0 < len(differ) < len(sites) / 5 and values.nunique() > len(sites) / 4:
+        raise EstimateError(
+            f"{name} is the same in all the rows of most sites, but not in "
+            f"{table.named(rows[np.isin(site, differ)])}. Give each site one value. If its rows do "
+            "add up, give them as `records` beside a table of sites.",
+            field="per_site",
+        )
+
+
+def _cut_off(work: Fieldwork, empty: Bools) -> str:
+    """Whether the last sites have no records, as when typing stopped, as the end of a clause."""
+    gaps = empty[work.design.surveyed][::-1]
+    run = int(np.argmin(gaps))
+    chance = (gaps[run:].sum() + 1) / (len(gaps) - run + 2)
+    return f", and none of the last {run} has any" * bool(chance**run < 1e-5)
+
+
+def _of_mixed_units(cells: Cells, level: Ints, filled: Bools) -> Iterator[str]:
+    if (found := _units(cells.table)) is None or not filled.any():
+        return
+    name, labels = found
+    names = labels.names
     units = np.append(pd.factorize(pd.Series(names))[0], -1)[labels.codes[cells.rows]]
     rows = np.flatnonzero(filled & (units >= 0))
     usual = pd.Series(units[rows]).groupby(level[rows]).transform("median").to_numpy()
@@ -102,25 +172,35 @@ def checked_records(
             "values. Fill it in."
         )
     unheard = is_empty & (np.bincount(site, minlength=count) == 0)
-    if options.absent == "zero" and (where := whole_group(work, unheard, _OF_FIELDWORK)):
+    if options.absent == "zero" and (
+        where := whole_group(work, unheard, _OF_FIELDWORK) or _cut_off(work, unheard)
+    ):
         concerns.append(
             f"It counts as 0 at {unheard.sum():,} sites that have no record at all: "
             f"{work.results.named(unheard)}{where}. Add their records. If they were empty, give "
             "each a row with nothing but its id."
         )
     real = rows[is_real], site[is_real], values.dataset.varying
+    if is_repeated:
+        concerns += _of_hidden_visits(table, *real[:2], levels)
+    if values.dataset.varying is not None and options.per_site == "sum" and values.is_numeric(name):
+        _check_of_records(cells, name)
     if is_repeated and len(copies := copied_rows(table, *real)):
         concerns.append(
             f"Earlier rows are repeated exactly in {table.named(copies)}, and count twice. Delete "
             "any copy."
         )
-    if options.per_site == "mean" and options.absent == "zero" and levels:
+    if options.per_site == "mean" and options.absent == "zero":
         sizes = pd.Series(listed_pairs[1]).groupby(listed_pairs[0] // width)
-        if (sizes.nunique() > 1).any():
+        is_picked = any(e.are_records and e.reason == FILTERED for e in values.dataset.aside)
+        has_subplots = any(_SUBPLOT.search(str(each)) for each in table.table)
+        if (sizes.nunique() > 1).any() or (
+            is_picked and has_subplots and sizes.max().nunique() > 1
+        ):
             concerns.append(
-                f"It is averaged over the rows that each {listing(levels)} has, so a subplot with "
-                "no row does not count as 0. For that, give it a row with 0. Or set `per_site` to "
-                "sum, and give the area of all of a site's subplots as `plot_area`."
+                f"It is averaged over the rows that each {listing(levels or ['site'])} has, so a "
+                "subplot with no row does not count as 0. For that, give it a row with 0. Or set "
+                "`per_site` to sum, and give the area of all of a site's subplots as `plot_area`."
             )
     concerns += _of_mixed_units(cells, level, filled)
     return lacking, blank

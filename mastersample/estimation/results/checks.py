@@ -3,7 +3,7 @@
 import numpy as np
 
 from mastersample.errors import warn
-from mastersample.estimation.results.dataset import UNKNOWN, Dataset
+from mastersample.estimation.results.dataset import OTHER_VISIT, UNKNOWN, Dataset
 from mastersample.estimation.results.joining import unlisted_sites
 
 
@@ -21,6 +21,16 @@ def check_rows(dataset: Dataset) -> None:
             concerns.append(
                 f"{count} for naming no known site: {rows}, with {each.detail}. Correct each "
                 "site_id."
+            )
+        elif each.reason == OTHER_VISIT:
+            concerns.append(
+                f"{count} for a {each.detail} that the site lacks, and that few records have: "
+                f"{rows}. Correct it."
+            )
+        elif each.are_records:
+            concerns.append(
+                f"{count} because {each.detail} is blank: {rows}. Fill it in. Or end `where` with "
+                f'"OR {each.detail} IS NULL" to keep them, or "AND {each.detail} IS NOT NULL".'
             )
         else:
             concerns.append(

@@ -1,5 +1,6 @@
 """A survey's tables: a row for each site, and perhaps many records at each."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
@@ -11,10 +12,19 @@ from mastersample.core.arrays import Bools, Ints
 from mastersample.errors import EstimateError, TableError, listing
 from mastersample.estimation.options import SurveyOptions
 from mastersample.estimation.tables.field_table import NO_ROWS, FieldTable
-from mastersample.readers.statuses import NOT_EVALUATED, read_statuses
+from mastersample.readers.statuses import (
+    NON_TARGET,
+    NOT_EVALUATED,
+    NOT_SURVEYED,
+    SURVEYED,
+    read_statuses,
+)
 
 #: Why a row was set aside before its site was weighted.
 FILTERED, UNDATED, UNKNOWN, REJECTED = "filtered", "blank_in_filter", "unknown_site", "rejected"
+OTHER_VISIT = "other_visit"
+#: The names of columns that tell occasions apart.
+OF_AN_OCCASION = re.compile("year|date|visit|occasion|season|panel|cycle", re.IGNORECASE)
 
 
 class Aside(NamedTuple):
@@ -44,6 +54,13 @@ class Dataset:
     drawn: pd.DataFrame | None = None
     #: Whether the user has said what a blank value means.
     blanks_are_explained: bool = False
+    #: The sites' columns that any filter has tested.
+    filtered_by: tuple[Any, ...] = ()
+
+    @property
+    def is_of_a_part(self) -> bool:
+        """Whether a filter has picked a part of the population, and not only an occasion."""
+        return any(not OF_AN_OCCASION.search(str(name)) for name in self.filtered_by)
 
     def with_options(self, **changes: Any) -> Self:
         return replace(self, options=self.options.model_copy(update=changes))
@@ -103,11 +120,24 @@ def status_column(table: FieldTable, options: SurveyOptions) -> Any:
     return None if options.status is False else table.column(options.status, "status").name
 
 
+def _has_few_words(table: FieldTable, name: Any) -> bool:
+    if name in table.disputed or name == "geometry" or table.codes(name).max(initial=0) > 12:
+        return False
+    return max(map(len, table.labels(name, "status").names), default=0) > 5
+
+
 def status_candidates(table: FieldTable, options: SurveyOptions) -> dict[Any, Ints]:
-    """The columns that are named like a status and hold only statuses, with their codes."""
+    """The columns that hold only statuses, with their codes.
+
+    One that is not named like a status must spell out both a surveyed site and a failed one.
+    """
     found = {}
-    for name in table.table:
-        if "status" in str(name).casefold():
-            with suppress(EstimateError):
-                found[name] = read_statuses(table.table[name], options.statuses)
+    for name, values in table.table.items():
+        is_named = "status" in str(name).casefold()
+        if not (is_named or (values.dtype.kind == "O" and _has_few_words(table, name))):
+            continue
+        with suppress(EstimateError):
+            codes = read_statuses(values, options.statuses)
+            if is_named or (SURVEYED in codes and (NOT_SURVEYED in codes or NON_TARGET in codes)):
+                found[name] = codes
     return {name: codes for name, codes in found.items() if (codes != NOT_EVALUATED).any()}

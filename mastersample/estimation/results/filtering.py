@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mastersample.core.arrays import Bools, Floats, Ints
+from mastersample.core.labels import checked
+from mastersample.core.names import respelt
 from mastersample.errors import EstimateError, FrameError, TableError, listing, warn
 from mastersample.estimation.options import SurveyOptions
 from mastersample.estimation.results.dataset import FILTERED, UNDATED, Dataset, status_column
@@ -90,20 +93,36 @@ def _rows_apart(rows: Ints, ids: Ints, passed: Ints) -> Floats:
     return np.asarray(abs(rows - offset[rows] - np.median(passed - offset[passed])))
 
 
+def _record_columns(dataset: Dataset) -> list[Any]:
+    """The columns with a value for each record, even if the sites have one of the same name."""
+    if (records := dataset.records) is None or dataset.varying is not None:
+        return list(dataset.varying or ())
+
+    def is_own(name: Any) -> bool:
+        if (same := dataset.sites.find(name)) is None:
+            return True
+        ours, theirs = (
+            t.labels(n, "where").names for t, n in ((records, name), (dataset.sites, same))
+        )
+        return bool(ours) and name not in ("site_id", "label") and not set(ours) & set(theirs)
+
+    return list(filter(is_own, records.table))
+
+
+def _check_spellings(table: FieldTable, columns: list[Any], passed: Bools) -> None:
+    """Warn if a filter keeps one spelling of a value, and drops another."""
+    for name in columns:
+        if name in table.table and table.table[name].dtype.kind == "O":
+            labels = table.labels(name, "where")
+            kept = labels.among(np.flatnonzero(passed)).names
+            if alike := set(respelt(labels.names)) - set(respelt(kept)):
+                checked(labels._replace(names=sorted(alike) if alike & set(kept) else []), name)
+
+
 def _filtered(dataset: Dataset, where: Any) -> Dataset:
     sites, records = dataset.sites, dataset.records
     # To a site, the columns of its records are not known.
-    own = (
-        []
-        if records is None
-        else [
-            name
-            for name in records.table
-            if (
-                name in dataset.varying if dataset.varying is not None else sites.find(name) is None
-            )
-        ]
-    )
+    own = _record_columns(dataset)
     as_sites = sites.holding(sites.table.assign(**dict.fromkeys(own))) if own else sites
     verdict = _verdict(as_sites, where, lenient=True)
     undecided = np.asarray(verdict.rows.isna())
@@ -111,7 +130,7 @@ def _filtered(dataset: Dataset, where: Any) -> Dataset:
     blank = sites.table[of_sites].isna().any(axis=1).to_numpy() | (
         len(of_sites) == len(verdict.columns)
     )
-    failed_records = np.zeros(len(dataset.site_of), bool)
+    failed_records, blank_records = np.zeros((2, len(dataset.site_of)), bool)
     if records is None or len(of_sites) == len(verdict.columns):
         verdict = _verdict(as_sites, where)
         passed = verdict.rows.to_numpy(bool, na_value=False)
@@ -121,6 +140,11 @@ def _filtered(dataset: Dataset, where: Any) -> Dataset:
         verdict = _verdict(records.holding(records.table.assign(**columns)), where)
         failed_records = ~verdict.rows.to_numpy(bool, na_value=False)
         passed[dataset.site_of[~failed_records]] = True
+        # A row that only stands in for its site is rightly blank.
+        is_real = records.table[own].notna().any(axis=1).to_numpy()
+        blank_records = np.asarray(verdict.rows.isna()) & is_real & passed[dataset.site_of]
+        _check_spellings(records, [n for n in verdict.columns if n in own], ~failed_records)
+    _check_spellings(sites, of_sites, passed)
     if not passed.any() or (len(failed_records) and failed_records.all()):
         raise verdict.no_rows()
     undecided &= ~passed
@@ -130,7 +154,10 @@ def _filtered(dataset: Dataset, where: Any) -> Dataset:
         kept = _failed_to_keep(dataset, passed, undecided & (status > SURVEYED), status)
         _check_kept(dataset, passed, kept & (status == NOT_SURVEYED), status, of_sites)
         passed = passed | kept
-    dataset = dataset.without_records(failed_records, FILTERED)
+    dataset = replace(dataset, filtered_by=(*dataset.filtered_by, *of_sites))
+    of_records = listing(name for name in verdict.columns if name in own)
+    dataset = dataset.without_records(blank_records, UNDATED, of_records)
+    dataset = dataset.without_records(failed_records[~blank_records], FILTERED)
     dataset = dataset.without_sites(undated, UNDATED, listing(of_sites))
     return dataset.without_sites(~passed[~undated], FILTERED)
 

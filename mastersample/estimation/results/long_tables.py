@@ -11,7 +11,7 @@ from mastersample.core.arrays import Bools, Ints
 from mastersample.core.labels import Labels
 from mastersample.errors import TableError, listing
 from mastersample.estimation.options import SurveyOptions
-from mastersample.estimation.results.dataset import FILTERED, UNKNOWN, Dataset
+from mastersample.estimation.results.dataset import OTHER_VISIT, UNKNOWN, Dataset
 from mastersample.estimation.results.ids import SiteIndex, id_column, index_of
 from mastersample.estimation.tables.field_table import FieldTable
 from mastersample.estimation.tables.reading import submission_keys
@@ -129,6 +129,37 @@ def _by_id(dataset: Dataset, records: FieldTable, ids: Any) -> tuple[SiteIndex, 
     return index, records.labels(name, "site_id"), np.where(first < 0, np.arange(len(sites)), first)
 
 
+def _is_one_season(
+    sites: FieldTable, records: FieldTable, site: Ints, first: Ints, year: str
+) -> bool:
+    """Whether the records' dates run over a new year, at sites that were each visited once."""
+    name = records.usual(*_DATES)
+    if records.find(year) is not None or name is None or len(set(first)) < len(first):
+        return False
+    years = pd.Series(years_in(records, name))
+    own = sites.usual_numbers(year)
+    if own is not None:
+        years = pd.concat([years, pd.Series(own[~np.isnan(own)])], ignore_index=True)
+    dates = pd.to_datetime(
+        records.table[name].drop_duplicates(), errors="coerce", format="mixed", utc=True
+    )
+    is_short = (dates.max() - dates.min()) < pd.Timedelta(days=270)
+    return bool(
+        is_short
+        and years.max() - years.min() <= 1
+        and (own is None or np.isin(own, years[: len(site)]).any())
+    )
+
+
+def _are_stray(keys: Labels, other: Bools, site: Ints) -> Bools:
+    """Records of another visit that has too few to be one, beside those of the same sites."""
+    own = np.bincount(site[~other] + 1, minlength=site.max() + 2)
+    rows = pd.DataFrame({"key": keys.codes[other], "site": site[other] + 1})
+    usual = rows.drop_duplicates().assign(own=lambda t: own[t["site"]]).groupby("key")["own"].sum()
+    few = usual.index[rows["key"].value_counts().reindex(usual.index) < usual / 3]
+    return np.asarray(other & np.isin(keys.codes, few))
+
+
 def linked(dataset: Dataset, records: FieldTable, ids: Any, year: str) -> Dataset:
     """Sites with some records, each of which names its submission, or its site and any visit."""
     own_keys, keys = _visit_keys(dataset.sites, year), _visit_keys(records, year)
@@ -140,6 +171,8 @@ def linked(dataset: Dataset, records: FieldTable, ids: Any, year: str) -> Datase
     else:
         index, names, first = _by_id(dataset, records, ids)
     site = index.sites_of(names)
+    if year in keys and _is_one_season(dataset.sites, records, site, first, year):
+        del keys[year]
     if year in keys and year not in own_keys and len(keys[year].names) > 1:
         dataset, rows = _for_each_year(dataset, site, keys[year], year)
         first, own_keys = first[rows], _visit_keys(dataset.sites, year)
@@ -155,17 +188,20 @@ def linked(dataset: Dataset, records: FieldTable, ids: Any, year: str) -> Datase
             field="records",
         )
     dataset = replace(dataset, records=records, site_of=site_of)
-    # Records of other years are as good as filtered out, and a rejected submission's are rejected.
-    other = np.zeros(len(records), bool)
+    # Records of other years are set aside, and so are those of a rejected submission.
+    reasons = []
     for name in shared:
-        other |= keys[name].are(*set(keys[name].names) - set(own_keys[name].names))
-    reasons = [(other, FILTERED)]
+        other = keys[name].are(*set(keys[name].names) - set(own_keys[name].names))
+        reasons += [
+            (_are_stray(keys[name], other, site), OTHER_VISIT, name),
+            (other, OTHER_VISIT, ""),
+        ]
     for table, aside in zip(gone, dataset.aside, strict=False):
         if by_key is not None and (links := submission_keys(records, table)) is not None:
-            reasons.append((names.are(*links[1].names), aside.reason))
+            reasons.append((names.are(*links[1].names), aside.reason, ""))
     left = np.ones(len(records), bool)
-    for marked, reason in reasons:
-        dataset = dataset.without_records(marked[left], reason)
+    for marked, reason, detail in reasons:
+        dataset = dataset.without_records(marked[left], reason, detail)
         left &= ~marked
     unknown = np.asarray(left & (site_of < 0), bool)
     detail = (

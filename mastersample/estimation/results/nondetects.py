@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mastersample.core.arrays import Floats, Ints
+from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.core.names import plain_name
 from mastersample.estimation.options import SurveyOptions
 from mastersample.estimation.tables.field_table import FieldTable
@@ -23,7 +23,7 @@ SHARES = {"half": 0.5, "zero": 0.0, "limit": 1.0, "km": 1.0, "highest": 1.0}
 
 _QUALIFIER = (
     "qualifiers?|qual|flag|remark(code|cd)?|rmk|cen(sored|soring|s)?|nd|nondetect|sign|"
-    "(result|lab|data|measure)(qualifier|flag)(code)?|resultdetectionconditiontext"
+    "detect(ed)?(flag)?|(result|lab|data|measure)(qual(ifier)?|flag)(code)?|resultdetectionconditiontext"
 )
 _LIMIT = (
     "(method)?(detection|reporting|quantification)limit|limit|dl|mdl|lod|loq|rl|mrl|"
@@ -53,14 +53,31 @@ def _companion(table: FieldTable, variable: Any, pattern: str) -> Any:
 def _qualified(table: FieldTable, name: Any, option: str) -> Ints:
     """`BELOW` or `ABOVE` where a column of qualifiers, or one of yes and no, says so."""
     labels = table.labels(name, option)
-    is_flag = re.search("cen|nd|nondetect", plain_name(name)) or option == "qualifier"
-    below = NOT_DETECTED + "|true|yes|y|1" * bool(is_flag)
+    below = NOT_DETECTED + "|k"
+    if re.search("(?<!non)(?<!not)(?<!un)detect(?!ion)", plain_name(name)):
+        below += "|false|no|n|0"
+    elif re.search("cen|nd|nondetect", plain_name(name)) or option == "qualifier":
+        below += "|true|yes|y|1"
     sides = []
     for text in labels.names:
-        words = [text.lower(), *re.split("[;, ]+", text.lower())]
+        words = [text.lower(), *re.split("[;,*+ ]+", text.lower())]
         is_above = any(re.fullmatch(TOO_HIGH, word) for word in words)
         sides.append(ABOVE if is_above else BELOW * any(re.fullmatch(below, w) for w in words))
     return np.array([*sides, 0])[labels.codes]
+
+
+def _is_another_s(table: FieldTable, qualifier: Any, variable: Any, marked: Bools) -> bool:
+    """Whether the measurement before a qualifier has limits in its rows, and this one has not."""
+
+    def has_limits(name: Any) -> bool:
+        return bool(2 * len(np.unique(table.codes(name)[marked])) <= marked.sum())
+
+    names = table.table.columns[: table.table.columns.get_loc(qualifier)]
+    measured = [name for name in names if table.table[name].dtype.kind in "if"]
+    measured = [name for name in measured if not re.fullmatch(_LIMIT, plain_name(name))]
+    if not measured or _RESULT.search(plain_name(variable)):
+        return False
+    return has_limits(measured[-1]) and not has_limits(variable)
 
 
 def with_limits(
@@ -76,7 +93,8 @@ def with_limits(
     )
     if name and table.find(name) is not None:
         said = _qualified(table, name, "qualifier" if options.qualifier else "design")
-        side = np.where(side != 0, side, said)
+        if not _is_another_s(table, table.find(name), variable, said != 0):
+            side = np.where(side != 0, side, said)
     # Beside a qualifier, the value is the limit, unless it is blank or 0.
     if (lacking := (side != 0) & ~(values > 0)).any():
         limit = options.detection_limit or _companion(table, variable, _LIMIT)

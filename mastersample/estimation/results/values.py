@@ -120,10 +120,15 @@ class Values:
             self._measured[name] = with_limits(table, name, option, self.dataset.options)
         return self._measured[name]
 
-    def _plot_areas(self, cells: Cells) -> Floats | float:
+    def plot_areas(self, cells: Cells) -> Floats | float:
         """What measurements are divided by. A site's own are not, where there are records."""
         area, dataset = self.dataset.options.plot_area, self.dataset
-        if area is None or (dataset.records is not None and not cells.are_records):
+        is_an_amount = dataset.options.per_site not in ("max", "min")
+        if (
+            area is None
+            or not is_an_amount
+            or (dataset.records is not None and not cells.are_records)
+        ):
             return 1.0
         if not isinstance(area, str):
             return area
@@ -146,7 +151,7 @@ class Values:
         if options.per_site == "count" and cells.are_records:
             return (
                 cells,
-                np.where(found.filled[rows], 1.0, np.nan) / self._plot_areas(cells),
+                np.where(found.filled[rows], 1.0, np.nan) / self.plot_areas(cells),
                 0 * side,
             )
         table.refuse_text(name, option, rows[found.faulty[rows]])
@@ -169,7 +174,7 @@ class Values:
         values = substituted(values, side, method) if side.any() else values
         if self.blank_is_zero(cells):
             values = np.nan_to_num(values)
-        return cells, values / self._plot_areas(cells), side
+        return cells, values / self.plot_areas(cells), side
 
     def blank_is_zero(self, cells: Cells) -> bool:
         options = self.dataset.options
@@ -244,7 +249,7 @@ class Values:
         elif amount is not None:
             values = self.measurement(amount, "of").values[site]
         elif self.is_added_up(name):
-            values = values / self._plot_areas(cells)
+            values = values / self.plot_areas(cells)
         kept = (code >= 0) & ~np.isnan(values)
         site, code, values = site[kept], code[kept], values[kept]
         rows = np.bincount(site, minlength=count)

@@ -71,20 +71,40 @@ def _check_columns(source: Source, said: DesignDescription) -> None:
 
 
 def _check_strata(source: Source, dataset: Dataset, said: DesignDescription) -> None:
-    """Warn if all the rows of some stratum are gone, other than by a filter."""
-    if source.sample is not None or said.stratum_count is None or source.results.lacks("stratum"):
+    """Warn if all the rows of some stratum are gone, other than by a filter on places."""
+    if dataset.is_of_a_part or source.results.lacks("stratum"):
         return
-    records = source.records
-    tables = [source.results.take(np.flatnonzero(records.planned | records.visited))]
-    tables += [each.rows for each in dataset.aside if not each.are_records]
-    names = {name for table in tables for name in table.labels("stratum", "stratum").names}
-    if len(names) < (drawn := np.nan_to_num(said.stratum_count).max()):
+    if source.sample is not None:
+        # For a whole table, the design's own checks name the rows.
+        drawn = float(len(source.sample.realised.sizes.base) * bool(dataset.filtered_by))
+    else:
+        drawn = 0 if said.stratum_count is None else np.nan_to_num(said.stratum_count).max()
+    rows = np.flatnonzero(source.records.planned | source.records.visited)
+    if len(names := source.results.labels("stratum", "stratum").among(rows).names) < drawn:
         warn(
             f"The design has {drawn:g} strata, but the table has base sites only for "
             f"{listing(sorted(names))}. The estimates leave out the rest, so totals are too low. "
             "Restore those rows. To estimate for some strata alone, pick them from the whole "
             "table with `where`."
         )
+
+
+def _check_filtered_size(source: Source, dataset: Dataset) -> None:
+    """Warn if a part of the population seems to have been given the whole frame's extent."""
+    size, records = source.options.frame_size, source.records
+    if not dataset.is_of_a_part or size is None:
+        return
+    if isinstance(size, dict):
+        name = source.options.stratum or "stratum"
+        gone = [e.rows for e in dataset.aside if not e.are_records and e.rows.find(name)]
+        if not any(set(t.labels(name, "stratum").names) & set(records.strata.names) for t in gone):
+            return
+    elif records.weight_column and abs(records.weight[records.counted()].sum() / size - 1) < 0.1:
+        return
+    warn(
+        "`frame_size` is taken to be the extent of only what `where` keeps. If it is the whole "
+        "frame's, leave out `where`, and give its column as `by`."
+    )
 
 
 def read_source(dataset: Dataset, sample: Sample | None) -> Source:
@@ -106,6 +126,7 @@ def read_source(dataset: Dataset, sample: Sample | None) -> Source:
     )
     _check_columns(source, said)
     _check_strata(source, dataset, said)
+    _check_filtered_size(source, dataset)
     # Weights that the design has replaced are in its unit.
     column = said.extent_unit if results is dataset.sites else None
     return in_unit(source, weight_unit(source, column), options.extent_unit)

@@ -1,6 +1,5 @@
 """What a table says of each site's part in the design, and of what became of it."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -12,14 +11,11 @@ from mastersample.core.text import TEXT
 from mastersample.errors import EstimateError, TableError, listing, warn
 from mastersample.estimation.conventions import Conventions
 from mastersample.estimation.options import Column, SurveyOptions
-from mastersample.estimation.results.dataset import status_candidates, status_column
+from mastersample.estimation.results.dataset import OF_AN_OCCASION, status_candidates, status_column
 from mastersample.estimation.tables.field_table import FROM_FILE, NO_ROWS, FieldTable
 from mastersample.readers.cell_types import MISSING
 from mastersample.readers.statuses import NON_TARGET, NOT_EVALUATED, SURVEYED, read_statuses
 from mastersample.sampling.rules.uses import BASE, NEAR, read_uses, reserve_column
-
-#: The names of columns that tell occasions apart.
-OF_AN_OCCASION = re.compile("year|date|visit|occasion|season|panel|cycle", re.IGNORECASE)
 
 
 class Records:

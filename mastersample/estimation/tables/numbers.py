@@ -32,6 +32,8 @@ _CELL = re.compile(
     r"(?P<number>[+-]?[.,]?\d(?:[\d.,]|[ '](?=\d{3}))*(?:e[+-]?\d+)?)?(?(bracket)\)?)"
     rf" ?(?P<unit>{_UNITS})? ?(?P<after>uj?|nd)?"
 )
+# 1,548 is no likelier thousands than decimals, if it is then this many times any other value.
+_TOO_LARGE = 20
 _RANGE = re.compile(r"\d ?%? ?(-|\u2013|to) ?<? ?\d")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ".,"}
 
@@ -74,6 +76,8 @@ def _read(texts: list[str], plain: Floats) -> Floats:
     for text, (point, comma) in zip(texts, pairs, strict=True):
         if point is None or comma is None or point == comma:
             found.append(comma if point is None else point)
+        elif has_points and "," in text and abs(point) > _TOO_LARGE * abs(plain).max(initial=0) > 0:
+            found.append(None)
         elif has_points != has_commas:
             found.append(point if has_points else comma)
         else:
