@@ -21,6 +21,9 @@ TRIED: dict[str, tuple[Any, ...]] = {
     "RANDOM_SITES_PER_DOUBLING": ((0, 0.15, 0.6), "grts", 200, trials.means, "on a gradient"),
     "SIZE_SEEN_WHOLE": ((4, 64), "grts", 200, trials.means, "on a gradient"),
     "RANDOM_SITES_IF_RESIZED": ((0.3, 0.8, 3.2), "grts", 200, trials.resized, "mean"),
+    "RANDOM_SITES_PER_RESIZING": ((0, 0.5, 2), "grts", 100, trials.resized, "mean"),
+    "EXPOSURE_POWER": ((1, 2.5), "bas", 50, trials.means, "on a gradient"),
+    "SHORT_SIDE_PULL": ((0, 0.76), "bas", 50, trials.skewed, "skewed"),
     "EMPTY_DISTANCE": ((0.7, 1.0), "bas", 100, trials.means, "on a gradient"),
     "SKEWNESS_FACTOR": ((0, 1, 2), "bas", 20, trials.skewed, "skewed"),
 }

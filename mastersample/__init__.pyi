@@ -3,7 +3,6 @@ from .core.crs import CrsLike as CrsLike
 from .diagnostics.balance import balance as balance
 from .diagnostics.balance import plot_balance as plot_balance
 from .diagnostics.comparison import Comparison as Comparison
-from .diagnostics.comparison import compare as compare
 from .diagnostics.inspection import Inspection as Inspection
 from .diagnostics.inspection import inspect as inspect
 from .diagnostics.summaries import frame_summary as frame_summary
@@ -35,6 +34,8 @@ from .masters.registry import add_region as add_region
 from .masters.registry import region as region
 from .masters.registry import regions as regions
 from .masters.registry import save_region as save_region
+from .planning.comparison import compare as compare
+from .planning.margins import MarginComparison as MarginComparison
 from .planning.power import Power as Power
 from .planning.power import trend_power as trend_power
 from .planning.sizes import sample_size as sample_size

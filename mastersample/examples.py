@@ -6,6 +6,7 @@ Examples
 (['east', 'north', 'west'], 300)
 """
 
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from numpy.typing import ArrayLike
 from mastersample.core.arrays import Floats
 from mastersample.errors import OutputError
 from mastersample.output.atomic import StrPath, whole_file
+from mastersample.readers.rasters.bands import need_rasterio
 from mastersample.sampling.draw import draw
 
 _CRS = "EPSG:2193"
@@ -115,6 +117,26 @@ def cover(x: ArrayLike, y: ArrayLike) -> Floats:
     return np.asarray(55 + 6 * east + 12 * np.sin(north) + 5 * np.cos(east * north))
 
 
+def terrain(path: StrPath) -> None:
+    """Write a GeoTIFF around the park, with the bands ``elevation``, ``slope`` and ``greenness``.
+
+    Greenness is much like `cover`, as a satellite's index would be. It needs rasterio.
+    """
+    rasterio, side, size = need_rasterio(), 125, 200
+    west, north = _X - side * size / 2, _Y + side * size / 2
+    y, x = north - side * (np.mgrid[:size, :size][0] + 0.5), west + side * (np.arange(size) + 0.5)
+    waves = _random(6).normal(0, 1 / 900, (24, 2))
+    hills = sum(np.sin(a * (x - _X) + b * (y - _Y) + k) for k, (a, b) in enumerate(waves))
+    elevation = 2200 - 25 * cover(x, y) + 45 * hills
+    slope = np.degrees(np.arctan(np.hypot(*np.gradient(elevation, side))))
+    greenness = 1 - elevation / 2000 - slope / 200 + _random(7).normal(0, 0.03, (size, size))
+    grid = rasterio.Affine(side, 0, west, 0, -side, north)
+    profile = {"crs": _CRS, "transform": grid, "dtype": "float32", "compress": "deflate"}
+    with rasterio.open(path, "w", "GTiff", size, size, 3, **profile) as raster:
+        raster.write(np.array([elevation.round(), slope.round(1), greenness.round(3)]))
+        raster.descriptions = "elevation", "slope", "greenness"
+
+
 def results(year: int = 2026) -> pd.DataFrame:
     """The park's site table, filled in: 60 sites, with reserves used for those that failed.
 
@@ -174,6 +196,8 @@ def write(folder: StrPath = ".") -> list[Path]:
         "trees.csv": trees,
         "yearly.csv": yearly,
     }
+    if find_spec("rasterio"):
+        makers["terrain.tif"] = terrain
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -183,6 +207,8 @@ def write(folder: StrPath = ".") -> list[Path]:
         with whole_file(path, overwrite=False) as scratch:
             if path.suffix == ".csv":
                 makers[path.name]().to_csv(scratch, index=False)
+            elif path.suffix == ".tif":
+                makers[path.name](scratch)
             else:
                 makers[path.name]().to_file(scratch)
     return new

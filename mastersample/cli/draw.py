@@ -6,7 +6,13 @@ from typing import Any
 import click
 
 import mastersample as ms
-from mastersample.cli.options import design_options, frame_options, given, read_options
+from mastersample.cli.options import (
+    covariate_options,
+    design_options,
+    frame_options,
+    given,
+    read_options,
+)
 from mastersample.cli.outputs import Outputs, output_options
 from mastersample.interface.keywords import INPUT_HELP
 
@@ -23,6 +29,7 @@ from mastersample.interface.keywords import INPUT_HELP
 @click.option("--legacy", metavar="FILE", help=INPUT_HELP["legacy"])
 @click.option("--legacy-crs", metavar="CRS", help=INPUT_HELP["legacy_crs"])
 @click.option("--density", metavar="RASTER", help=INPUT_HELP["density"])
+@covariate_options
 @click.option("--within", metavar="FILE", help=INPUT_HELP["within"])
 @click.option("--within-distance", type=float, help=INPUT_HELP["within_distance"])
 @click.option(

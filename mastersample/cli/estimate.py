@@ -20,6 +20,7 @@ from mastersample.cli.surveys import (
     table_options,
 )
 from mastersample.errors import EstimateError, prefixed
+from mastersample.estimation.combining.combine import OF_THE_WHOLE
 from mastersample.estimation.observations.levels import stack
 from mastersample.estimation.options import OF_CATEGORIES, STATISTICS
 from mastersample.estimation.reports.about import ABOUT, result_sheets, stamp
@@ -62,11 +63,12 @@ def _designs(tables: list[str], given: tuple[Path, ...]) -> list[Path | None]:
 def _survey(tables: list[str], designs: list[Path | None], options: dict[str, Any]) -> "ms.Survey":
     if len(tables) == 1:
         return ms.Survey(tables[0], design=designs[0], **options)
+    of_whole = {name: options.pop(name) for name in OF_THE_WHOLE if name in options}
     surveys, records = [], records_for(options.pop("records", None), len(tables))
     for table, design, own in zip(tables, designs, records, strict=True):
         with prefixed(f"In {table}: "):
             surveys.append(ms.Survey(table, design=design, records=own, **options))
-    return ms.combine(*surveys)
+    return ms.combine(*surveys, **of_whole)
 
 
 def _cdf_tests(survey: "ms.Survey", variables: tuple[str, ...], by: Any, classes: int) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import mastersample as ms
-from mastersample.cli.options import Value, design_options, given
+from mastersample.cli.options import Value, covariates_option, design_options, given
 from mastersample.cli.outputs import Outputs, output_options
 
 _COUNTS: dict[str, Any] = {"type": Value(), "metavar": "N|KEY=N,..."}
@@ -16,6 +16,7 @@ _COUNTS: dict[str, Any] = {"type": Value(), "metavar": "N|KEY=N,..."}
 @click.option("-n", "--n", **_COUNTS, help="Base sites to add: in each stratum, or by stratum.")
 @click.option("--oversample", **_COUNTS, help="Reserves to add.")
 @design_options("exclude")
+@covariates_option
 @output_options
 def command(design_file: str, **flags: Any) -> None:
     """Add sites to the sample in DESIGN_FILE, or exclude some. No other site is dropped.

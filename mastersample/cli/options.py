@@ -29,6 +29,7 @@ _FORMS = {
     "exclude": "ID,...",
     "panel_names": "NAME,...",
     "legacy_spacing": "[SIGMA]",
+    "spread": "[NAME,...]",
 }
 
 
@@ -89,6 +90,34 @@ frame_options = stacked(
     click.option("--where", metavar="FILTER", help=INPUT_HELP["where"]),
     *(click.option(f"--{axis}", metavar="COLUMN", help=INPUT_HELP[axis]) for axis in "xy"),
 )
+
+
+def _flattened(_: Any, __: Any, values: tuple[Any, ...]) -> Any:
+    """The values of a repeated flag, as one list or one mapping."""
+    if values and all(isinstance(each, dict) for each in values):
+        return {name: item for each in values for name, item in each.items()}
+    return [
+        item for each in values for item in (each if isinstance(each, list) else [each])
+    ] or None
+
+
+covariates_option = click.option(
+    "--covariates",
+    type=Value(),
+    multiple=True,
+    callback=_flattened,
+    metavar="RASTER|COLUMN|NAME=RASTER,...",
+    help=INPUT_HELP["covariates"],
+)
+covariate_options = stacked(
+    covariates_option,
+    click.option(
+        "--covariate-classes",
+        type=Value(),
+        metavar="NAME,...|none",
+        help=INPUT_HELP["covariate_classes"],
+    ),
+)
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 
 
@@ -108,7 +137,7 @@ def design_options(*names: str) -> Callable[[F], F]:
             settings["type"] = click.Choice(choices, case_sensitive=False)
         elif field.annotation != str | None:
             settings["metavar"] = "NUMBER"
-        if name == "legacy_spacing":
+        if name in ("legacy_spacing", "spread"):
             settings |= {"is_flag": False, "flag_value": "true"}
             del settings["default"]
         options.append(
@@ -138,6 +167,15 @@ def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
+def _beside(value: Any, folder: Path) -> Any:
+    """Covariates, with the paths among them taken from a folder."""
+    if isinstance(value, dict):
+        return {name: _beside(item, folder) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_beside(item, folder) for item in value]
+    return folder / value if isinstance(value, str) and (folder / value).is_file() else value
+
+
 def read_options(path: Path | None) -> dict[str, Any]:
     """The options in a TOML or JSON file. Paths in it are relative to the file."""
     if path is None:
@@ -165,4 +203,6 @@ def read_options(path: Path | None) -> dict[str, Any]:
             if min(value, default=" ") < " ":
                 raise DesignError(f"In {path}, a backslash in {name} is an escape. {_SLASHES}")
             options[name] = path.parent / Path(value).expanduser()
+    if "covariates" in options:
+        options["covariates"] = _beside(options["covariates"], path.parent)
     return options

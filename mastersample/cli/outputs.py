@@ -83,7 +83,10 @@ class Outputs:
         """Refuse to write over a file that the options of a draw read, even with --overwrite."""
         targets = [*self.output, *self.design_files, *filter(None, [self.map])]
         places = {path.expanduser().resolve() for path in targets}
-        for source in filter(None, map(options.get, (*PATHS, "region"))):
+        rasters = options.get("covariates") or []
+        rasters = rasters.values() if isinstance(rasters, dict) else rasters
+        rasters = [rasters] if isinstance(rasters, str | Path) else rasters
+        for source in filter(None, [*map(options.get, (*PATHS, "region")), *rasters]):
             # A share code or WKT can be too long for a name, which Path.is_file takes as an error.
             if os.path.isfile(source) and Path(source).resolve() in places:  # noqa: PTH113
                 raise OutputError(f"{source} is an input, and would be lost. Choose another name.")

@@ -36,14 +36,17 @@ def command() -> None:
 @click.option("--population", type=float, help="The number of possible sites, if it is finite.")
 @click.option("--design-effect", type=float, help="The variance over that of random sampling.")
 @click.option("--compat", type=_COMPAT, help="Keep to the published formula.")
-def size(**flags: Any) -> None:
+@click.option("--pilot", metavar="TABLE", help="An earlier survey, for its sd and design effect.")
+@click.option("--variable", metavar="COLUMN", help="The pilot's measurement.")
+def size(pilot: str | None, **flags: Any) -> None:
     """Show the sites needed to estimate a mean or a proportion to within a margin.
 
     \b
     mastersample plan size --margin 2 --sd 10
     mastersample plan size --margin 0.1 --proportion 0.5 --difference
+    mastersample plan size --margin 2 --pilot results.csv --variable cover
     """
-    say(str(ms.sample_size(**given(flags))))
+    say(str(ms.sample_size(**given(flags), pilot=None if pilot is None else ms.Survey(pilot))))
 
 
 def _plan(text: str) -> tuple[str, Any]:

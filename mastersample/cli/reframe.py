@@ -5,7 +5,7 @@ from typing import Any, Literal
 import click
 
 import mastersample as ms
-from mastersample.cli.options import design_options, frame_options, given
+from mastersample.cli.options import covariates_option, design_options, frame_options, given
 from mastersample.cli.outputs import Outputs, output_options
 from mastersample.cli.terminal import say
 from mastersample.errors import listing
@@ -23,6 +23,7 @@ from mastersample.errors import listing
 )
 @design_options("n", "stratum", "allocation", "clip")
 @click.option("--density", metavar="RASTER", help="The density raster, if the design has one.")
+@covariates_option
 @frame_options
 @output_options
 def command(design_file: str, frame: str, keep: Literal["size", "sites"], **flags: Any) -> None:

@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from mastersample.cli.options import F, Value, choices_of, given, overwrite_option, stacked
+from mastersample.cli.options import (
+    F,
+    Value,
+    choices_of,
+    covariates_option,
+    given,
+    overwrite_option,
+    stacked,
+)
 from mastersample.cli.terminal import say, say_table
 from mastersample.errors import OutputError
 from mastersample.estimation.options import Column, SurveyOptions
@@ -53,6 +61,9 @@ _FORMS: dict[str, tuple[Any, str]] = {
     "each": (Value(), "COLUMN,..."),
     "plot_area": (_Size(), "N|COLUMN"),
     "detection_limit": (_Size(), "N|COLUMN"),
+    "calibrate": (Value(), "NAME,...|NAME=MEAN,...|true|area"),
+    "calibrate_totals": (Value(), "NAME=TOTAL,..."),
+    "covariate_classes": (Value(), "NAME,...|none"),
     "confidence": (str, "LEVEL"),
 }
 
@@ -82,6 +93,7 @@ _option_flags = [
         callback=lambda _, __, names: names[0] if len(names) == 1 else list(names) or None,
         help="A table with a row for each tree, species or analyte. Give one for each table.",
     ),
+    covariates_option,
     *(_flag(name, field) for name, field in SurveyOptions.model_fields.items()),
 ]
 survey_options = stacked(

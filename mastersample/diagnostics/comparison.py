@@ -15,14 +15,12 @@ from mastersample.core.progress import listener, tracked
 from mastersample.diagnostics.balance import base_sites
 from mastersample.diagnostics.voronoi import METRICS, metrics, shares
 from mastersample.errors import DesignError, collected_warnings, listing, warn
-from mastersample.frames.frame import READING_NAMES, Frame, FrameSource
-from mastersample.interface.keywords import Option, takes
+from mastersample.frames.frame import Frame
 from mastersample.interface.models import Model
 from mastersample.kernels.hashing import derive
 from mastersample.masters.definitions import MasterSample
 from mastersample.output import plots
 from mastersample.sampling.draw import draw
-from mastersample.sampling.inputs.gathering import Counts, draw_keywords
 from mastersample.sampling.sample import Sample
 
 if TYPE_CHECKING:
@@ -87,9 +85,11 @@ class Comparison:
         return figure
 
 
-def _trial(frame: Frame, method: str, key: int, options: dict[str, Any]) -> Sample:
+def trial(frame: Frame, method: str, key: int, options: dict[str, Any]) -> Sample:
+    """A new draw: with a new seed, or from a new master sample in the frame's box."""
     if method in ("grts", "srs"):
-        return draw(frame, method=method, seed=key % 10**15, **options)
+        plain = {name: value for name, value in options.items() if name != "spread"}
+        return draw(frame, method=method, seed=key % 10**15, **plain)
     x0, y0, x1, y1 = frame.bounds
     box = (
         math.floor(x0),
@@ -115,54 +115,23 @@ def _measured(sample: Sample, prefixes: bool | list[int]) -> list[list[Any]]:
     return rows
 
 
-@takes(
-    *draw_keywords(but=("method", "seed", "order", "added", "left_out", "clip", "key")),
-    error=DesignError,
-)
-def compare(
-    frame: FrameSource,
-    n: Counts | None = None,
+def master_order(frame: Frame, options: dict[str, Any]) -> str:
+    """The name of a master sample's own order on a frame."""
+    is_areal = frame.shapes.is_areal and not (options.get("units") or options.get("per_unit"))
+    return "bas" if is_areal else "halving"
+
+
+def compare_balance(
+    projected: Frame,
+    options: dict[str, Any],
     *,
-    repeats: int = 100,
-    seed: int = 1,
-    methods: Sequence[str] | None = None,
-    prefixes: bool | Sequence[int] = True,
-    **options: Option,
+    repeats: int,
+    seed: int,
+    methods: Sequence[str] | None,
+    prefixes: bool | Sequence[int],
 ) -> Comparison:
-    """Repeat a master sample, GRTS and simple random sampling on a frame, and measure balance.
-
-    Parameters
-    ----------
-    frame : anything that `draw` takes
-        Each repeat of BAS has a new random start in the frame's bounding box.
-    repeats : int
-        Draws by each method.
-    seed : int
-        Decides every draw.
-    methods : list of "bas", "halving", "grts" and "srs", optional
-        By default all that apply: BAS is for areas, and halving for points, lines and units.
-    prefixes : bool or list of int
-        Also measure the first so many sites of each draw. True takes up to 20 sizes.
-
-    See Also
-    --------
-    balance
-
-    Examples
-    --------
-    >>> import mastersample as ms
-    >>> table = compare(ms.examples.park(), 30, repeats=10).table
-    >>> table.set_index("method")["pielou"].idxmax()
-    'srs'
-    """
-    if clashes := {"region", "method"} & set(options):
-        raise DesignError(
-            f"Each repeat is a new draw by each method. Leave out {listing(clashes)}."
-        )
-    reading = {key: options.pop(key) for key in READING_NAMES if key in options}
-    projected = Frame.read(frame, **reading).projected()
-    is_areal = projected.shapes.is_areal and not (options.get("units") or options.get("per_unit"))
-    own = "bas" if is_areal else "halving"
+    """The work of `compare`, with no variable."""
+    own = master_order(projected, options)
     if methods is None:
         methods = [own, "grts", "srs"]
     elif {"bas", "halving"} & set(methods) - {own}:
@@ -174,9 +143,7 @@ def compare(
             quiet = listener.set(None)
             try:
                 for method in dict.fromkeys(trials.methods):
-                    sample = _trial(
-                        projected, method, derive(trials.seed, repeat), options | {"n": n}
-                    )
+                    sample = trial(projected, method, derive(trials.seed, repeat), options)
                     rows += [
                         [method, repeat + 1, *row] for row in _measured(sample, trials.prefixes)
                     ]

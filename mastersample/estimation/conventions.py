@@ -56,7 +56,9 @@ def conventions_of(options: SurveyOptions) -> Conventions:
     default = options.compat is None
     is_local = options.variance == "local"
     # Shared and calibrated weights have no published variance.
-    has_own_weights = bool(options.visits or (options.calibrate and default))
+    has_own_weights = bool(
+        options.visits or ((options.calibrate or options.is_calibrated) and default)
+    )
     domains = has_own_weights or (options.has_domains and (default or is_local))
     legacy: Any = "local" if options.legacy_variance == "local" else "srs"
     return Conventions(

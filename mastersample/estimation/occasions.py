@@ -52,7 +52,11 @@ def pair_of(
     options = dict(options)
     records, sample = (
         records_for(options.pop("records", None), 2),
-        as_sample(options.pop("design", None)),
+        as_sample(
+            options.pop("design", None),
+            options.pop("covariates", None),
+            options.get("covariate_classes"),
+        ),
     )
     surveys = []
     for place, (source, word) in enumerate([(first, "first"), (second, "second")]):
@@ -236,7 +240,8 @@ def trend(
             f"`method` cannot be {method!r}. Use one of: {listing(TREND_METHODS)}.", field="method"
         )
     _check_some(variable)
-    settings, sample, notes = SurveyOptions(**options), as_sample(design), list[str]()
+    sample = as_sample(design, options.pop("covariates", None), options.get("covariate_classes"))
+    settings, notes = SurveyOptions(**options), list[str]()
     with noted(notes):
         datasets = yearly_datasets(table, records, year, years, as_list(variable), settings, sample)
         works = yearly_surveys(datasets, sample)

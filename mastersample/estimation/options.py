@@ -7,9 +7,10 @@ from pydantic import BeforeValidator, Field
 from mastersample.core.names import label
 from mastersample.core.units import unit_named
 from mastersample.errors import EstimateError, MasterSampleError
+from mastersample.interface.keywords import INPUT_HELP
 from mastersample.interface.models import Model
 
-OF_NUMBERS = ("mean", "total", "ratio", "percentiles", "cdf")
+OF_NUMBERS = ("mean", "total", "ratio", "percentiles", "cdf", "sd")
 OF_CATEGORIES = ("proportions", "extent")
 STATISTICS = (*OF_NUMBERS, *OF_CATEGORIES)
 #: The statistics that have a change and a trend.
@@ -66,6 +67,23 @@ def _text_keys(value: Any) -> Any:
     return {label(key): item for key, item in value.items()} if hasattr(value, "items") else value
 
 
+def _names(value: Any) -> Any:
+    return [value] if isinstance(value, str) else list(value) if isinstance(value, tuple) else value
+
+
+def _calibration(value: Any) -> Any:
+    if isinstance(value, str):
+        return {"area": "area", "true": True, "false": None}.get(_lower(value), [value])
+    return None if value is False else _names(value)
+
+
+_Finite = Annotated[float, Field(allow_inf_nan=False)]
+#: A number for each column or, for a column of classes, one for each class.
+Known = Annotated[
+    dict[str, _Finite | Annotated[dict[str, _Finite], BeforeValidator(_text_keys)]],
+    Field(min_length=1, max_length=60),
+    BeforeValidator(_text_keys),
+]
 Size = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 # Beyond these, the fourth powers of weights are out of range.
 _Extent = Annotated[float, Field(ge=1e-30, le=1e30)]
@@ -151,8 +169,20 @@ class SurveyOptions(Model):
         "The frame's known extent, in `extent_unit`: in all, or by stratum or class. It can "
         "stand in for weights."
     )
-    calibrate: Annotated[Literal["area"] | None, AnyCase] = _option(
-        "Weight each site by the part of its stratum that is nearest to it. It needs `design`."
+    calibrate: Annotated[
+        Literal["area", True]
+        | Annotated[list[str], Field(min_length=1, max_length=60)]
+        | Known
+        | None,
+        BeforeValidator(_calibration),
+    ] = _option(
+        "Bend the weights so that they give the frame's own means of some covariates, x or y, or "
+        "of all its covariates if true; or give known means by column. Or area, to weight each "
+        "site by the ground that is nearest to it. All but known means need `design`."
+    )
+    calibrate_totals: Known | None = _option("Known totals to calibrate to, by column.")
+    covariate_classes: Annotated[list[str] | None, BeforeValidator(_names)] = _option(
+        INPUT_HELP["covariate_classes"]
     )
 
     unit: Column = _option("The column of first-stage units. Default: unit_id.")
@@ -195,6 +225,15 @@ class SurveyOptions(Model):
     )
 
     @property
+    def has_area_weights(self) -> bool:
+        return self.calibrate == "area"
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether weights are calibrated to covariates."""
+        return self.calibrate_totals is not None or self.calibrate not in (None, "area")
+
+    @property
     def is_debiased(self) -> bool:
         """`debias`, or its default."""
         return self.compat is None if self.debias is None else self.debias
@@ -209,4 +248,4 @@ class SurveyOptions(Model):
     @property
     def is_by_design(self) -> bool:
         """Whether the variance allows for how sites were placed. Area weights do that instead."""
-        return self.has_domains and self.compat is None and self.calibrate is None
+        return self.has_domains and self.compat is None and not self.has_area_weights

@@ -7,10 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mastersample.core.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints, divided
 from mastersample.estimation.design.influence import Estimate, Term
 from mastersample.estimation.design.survey_design import Domain, Statistic
 from mastersample.estimation.results.measurements import Distribution, Measurement
+from mastersample.estimation.variance.limits import kish_size
 
 
 def total(domain: Domain, y: Floats) -> Estimate:
@@ -29,6 +30,16 @@ def ratio(domain: Domain, y: Floats, x: Floats) -> Estimate:
     base = domain.weight @ x
     value = domain.weight @ y / base
     return Estimate(value, (y - value * x) / base, denominator=x[:, 0])
+
+
+def sd(domain: Domain, y: Floats) -> Estimate:
+    """The population's standard deviation. The sample's own mean is too near its values, by the
+    variance of a random sample's mean, which is put back.
+    """
+    size = kish_size(domain.weight)
+    variance = mean(domain, (y - mean(domain, y).value) ** 2 * size / max(size - 1, 1e-9))
+    value = np.sqrt(variance.value)
+    return Estimate(value, divided(variance.influence, 2 * value))
 
 
 def median(
@@ -78,5 +89,6 @@ STATISTIC_OF: dict[str, Statistic] = {
     **dict.fromkeys(("mean", "proportions", "cdf"), mean),
     **dict.fromkeys(("total", "extent"), total),
     "ratio": ratio,
+    "sd": sd,
     "median": median,
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, cast
@@ -47,6 +48,7 @@ from mastersample.output.estimate_tables import write_tables
 from mastersample.output.html_page import check_page
 from mastersample.readers.statuses import STATUSES, SURVEYED
 from mastersample.readers.tables import TableSource
+from mastersample.sampling.covariates.values import CovariateSource, read_covariates
 from mastersample.sampling.draw import replay
 from mastersample.sampling.sample import Sample
 
@@ -73,6 +75,9 @@ SURVEY_KEYWORDS = [
         TableSource | None,
         "A table with a row for each tree, species or analyte, and the id of its site. Or the name "
         "of such a sheet in the table's own file.",
+    ),
+    Keyword(
+        "covariates", CovariateSource | None, "Rasters to calibrate to, in place of the design's."
     ),
     *keywords_of(SurveyOptions),
 ]
@@ -110,9 +115,22 @@ def _estimating(*keywords: Keyword) -> Callable[[F], F]:
     return decorate
 
 
-def as_sample(design: Any) -> Sample | None:
-    """A sample, given as itself or as the path of its design file."""
-    return design if isinstance(design, Sample | None) else replay(design)
+def as_sample(design: Any, covariates: Any = None, classes: Any = None) -> Sample | None:
+    """A sample, given as itself or as its design file, with any other covariates."""
+    sample = design if isinstance(design, Sample | None) else replay(design)
+    if covariates is None and (classes is None or sample is None):
+        return sample
+    if sample is None:
+        raise EstimateError(
+            "`covariates` need the frame, for their means. Give the sample's `design`.",
+            field="design",
+        )
+    sample = copy(sample)
+    if covariates is not None:
+        sample.covariates = read_covariates(covariates, sample.frame, classes)
+    else:
+        sample.covariates = sample.covariates.with_classes(classes, sample.frame)
+    return sample
 
 
 class Survey:
@@ -156,10 +174,11 @@ class Survey:
         *,
         design: DesignSource | None = None,
         records: TableSource | None = None,
+        covariates: CovariateSource | None = None,
         **options: Option,
     ) -> None:
         self.options = SurveyOptions(**options)
-        self.design = as_sample(design)
+        self.design = as_sample(design, covariates, self.options.covariate_classes)
         notes: list[str] = []
         with noted(notes):
             dataset: Any = table
@@ -241,6 +260,11 @@ class Survey:
     ) -> pd.DataFrame:
         """The population's mean of a measurement, by group and over all."""
         return self._statistic(variable, "mean", by, confidence)
+
+    @_estimating()
+    def sd(self, variable: str, by: By = None, *, confidence: float | None = None) -> pd.DataFrame:
+        """The standard deviation of a measurement over the population."""
+        return self._statistic(variable, "sd", by, confidence)
 
     @_estimating()
     def total(

@@ -36,6 +36,10 @@ INPUT_HELP = {
     "legacy": "Sites already monitored, as points or a table. They count towards n.",
     "legacy_crs": "The CRS of the legacy sites, if it is not the sample's.",
     "density": "A raster of relative inclusion densities. No-data is zero.",
+    "covariates": "Rasters, or columns of the frame, to spread over or calibrate to. A band is "
+    "named by its description, or else by its file.",
+    "covariate_classes": "The covariates whose numbers are classes, or none. Default: each band "
+    "that has up to 20 whole numbers.",
 }
 
 _AFTER_PARAMETERS = re.compile(r"^(Returns|Raises|Notes|See Also|Examples)\n-+$", re.MULTILINE)

@@ -1,4 +1,4 @@
-"""Pair each of some places with a near one, by location alone.
+"""Pair each of some places with a near one: in three coordinates, and any covariates after them.
 
 Every choice is settled by a coordinate or a distance, and then by a permanent number, so the pairs
 depend on no row order and no library.
@@ -16,7 +16,7 @@ _DEEPEST, _LEAF = 128, 8
 
 @helper
 def _exchange(xyz: Floats, numbers: Ints, rows: Ints, i: int, j: int) -> None:
-    for axis in range(3):
+    for axis in range(xyz.shape[1]):
         xyz[i, axis], xyz[j, axis] = xyz[j, axis], xyz[i, axis]
     numbers[i], numbers[j] = numbers[j], numbers[i]
     rows[i], rows[j] = rows[j], rows[i]
@@ -32,6 +32,20 @@ def _longest_side(xyz: Floats, low: int, high: int) -> int:
         if last - first > most:
             longest, most = axis, last - first
     return longest
+
+
+@helper
+def _most_varied(xyz: Floats, low: int, high: int) -> int:
+    """A covariate's few extreme values would make its side the longest, again and again."""
+    chosen, most = 0, -1.0
+    for axis in range(xyz.shape[1]):
+        total, squares = 0.0, 0.0
+        for i in range(low + 1, high):
+            gap = xyz[i, axis] - xyz[low, axis]
+            total, squares = total + gap, squares + gap * gap
+        if squares - total * total / (high - low) > most:
+            chosen, most = axis, squares - total * total / (high - low)
+    return chosen
 
 
 @helper
@@ -68,7 +82,8 @@ def _split(xyz: Floats, numbers: Ints, rows: Ints) -> tuple[Ints, Floats]:
     while depth:
         depth -= 1
         low, high = stack[depth, 0], stack[depth, 1]
-        middle, axis = _middle(low, high), _longest_side(xyz, low, high)
+        middle = _middle(low, high)
+        axis = _longest_side(xyz, low, high) if xyz.shape[1] == 3 else _most_varied(xyz, low, high)
         _select(xyz, numbers, rows, axis, (low, middle, high))
         axes[middle], cuts[middle] = axis, xyz[middle, axis]
         if high - low > 2:
@@ -80,7 +95,11 @@ def _split(xyz: Floats, numbers: Ints, rows: Ints) -> tuple[Ints, Floats]:
 @helper
 def _squared(xyz: Floats, i: int, j: int) -> float:
     dx, dy, dz = xyz[i, 0] - xyz[j, 0], xyz[i, 1] - xyz[j, 1], xyz[i, 2] - xyz[j, 2]
-    return float(dx * dx + dy * dy + dz * dz)
+    total = float(dx * dx + dy * dy + dz * dz)
+    for axis in range(3, xyz.shape[1]):
+        gap = xyz[i, axis] - xyz[j, axis]
+        total += gap * gap
+    return total
 
 
 @kernel

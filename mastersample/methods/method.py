@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from mastersample.masters.definitions import Region
 from mastersample.methods.frame_population import Population
 from mastersample.methods.record import Record
 from mastersample.methods.sites import NO_NUMBER, Sites
+from mastersample.methods.space import Values
 
 Source = Literal["region", "seed", "order"]
 
@@ -36,6 +37,8 @@ class Request(NamedTuple):
     units: Frame | None = None
     #: The start of this very order, if a design file has it.
     record: Record | None = None
+    #: The values, at any sites, of the covariates to spread over.
+    covariates: Callable[[Sites], Values] | None = None
 
 
 class Method(ABC):
@@ -50,6 +53,13 @@ class Method(ABC):
 
     def __init__(self, request: Request) -> None:
         self.request, self.population = request, request.population
+
+    def covariates_at(self, sites: Sites) -> Values | None:
+        return self.request.covariates and self.request.covariates(sites)
+
+    def on_record(self) -> Record | None:
+        """The start of the order, if a design file must keep it."""
+        return None
 
     @abstractmethod
     def first(self, counts: Ints) -> Sites:

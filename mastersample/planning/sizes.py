@@ -9,6 +9,7 @@ from scipy.special import poch
 
 from mastersample.errors import DesignError, MasterSampleError
 from mastersample.estimation.options import Size, confidence_level
+from mastersample.estimation.survey import Survey
 from mastersample.estimation.variance.limits import multiplier
 from mastersample.interface.models import Model
 
@@ -46,6 +47,25 @@ def _margin(size: int, variance: float, samples: int, asked: Precision) -> float
     return float(multiplier(asked.confidence, freedom) * seen * math.sqrt(variance * kept / size))
 
 
+def pilot_figures(pilot: Survey | None, variable: str | None) -> tuple[float, float]:
+    """A survey's standard deviation of a measurement, and the design effect on its mean."""
+    if not isinstance(pilot, Survey) or variable is None:
+        raise DesignError(
+            "Give a Survey as the `pilot`, and its measurement as the `variable`.",
+            field="pilot" if variable else "variable",
+        )
+    mean, sd = pilot.mean(variable), pilot.sd(variable)
+    if len(mean) > 1:
+        raise DesignError(
+            f"{variable} has a mean for each of several levels. Pick one with `where`.",
+            field="pilot",
+        )
+    error, count, spread = mean["std_error"].item(), mean["n"].item(), sd["estimate"].item()
+    if not error > 1e-9 * spread > 0:
+        raise DesignError(f"{variable} has no error in the pilot. Name another.", field="variable")
+    return spread, count * (error / spread) ** 2
+
+
 def sample_size(
     margin: float,
     *,
@@ -56,6 +76,8 @@ def sample_size(
     population: float | None = None,
     design_effect: float = 1,
     compat: Literal["spsurvey"] | None = None,
+    pilot: Survey | None = None,
+    variable: str | None = None,
 ) -> int:
     """The sites needed to estimate a mean, a proportion or a difference to within a margin.
 
@@ -76,6 +98,11 @@ def sample_size(
         The design's variance over that of simple random sampling. Spatial balance lowers it.
     compat : "spsurvey", optional
         Keep to the published formula. Its normal limits make a small sample too small.
+    pilot : Survey, optional
+        An earlier survey, drawn and calibrated as this one will be. It gives ``sd`` and
+        ``design_effect``.
+    variable : str, optional
+        The pilot's measurement.
 
     See Also
     --------
@@ -86,6 +113,14 @@ def sample_size(
     >>> sample_size(2, sd=10), sample_size(0.1, proportion=0.5, difference=True)
     (97, 193)
     """
+    if pilot is not None or variable is not None:
+        if sd is not None or proportion is not None or design_effect != 1:
+            raise DesignError(
+                "The `pilot` gives `sd` and `design_effect`. Leave those out, and `proportion` "
+                "too.",
+                field="pilot",
+            )
+        sd, design_effect = pilot_figures(pilot, variable)
     asked = Precision(
         margin=margin,
         sd=sd,

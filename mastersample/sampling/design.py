@@ -47,6 +47,12 @@ def _flag_or_number(value: Any) -> Any:
     return float(value) if isinstance(value, str) and value.strip().isdecimal() else value
 
 
+def _flag_or_names(value: Any) -> Any:
+    if isinstance(value, str):
+        return {"true": True, "false": False}.get(value.lower(), [value])
+    return False if value is None else list(value) if isinstance(value, tuple) else value
+
+
 Plain = BeforeValidator(_plain)
 Percent = Annotated[str, Field(pattern=r"^\d{1,5}(\.\d+)? ?%$")]
 Size = Annotated[int, Field(ge=1, le=MAX_SITES)]
@@ -132,6 +138,14 @@ class Design(Model):
     )
     revisit: str | None = Field(
         None, max_length=1000, description="A revisit plan in McDonald's notation: [1-0, (1-4)^5]."
+    )
+    spread: Annotated[
+        bool | Annotated[list[str], Field(min_length=1, max_length=60)],
+        BeforeValidator(_flag_or_names),
+    ] = Field(
+        False,
+        description="Reorder the master sites so that they are even over the frame itself: true, "
+        "which also spreads them over any `covariates`; or the bands and columns to spread over.",
     )
     legacy_spacing: Annotated[bool | Distance, BeforeValidator(_flag_or_number)] = Field(
         False, description="Keep BAS sites away from legacy sites (aBAS): true, or sigma."

@@ -32,6 +32,7 @@ from mastersample.sampling.rules.empty_strata import without_empty_strata
 from mastersample.sampling.rules.legacy import warn_of_repeats, warn_of_reserves
 from mastersample.sampling.sample import Sample
 from mastersample.sampling.storage import design_file
+from mastersample.sampling.tables.covariates import check_covered
 
 
 @takes(*draw_keywords(), error=DesignError)
@@ -80,6 +81,7 @@ def draw(
         )
     how = Restriction(within, *(options.pop(name, None) for name in Restriction._fields[1:]))
     reading = {"crs": crs, "layer": layer, "where": where} | {k: options.pop(k, None) for k in "xy"}
+    covariates = {key: options.pop(key, None) for key in ("covariates", "covariate_classes")}
     if n is not None:
         options["n"] = n
     if not isinstance(design, Design | None):
@@ -99,9 +101,11 @@ def draw(
         legacy_crs=legacy_crs,
         density=density,
         restriction=how,
+        **covariates,
     )
     inputs, design = without_empty_strata(inputs, design)
     sample = Sample(inputs, design)
+    check_covered(sample.realised)
     if inputs.legacy is not None:
         warn_of_reserves(inputs.legacy)
         warn_of_repeats(inputs.legacy)

@@ -24,6 +24,7 @@ from mastersample.output.table import SiteTable
 from mastersample.output.writers import FIELD_PACK, format_of, is_site_file, write_sites
 from mastersample.sampling.changes import boundary
 from mastersample.sampling.changes.extension import extended, warn_of_moves
+from mastersample.sampling.covariates.values import CovariateSource
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs.elements import has_unit_shapes
 from mastersample.sampling.inputs.gathering import Counts, Inputs, draw_keywords
@@ -32,6 +33,7 @@ from mastersample.sampling.rules.roles import Roles
 from mastersample.sampling.rules.uses import OVER, USES
 from mastersample.sampling.site_list import SiteList
 from mastersample.sampling.storage import design_file
+from mastersample.sampling.tables.covariates import check_covered, given_again
 from mastersample.sampling.tables.edits import edited_table
 from mastersample.sampling.tables.labels import unit_labels, warn_of_new_labels
 from mastersample.sampling.tables.site_table import shape_layers, site_table, with_occasion
@@ -59,6 +61,8 @@ class Sample:
     def __init__(self, inputs: Inputs, design: Design) -> None:
         self.inputs, self.design = inputs, design
         self.realised = SiteList(inputs, design)
+        #: Those to calibrate to. A survey may be given others than the draw was.
+        self.covariates = inputs.covariates
         sites = self.realised.sites
         self.master_seq: Ints = sites.master_seq
         self.x: Floats = sites.x
@@ -194,6 +198,7 @@ class Sample:
         *,
         oversample: Counts | str = 0,
         exclude: Iterable[str | int] | str | int = (),
+        covariates: CovariateSource | None = None,
     ) -> Sample:
         """The same sample with more sites. Adding sites changes none that it has.
 
@@ -207,6 +212,8 @@ class Sample:
         exclude : list
             More sites that proved to be non-target, by ``site_id`` or number. Later sites move
             up, and a warning names any that this takes into another panel.
+        covariates : path or list
+            The sample's own rasters, if it is to go beyond the sites that its design file has.
 
         Examples
         --------
@@ -215,7 +222,11 @@ class Sample:
         >>> sample.extend(1).master_seq[:2].tolist() == sample.master_seq.tolist()
         True
         """
-        sample = Sample(self.inputs, extended(self.realised, n, oversample, exclude))
+        inputs = self.inputs
+        if covariates is not None:
+            inputs = inputs._replace(covariates=given_again(self.realised, covariates))
+        sample = Sample(inputs, extended(self.realised, n, oversample, exclude))
+        check_covered(sample.realised)
         warn_of_moves(self.realised, sample.realised)
         warn_of_new_labels(self.realised, sample.realised)
         return sample

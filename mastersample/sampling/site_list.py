@@ -1,6 +1,6 @@
 """A design's sites in order: from its inputs to a population, a method and a selection."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from mastersample.errors import DesignError
 from mastersample.frames.operations.world import unit_points
 from mastersample.methods.frame_population import Population
 from mastersample.methods.ground import EVERYWHERE
+from mastersample.methods.halving.areas import AreaHalving
 from mastersample.methods.method import Method, Request
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs.box_fit import clipping_box
@@ -38,7 +39,7 @@ class SiteList:
 
     def __init__(self, inputs: Inputs, design: Design) -> None:
         self.inputs, self.design = inputs, design
-        self.population, features = _population(inputs, design)
+        self.population, features = population_for(inputs, design)
         self.sizes = sizes_of(design, self.population)
         #: The design's units of extent in one of the CRS's.
         self.unit_scale = unit_scale(inputs.frame, design)
@@ -67,6 +68,17 @@ class SiteList:
         return self._selector.site_ids
 
     @cached_property
+    def spread_over(self) -> list[str]:
+        """The covariates that the sites are spread over, beside their places."""
+        covariates, spread = self.inputs.covariates, self.design.spread
+        names = spread if isinstance(spread, list) else covariates.names * spread
+        found = (
+            covariates.named(n, self.inputs.frame, "spread") for n in names if n not in ("x", "y")
+        )
+        # The order in which they are named does not decide the sites.
+        return sorted(set(found))
+
+    @cached_property
     def roles(self) -> Roles:
         """These cost more than the coordinates, so are made on demand."""
         return roles_of(self._selector, self.selection, self.panels)
@@ -91,8 +103,13 @@ class SiteList:
             design.key or "",
             frame if has_unit_shapes(frame, design) else None,
             inputs.record,
+            partial(inputs.covariates.to_spread_over, self.spread_over, population.frame)
+            if self.spread_over
+            else None,
         )
         method = kind(request)
+        if design.spread and not method.fits_frame:
+            method = AreaHalving(method)
         if legacy and design.legacy_spacing:
             method = AlteredBas(request, legacy.sites, design.legacy_spacing)
         if legacy and (numbers := method.legacy_numbers()) is not None:
@@ -105,7 +122,7 @@ class SiteList:
         return Selector(method, population, design, sizes, site_ids, legacy)
 
 
-def _population(inputs: Inputs, design: Design) -> tuple[Population, Ints]:
+def population_for(inputs: Inputs, design: Design) -> tuple[Population, Ints]:
     """The population, and the feature of it that each legacy site is at."""
     frame, legacy = inputs.frame, inputs.legacy
     features = np.empty(0, np.int64)

@@ -1,7 +1,9 @@
 """The files that "Load an example" loads."""
 
+import tempfile
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from mastersample import examples
@@ -10,7 +12,12 @@ from mastersample.sampling.sample import Sample
 from mastersample.sampling.storage.design_file import to_text
 from mastersample_api.web.json_bodies import GEOJSON
 
-MEDIA_TYPES = {"csv": "text/csv", "geojson": GEOJSON, "json": "application/json"}
+MEDIA_TYPES = {
+    "csv": "text/csv",
+    "geojson": GEOJSON,
+    "json": "application/json",
+    "tif": "image/tiff",
+}
 
 
 def _programme(name: str) -> Sample:
@@ -26,12 +33,19 @@ def _surveyed(name: str) -> Any:
     return sample.table().rows.assign(status="Sampled", cover=cover)
 
 
+def _terrain() -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        examples.terrain(path := Path(folder, "terrain.tif"))
+        return path.read_bytes()
+
+
 EXAMPLES: dict[str, Callable[[], Any]] = {
     "islands.geojson": examples.islands,
     "park.geojson": examples.park,
     "park-2031.geojson": lambda: examples.park(grown=True),
     "results.csv": examples.results,
     "results-2031.csv": lambda: examples.results(2031),
+    "terrain.tif": _terrain,
     "trees.csv": examples.trees,
     "yearly.csv": examples.yearly,
     "park.csv": lambda: _surveyed("park"),
@@ -42,9 +56,11 @@ EXAMPLES: dict[str, Callable[[], Any]] = {
 
 
 @cache
-def example_text(name: str) -> str:
+def example_text(name: str) -> str | bytes:
     """The contents of one of the `EXAMPLES`."""
     made = EXAMPLES[name]()
+    if isinstance(made, bytes):
+        return made
     if isinstance(made, Sample):
         return to_text(made.realised)
     if name.endswith(".csv"):

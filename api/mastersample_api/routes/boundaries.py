@@ -26,7 +26,7 @@ from mastersample_api.web.uploads import Source
 routes = Routes("boundaries", __name__, tag="samples")
 
 _CHANGES = ("kept", "added", "dropped", "moved")
-_DISTANCES = ("within_distance", "within_rule", "avoid_distance")
+_DISTANCES = ("within_distance", "within_rule", "avoid_distance", "covariate_classes")
 _REPLACED = set(Design.model_fields)
 # These stay as the design file has them.
 _FIXED = ("region", "legacy", "legacy_crs")
@@ -67,6 +67,7 @@ def _changed(old: Sample, body: ReframeRequest) -> BoundaryChange:
     options |= given(body, _DISTANCES)
     options |= {name: read_frame(area) for name, area in given(body, ["within", "avoid"]).items()}
     options |= {name: raster.geotiff() for name, raster in given(body, ["density"]).items()}
+    options |= {name: each.covariates() for name, each in given(body, ["covariates"]).items()}
     frame = frame_from(body.frame, body, with_raster="density" in options)
     return old.change_boundary(frame, body.keep, **options)
 

@@ -6,7 +6,7 @@ from flask import Response
 from pydantic import Field
 
 from mastersample.errors import EstimateError, prefixed
-from mastersample.estimation.combining.combine import combine
+from mastersample.estimation.combining.combine import OF_THE_WHOLE, combine
 from mastersample.estimation.options import STATISTICS
 from mastersample.estimation.reports.report import findings
 from mastersample.estimation.results.occasions import records_for
@@ -204,6 +204,7 @@ def combine_surveys(query: EstimateQuery, body: CombineRequest) -> Response:
             field="design",
         )
     surveys, drawn, options = [], 0, survey_options(body)
+    of_whole = {name: options.pop(name) for name in OF_THE_WHOLE if name in options}
     own = records_for(options.pop("records", None), len(sources))
     for number, table in enumerate(read_tables(sources, body), 1):
         with prefixed(f"In survey {number}: "), blaming("results", "frame"):
@@ -211,5 +212,5 @@ def combine_surveys(query: EstimateQuery, body: CombineRequest) -> Response:
             check_sites(drawn := drawn + len(design), "design")
             surveys.append(Survey(table, design=design, records=own[number - 1], **options))
     with blaming("results"):
-        whole = combine(*surveys)
+        whole = combine(*surveys, **of_whole)
     return _response(whole, body, name, query.as_report)

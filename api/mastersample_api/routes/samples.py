@@ -23,6 +23,9 @@ class ReplayRequest(Model):
 class ExtendRequest(ReplayRequest):
     """A design file, and what to add to it."""
 
+    covariates: Source | None = Field(
+        None, description="Its rasters, to go past the sites that it has values for."
+    )
     n: Count | dict[str, Count] = Field(
         0, description="Base sites to add: in each stratum, or by stratum."
     )
@@ -78,6 +81,9 @@ def extend_sample(query: SampleQuery, body: ExtendRequest) -> Response:
 
     def extended() -> Sample:
         sample = replayed(body.design)
-        return sample.extend(body.n, oversample=body.oversample, exclude=body.exclude)
+        covariates = body.covariates.covariates() if body.covariates else None
+        return sample.extend(
+            body.n, oversample=body.oversample, exclude=body.exclude, covariates=covariates
+        )
 
     return sample_response(extended, query)

@@ -46,6 +46,9 @@ class SurveyRequest(SurveyOptions):
         None,
         description="A table with a row for each tree, species or analyte: one for each table.",
     )
+    covariates: Source | None = Field(
+        None, description="GeoTIFFs to calibrate to, in place of the design's."
+    )
     repeat: str | None = Field(
         None, description="Instead, the sheet of the table's file that has them."
     )
@@ -104,6 +107,8 @@ def several(source: Source, most: int = MOST_TABLES) -> list[Source]:
 def survey_options(body: SurveyRequest) -> dict[str, Any]:
     """The options of `Survey` that a request gives. With several tables of records, a list."""
     options = given(body, SurveyOptions.model_fields)
+    if body.covariates is not None:
+        options["covariates"] = body.covariates.covariates()
     if body.records is not None:
         tables = [read_upload(source, body, None) for source in several(body.records)]
         return options | {"records": tables if len(tables) > 1 else tables[0]}

@@ -61,6 +61,10 @@ class SampleInputs(FrameOptions):
     legacy: Source | None = Field(None, description=INPUT_HELP["legacy"])
     legacy_crs: Crs = Field(None, description=INPUT_HELP["legacy_crs"])
     density: Source | None = Field(None, description=INPUT_HELP["density"])
+    covariates: Source | None = Field(None, description=INPUT_HELP["covariates"])
+    covariate_classes: list[str] | str | None = Field(
+        None, description=INPUT_HELP["covariate_classes"]
+    )
     within: Source | None = Field(None, description=INPUT_HELP["within"])
     within_distance: float | None = Field(None, description=INPUT_HELP["within_distance"])
     within_rule: Rule | None = Field(None, description=INPUT_HELP["within_rule"])
@@ -158,6 +162,8 @@ def sample_from(body: SampleRequest) -> Sample:
             legacy=body.legacy and body.legacy.opened(),
             legacy_crs=crs_from(body.legacy_crs, "legacy_crs"),
             density=body.density.geotiff() if body.density else None,
+            covariates=body.covariates and body.covariates.covariates(),
+            covariate_classes=body.covariate_classes,
         )
 
     return bounded(work)

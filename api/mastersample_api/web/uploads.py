@@ -4,13 +4,14 @@ import hashlib
 import re
 from collections.abc import Sequence
 from functools import cached_property
-from pathlib import Path, PureWindowsPath
+from pathlib import Path, PurePath, PureWindowsPath
 from typing import Any, NamedTuple
 
 import pandas as pd
 from pydantic_core import core_schema
 
 from mastersample.errors import MasterSampleError, listing
+from mastersample.sampling.covariates.values import Covariates, Upload
 from mastersample_api.serving.scratch import current_scratch
 from mastersample_api.settings import current_settings
 from mastersample_api.web import json_bodies as encoding
@@ -104,6 +105,16 @@ class Source:
         if self.files and not self.files[0].data.startswith(_TIFF):
             raise self._refusal(f"must be a GeoTIFF, and {self.files[0].shown} is not. Convert it.")
         return self.path()
+
+    def covariates(self) -> Any:
+        """Uploaded GeoTIFFs, or a JSON array of the frame's columns. Text is never a path."""
+        if not self.files:
+            names = self.json()
+            if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+                raise self._refusal("takes uploaded GeoTIFFs, or an array of the frame's columns.")
+            return Covariates(columns=tuple(names))
+        parts = (Source(self.field, files=[file]) for file in self.files)
+        return [Upload(part.geotiff(), PurePath(part.files[0].shown).stem[:40]) for part in parts]
 
     def opened(self) -> Any:
         """What the library's readers take: the upload's path, a GeoJSON mapping, or a table."""

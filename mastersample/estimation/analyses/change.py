@@ -134,7 +134,7 @@ class _Comparison:
         sites = np.unique(first.records.site[old.rows]), np.unique(second.records.site[new.rows])
         counts = len(sites[0]), len(sites[1]), np.isin(self.later[sites[0]], sites[1]).sum()
         height, rows = max(len(first.results), len(second.results)), []
-        blocks = before.blocks(old.rows, height), after.blocks(new.rows, height)
+        blocks = before.blocks(old.value_rows, height), after.blocks(new.value_rows, height)
         for was, now in zip(*blocks, strict=True):
             a, b = series.estimate(0, old, was), series.estimate(1, new, now)
             error = self._error(a, b, [each.of(old.name) for each in fallbacks])

@@ -60,7 +60,9 @@ class Series(NamedTuple):
 
     def domains(self, by: Any) -> list[list[Domain]]:
         """Each occasion's groups."""
-        found = _each(self.variables, lambda variable: variable.domains(by), self.works)
+        found = _each(
+            self.variables, lambda each: each.domains(by, of_sums=self.name != "median"), self.works
+        )
         checked(Labels(sorted({group.name for own in found for group in own}), NO_ROWS), by)
         return found
 
@@ -194,7 +196,8 @@ class Panels:
             lasting = [np.sum(lasting, axis=0)]
         passing = [errors for errors, is_lasting in terms if not is_lasting]
         variance += sum(np.square(errors).sum(axis=0) for errors in lasting + passing)
-        error = Error(variance, self.variance.freedom)
+        most = max(self.variance.freedom - max(each.spent_freedom for each in linears), 1)
+        error = Error(variance, most)
         if means := [each for each in linears if each.denominators is not None]:
             # More sites over the occasions than in one of them bring more freedom.
             drawn = fmean(len(each.estimator.first_stage) for each in means)
@@ -205,5 +208,5 @@ class Panels:
                 fmean(float(each.freedom) for each in own) * len(self.variance.first_stage) / drawn
             )
             stretch = fmean(each.stretch for each in own)
-            error = Error(variance, min(self.variance.freedom, freedom), stretch=stretch)
+            error = Error(variance, min(most, freedom), stretch=stretch)
         return error.shaped(self.variance.departures(z))

@@ -124,9 +124,9 @@ def estimates(variable: Variable, statistic: Statistic, by: Any, confidence: flo
     shaped = has_t_limits and design.conventions.small_sample_limits
     parts = []
     with gathering(work.records, variable.name) as fallbacks:
-        groups = variable.domains(by, fallbacks)
+        groups = variable.domains(by, fallbacks, of_sums=statistic is not statistics.sd)
         for group in tracked("Estimating", groups):
-            for values, *others in variable.blocks(group.rows, len(work.results)):
+            for values, *others in variable.blocks(group.value_rows, len(work.results)):
                 found = group.estimate(statistic, values, *others)
                 error = found.error(fallbacks.of(group.name), shaped=shaped)
                 if total and design.extent_is_fixed and not variable.is_share:
@@ -134,7 +134,7 @@ def estimates(variable: Variable, statistic: Statistic, by: Any, confidence: flo
                     weight = design.first_stage_sums(
                         design.surveyed, design.weights.final[design.surveyed]
                     )
-                    error = error._replace(freedom=error.of_mean(weight, 2).freedom)
+                    error = error.of_mean(weight, 2)._replace(stretch=error.stretch)
                 estimate = found.estimate.clip(0, 1) if indicators and not total else found.estimate
                 limits = _limits(variable, group, estimate, error, confidence, total)
                 present = values if variable.is_share else values > 0

@@ -44,6 +44,8 @@ def _one(work: Fieldwork, variable: Any, name: str, choices: Choices) -> pd.Data
         read = categorical(work, variable, of=choices.of, totals=name == "extent")
     elif name == "cdf":
         read = cumulative(work, variable, choices.at)
+    elif name == "sd":
+        read = numeric(work, variable)._replace(is_share=False, is_amount=True)
     else:
         read = numeric(work, variable, choices.denominator if name == "ratio" else None)
     return estimates(read, STATISTIC_OF["total" if choices.extent else name], by, confidence)

@@ -146,7 +146,7 @@ def _sums(over: Series, by: Any) -> dict[tuple[str, ...], list[tuple[Linearisati
         keys = [()] if measure.key is None else [(name,) for name in measure.key[1]]
         for group in groups:
             for place, key in enumerate(keys):
-                values = measure.arguments(group.rows, slice(place, place + 1))
+                values = measure.arguments(group.value_rows, slice(place, place + 1))
                 linear = over.estimate(occasion, group, values)
                 series.setdefault((group.name, *key), []).append((linear, numbers))
     return series

@@ -36,8 +36,10 @@ _INHERITED += (
     "qualifier",
     "detection_limit",
 )
+#: The options that are for the combined survey alone.
+OF_THE_WHOLE = ("calibrate", "calibrate_totals")
 #: The options that can be given for the combined survey.
-COMBINED_OPTIONS = (*_INHERITED, "visits", "missing", "extent_unit")
+COMBINED_OPTIONS = (*_INHERITED, "visits", "missing", "extent_unit", *OF_THE_WHOLE)
 
 
 @takes(*keywords_of(SurveyOptions, *COMBINED_OPTIONS), error=EstimateError)
@@ -87,7 +89,7 @@ def combine(*surveys: Survey, **options: Option) -> Survey:
             f"{listing(COMBINED_OPTIONS)}.",
             field=min(unknown),
         )
-    for name in ("compat", "calibrate", "frame_size"):
+    for name in ("compat", "calibrate", "calibrate_totals", "frame_size"):
         if any(getattr(own, name) is not None for own in each):
             raise EstimateError(
                 f"Combining weights the sites afresh, so `{name}` would be lost. Leave it out.",

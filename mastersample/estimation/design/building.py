@@ -7,6 +7,8 @@ import numpy as np
 from mastersample.core.arrays import Bools, Ints, divided
 from mastersample.errors import warn
 from mastersample.estimation.design.area_weights import area_weights
+from mastersample.estimation.design.auxiliaries import auxiliaries_of
+from mastersample.estimation.design.calibration import Calibration, calibrated
 from mastersample.estimation.design.influence import (
     Adjustment,
     Exclusion,
@@ -54,13 +56,29 @@ def _extent_is_fixed(source: Source, weights: Weights) -> bool:
     return bool(np.allclose(weights.evaluated[evaluated], mean[strata.codes[evaluated]], rtol=1e-6))
 
 
+def _calibrated(source: Source, status: Ints, plain: Weights) -> tuple[Calibration, Weights]:
+    """Surveyed sites make up the frame together with those that are outside the population."""
+    inside = status <= (NOT_SURVEYED if source.options.population == "target" else SURVEYED)
+    weight = np.where(inside, plain.final, plain.evaluated)
+    auxiliaries = auxiliaries_of(source, status, weight)
+    debias = source.records.conventions.estimator.debias
+    calibration = calibrated(auxiliaries, weight, plain.finest_classes(), debias=debias)
+    factor = np.ones(len(weight))
+    factor[calibration.rows] = calibration.after / calibration.before
+    return calibration, plain._replace(final=plain.final * factor)
+
+
 def survey_design(source: Source, status: Ints, visited: Bools) -> SurveyDesign:
     """The design in which sites have these statuses, and share their weights among these visits."""
     records, conventions = source.records, source.records.conventions
     # The variance is that of the plain weights, whatever calibration then makes of them.
     weights = plain = adjusted(source, status)
     adjustments: list[Adjustment] = []
-    if source.options.calibrate:
+    calibration = None
+    if source.options.is_calibrated:
+        calibration, weights = _calibrated(source, status, plain)
+        adjustments.append(calibration)
+    elif source.options.has_area_weights:
         weights, noise = area_weights(source, status, plain)
         if source.options.population == "target":
             # Area weights leave no gap where a site was lost.
@@ -107,4 +125,5 @@ def survey_design(source: Source, status: Ints, visited: Bools) -> SurveyDesign:
         _extent_is_fixed(source, plain),
         evaluated_sites,
         surveyed_sites,
+        calibration,
     )

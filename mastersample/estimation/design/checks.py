@@ -121,7 +121,7 @@ def _check_description(source: Source, weights: Weights) -> None:
                 "and lonely places, so the estimates may be biased. Give the table's `design`."
             )
     skipped = 0 if said.skipped_share is None else said.skipped_share[evaluated].max()
-    if skipped > _MOST_SKIPPED and records.options.calibrate is None:
+    if skipped > _MOST_SKIPPED and not records.options.has_area_weights:
         warn(
             f"The minimum distance skipped {skipped:.0%} of the sites, which favours edges and "
             "lonely places, so the estimates may be biased. Area weights allow for that: give "

@@ -60,7 +60,7 @@ class Scaling(NamedTuple):
         rows, z, _ = influence
         codes, count = self.groups.codes[rows] + 1, len(self.groups.names) + 1
         before, after = self.before[rows, None], self.after[rows, None]
-        means = divided(sums(codes, z, count), sums(codes, after, count))
+        means = divided(sums(codes, z * (after > 0), count), sums(codes, after, count))
         return influence._replace(z=z + (before - after) * means[codes])
 
 

@@ -6,6 +6,7 @@ from mastersample.core.arrays import Bools, Floats, Ints, divided
 from mastersample.core.labels import Labels, sizes_by_label
 from mastersample.errors import EstimateError
 from mastersample.estimation.design.weights import Weights
+from mastersample.estimation.sources.covariates import spread_space
 from mastersample.estimation.sources.records import Records
 from mastersample.estimation.sources.source import Source
 from mastersample.estimation.variance.layout import Layout
@@ -102,12 +103,12 @@ def _unbalanced_fractions(source: Source, weights: Weights) -> Floats:
     return np.clip(divided(share, weights.growth), 0, 1)
 
 
-def _is_resized(source: Source, weights: Weights) -> Bools:
-    """Whether a row's stratum used more or fewer sites than it was drawn for, excluded ones too."""
+def _size_change(source: Source, weights: Weights) -> Floats:
+    """How many more or fewer sites a row's stratum used than it was drawn for."""
     records, said = source.records, source.description
     evaluated = records.counts(records.strata, weights.evaluated > 0)[records.strata.codes]
     drawn_for = weights.planned if said.first_size is None else said.first_size
-    return np.asarray(~np.isclose(evaluated / said.kept, drawn_for))
+    return np.nan_to_num(abs(evaluated / said.kept - drawn_for)).round(3)
 
 
 def layout_of(source: Source, weights: Weights, weight: Floats, rows: Ints) -> Layout:
@@ -143,12 +144,13 @@ def layout_of(source: Source, weights: Weights, weight: Floats, rows: Ints) -> L
         x=source.xy[0][rows],
         y=source.xy[1][rows],
         stratum=records.strata.codes[rows],
-        legacy=_is_legacy(records, rows) & (options.calibrate is None),
+        legacy=_is_legacy(records, rows) & (not options.has_area_weights),
         random=said.order.are("srs")[rows] & placement,
         ground=spacing**2 * weights.planned[rows] * placement,
         fraction=_fractions(source, weights, rows, first_weight, first),
-        resized_after_draw=(said.order.are("grts") & _is_resized(source, weights))[rows],
+        size_change=(said.order.are("grts") * _size_change(source, weights))[rows],
         unbalanced_fraction=_unbalanced_fractions(source, weights)[rows],
+        covariates=spread_space(source, rows),
         unit=unit,
         unit_weight=unit_weight,
         unit_fraction=unit_fraction,

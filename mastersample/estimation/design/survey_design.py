@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from mastersample.core.arrays import Floats, Ints, sums
 from mastersample.estimation.conventions import Conventions
+from mastersample.estimation.design.calibration import Borrowing, Calibration
 from mastersample.estimation.design.influence import Adjustment, Estimate, Influence
 from mastersample.estimation.design.weights import Weights
 from mastersample.estimation.tables.field_table import NO_ROWS
@@ -31,6 +32,8 @@ class Linearisation(NamedTuple):
     variances: Variances
     #: The part of each site or unit in a ratio's denominator. A total rests on them all.
     denominators: Floats | None
+    #: The degrees of freedom that calibration has used.
+    spent_freedom: int = 0
 
     @property
     def estimator(self) -> Variance:
@@ -47,7 +50,7 @@ class Linearisation(NamedTuple):
     def error(self, notice: Notice, *, shaped: bool = True) -> Error:
         """The variance, with what limits need. Shares need no shape, which takes time to find."""
         estimator = self.estimator
-        error = Error(self.variance(notice), estimator.freedom)
+        error = Error(self.variance(notice), max(estimator.freedom - self.spent_freedom, 1))
         if self.denominators is not None:
             error = error.of_mean(self.denominators, len(estimator.first_stage))
         return error.shaped(estimator.departures(self.influence.z)) if shaped else error
@@ -74,6 +77,7 @@ class SurveyDesign:
     #: The variances among all evaluated sites, and among the surveyed ones alone.
     evaluated_sites: Callable[[], Variances]
     surveyed_sites: Callable[[], Variances]
+    calibration: Calibration | None = None
 
     def variances(self, *, totals: bool) -> Variances:
         """Those of totals, or those of other statistics."""
@@ -109,10 +113,14 @@ class SurveyDesign:
     def linearise(self, domain: Domain, estimate: Estimate) -> Linearisation:
         """Weight a statistic's influence values, and pass them through the adjustments."""
         conventions = self.conventions
-        z = domain.weight[:, None] * estimate.influence
+        z = self.weights.final[domain.value_rows, None] * estimate.influence
         denominators = None
         if estimate.denominator is not None:
-            parts = self.first_stage_sums(domain.rows, domain.weight * np.abs(estimate.denominator))
+            each = np.broadcast_to(np.abs(estimate.denominator), len(z))
+            own = (
+                each if domain.borrowing is None else each[np.isin(domain.value_rows, domain.rows)]
+            )
+            parts = self.first_stage_sums(domain.rows, self.weights.final[domain.rows] * own)
             denominators = parts[parts > 0]
         variances = self.variances(totals=estimate.form == "total")
         rows, adjustments = variances.rows, self.adjustments
@@ -126,11 +134,18 @@ class SurveyDesign:
             influence = Influence(domain.rows, z, estimate.terms)
             return Linearisation(estimate.value, influence, variances, denominators)
         # A site's visits add up, and a site that is not in the domain has 0.
-        z = sums(np.searchsorted(rows, self.site[domain.rows]), z, len(rows))
+        z = sums(np.searchsorted(rows, self.site[domain.value_rows]), z, len(rows))
+        if (borrowing := domain.borrowing) is not None:
+            places, weight = (
+                np.searchsorted(rows, borrowing.calibration.rows),
+                borrowing.calibration.after,
+            )
+            z[places] = weight[:, None] * borrowing.influence(z[places] / weight[:, None])
         influence = Influence(rows, z, estimate.terms)
         for adjustment in adjustments:
             influence = adjustment.adjust_influence(influence)
-        return Linearisation(estimate.value, influence, variances, denominators)
+        spent = 0 if self.calibration is None else self.calibration.spent_freedom
+        return Linearisation(estimate.value, influence, variances, denominators, spent)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,10 +159,23 @@ class Domain:
     name: str
     rows: Ints
     lost: Ints | None
+    #: If it borrows strength from the whole sample: how, and all the rows that have a value.
+    borrowing: Borrowing | None = None
+    all_rows: Ints | None = None
+
+    @property
+    def value_rows(self) -> Ints:
+        """The rows whose values its estimates are made of."""
+        return self.rows if self.all_rows is None else self.all_rows
 
     @cached_property
     def weight(self) -> Floats:
-        return self.design.weights.final[self.rows]
+        """The weights of the `value_rows`."""
+        design, rows = self.design, self.value_rows
+        if self.borrowing is None:
+            return design.weights.final[rows]
+        places = np.searchsorted(self.borrowing.calibration.rows, design.site[rows])
+        return self.borrowing.weight[places] * design.visit_share[rows]
 
     @cached_property
     def effective_sample_size(self) -> float:
@@ -155,14 +183,14 @@ class Domain:
 
     @property
     def first_stage_weights(self) -> Floats:
-        return self.design.first_stage_sums(self.rows, self.weight)
+        return self.design.first_stage_sums(self.rows, self.design.weights.final[self.rows])
 
     @property
     def site_count(self) -> float:
         return float(self.design.visit_share[self.rows].sum())
 
     def estimate(self, statistic: Statistic, *values: NDArray[Any]) -> Linearisation:
-        """A statistic of some values, which have a row for each of `rows`."""
+        """A statistic of some values, which have a row for each of `value_rows`."""
         return self.design.linearise(self, statistic(self, *values))
 
 

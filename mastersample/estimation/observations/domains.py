@@ -1,5 +1,6 @@
 """The subpopulations that estimates are given for."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,7 @@ def domains_of(
         )
     if (blank := labels.codes[rows] < 0).any():
         warn(f"{by} is blank in {results.named(rows[blank])}, counted only in All.")
-    if len(design.lost) and work.source.options.calibrate is None:
+    if len(design.lost) and not work.source.options.has_area_weights:
         check_losses(work.records, design.weights, labels, by)
     lost_are_placed = bool((labels.codes[design.lost] >= 0).all())
     visits = labels.totals(work.records.visited)
@@ -90,3 +91,21 @@ def domains_of(
         elif visit_count and not len(own) and fallbacks is not None:
             fallbacks.add("empty", named_group(name))
     return [*domains, whole]
+
+
+def borrowing(domains: list[Domain], by: Any) -> list[Domain]:
+    """The same, where groups whose covariates are known take their slopes from the whole sample."""
+    *groups, whole = domains
+    if not groups or (calibration := whole.design.calibration) is None:
+        return domains
+    known = calibration.borrowings(by)
+    found = [replace(g, borrowing=known.get(g.name), all_rows=whole.rows) for g in groups]
+    # A group that is nearly all outside the population has too little left to correct.
+    pairs = zip(groups, found, strict=True)
+    return [
+        *(
+            new if new.borrowing and new.weight.sum() > old.weight.sum() / 10 else old
+            for old, new in pairs
+        ),
+        whole,
+    ]

@@ -14,7 +14,7 @@ from mastersample.errors import EstimateError, listing, warn
 from mastersample.estimation.design.fallbacks import Fallbacks, named_group
 from mastersample.estimation.design.survey_design import Domain
 from mastersample.estimation.fieldwork import Fieldwork
-from mastersample.estimation.observations.domains import domains_of
+from mastersample.estimation.observations.domains import borrowing, domains_of
 from mastersample.estimation.results.measurements import Measurement, Transform
 from mastersample.estimation.results.values import both_answers
 from mastersample.estimation.tables.field_table import NO_ROWS, as_list
@@ -68,12 +68,20 @@ class Variable(NamedTuple):
         assert self.measurement is not None
         return self.measurement.values[rows]
 
-    def domains(self, by: Any, fallbacks: Fallbacks | None = None) -> list[Domain]:
-        """The groups of ``by`` that can be estimated, and then the whole population."""
+    def domains(
+        self, by: Any, fallbacks: Fallbacks | None = None, *, of_sums: bool = False
+    ) -> list[Domain]:
+        """The groups of ``by`` that can be estimated, and then the whole population.
+
+        For statistics ``of_sums``, a group may borrow strength. That can give weights below 0,
+        which would not do for shares or percentiles.
+        """
         domains = domains_of(self.work, by, self.known, fallbacks)
+        if of_sums and self.key is None and (self.is_extent or not self.is_share):
+            domains = borrowing(domains, by)
         if (x := self.denominator) is None:
             return domains
-        empty = [domain for domain in domains if domain.weight @ x[domain.rows] == 0]
+        empty = [domain for domain in domains if domain.weight @ x[domain.value_rows] == 0]
         if domains[-1] in empty:
             raise EstimateError(
                 f"The denominator of {self.name} adds up to 0. Name another column.",
@@ -178,6 +186,8 @@ def categorical(
     is_ratio = (of is not None or work.values.is_added_up(variable)) and not totals
     designed = work.design.weights.finest_classes().names
     is_share = found.is_indicator and not is_ratio
+    calibration = work.design.calibration
+    is_calibrated = calibration is not None and work.results.find(variable) in calibration.names
     return Variable(
         work.knowing(found.known),
         str(variable),
@@ -186,7 +196,9 @@ def categorical(
         ("category", names),
         is_share=is_share,
         is_designed=is_share
-        and set(names) <= {part for name in designed for part in name.split(CROSS)},
+        and (
+            is_calibrated or set(names) <= {part for name in designed for part in name.split(CROSS)}
+        ),
         denominator=found.sums if is_ratio else None,
     )
 

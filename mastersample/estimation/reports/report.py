@@ -96,7 +96,9 @@ def _add_weights(page: Page, work: Fieldwork) -> None:
     source = "Design weights were multiplied by each class's factor, for the field statuses"
     if not options.adjust:
         source = "The table's weights were taken as final"
-    if options.calibrate:
+    if work.design.calibration is not None:
+        source += f", and then calibrated to {listing(work.design.calibration.names, 60)}"
+    elif options.has_area_weights:
         source = "Each site stands for the part of its stratum that is nearest to it"
     elif work.source.size_is_known or work.design.weights.known is not None:
         source += ", and scaled to the frame's known extent"
@@ -154,13 +156,14 @@ def _area_advice(work: Fieldwork, variables: list[Any]) -> str | None:
         return None
     if (
         sites.unit is not None
+        or work.design.calibration is not None
         or work.source.description.probability is not None
         or work.source.description.is_combined
     ):
         return None
     none = np.zeros(len(sites), bool)
     inland = replace(
-        sites, ground=0 * sites.ground, legacy=none, random=none, resized_after_draw=none
+        sites, ground=0 * sites.ground, legacy=none, random=none, size_change=0 * sites.ground
     )
     without = Variance(inland, np.arange(len(sites)), work.design.evaluated_sites().estimator)
     gains = []

@@ -158,7 +158,11 @@ def trusted_description(
         return _from_order(records, options.drawn_by or _guessed_order(records)), is_ours
 
     order = _orders(records, said.order)
-    plain = DesignDescription(order=order, **_numbers(records, said, "spacing", "pool_share"))
+    plain = DesignDescription(
+        order=order,
+        spread_over=said.spread_over,
+        **_numbers(records, said, "spacing", "pool_share"),
+    )
     if plain.spacing is None and set(order.names) - _FITTED_ORDERS:
         return _from_order(records, order.names[0]), True
     if not options.adjust:

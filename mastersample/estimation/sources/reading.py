@@ -1,5 +1,7 @@
 """A site table, read and checked against its design."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mastersample.errors import TableError, listing, warn
@@ -124,6 +126,7 @@ def read_source(dataset: Dataset, sample: Sample | None) -> Source:
     source = _check_places(
         Source(records, description, completeness, places, xy, sample, in_design, factor, left_out)
     )
+    source = replace(source, is_of_a_part=dataset.is_of_a_part)
     _check_columns(source, said)
     _check_strata(source, dataset, said)
     _check_filtered_size(source, dataset)

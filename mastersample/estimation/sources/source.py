@@ -32,6 +32,8 @@ class Source:
     #: The unit of the weights, if it is known; and whether only `extent_unit` says so.
     extent_unit: str | None = None
     unit_is_assumed: bool = False
+    #: Whether a filter has picked a part of the population, and not only an occasion.
+    is_of_a_part: bool = False
 
     @property
     def results(self) -> FieldTable:

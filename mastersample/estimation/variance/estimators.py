@@ -41,6 +41,14 @@ class Estimator(NamedTuple):
     placement: bool = False
 
 
+def _random_sites(size: Ints, size_change: Floats) -> Floats:
+    """The least number of a balanced stratum's sites that count as drawn at random."""
+    doublings = np.log2(np.maximum(size / empirical.SIZE_SEEN_WHOLE, 1))
+    count = empirical.RANDOM_SITES_PER_DOUBLING * doublings
+    count += empirical.RANDOM_SITES_PER_RESIZING * np.log2(1 + size_change)
+    return np.asarray(np.minimum(count, empirical.RANDOM_SITES_IF_RESIZED * doublings))
+
+
 class _Cells:
     """Sites in cells that were sampled independently, and each cell's variance of a sum.
 
@@ -66,16 +74,15 @@ class _Cells:
         if not len(rows):
             return
         x, y, own = sites.x[rows], sites.y[rows], cell[rows]
-        self.g = local_weights(x, y, sites.weight[rows], own)
-        exposed = np.zeros(len(rows))
+        self.g = local_weights(x, y, sites.weight[rows], own, sites.covariates[rows])
+        exposed, size = np.zeros(len(rows)), self.size[own]
         if (edge := edged[own] & (sites.ground[rows] > 0)).any():
-            spacing = np.sqrt(sites.ground[rows] / self.size[own])
+            spacing = np.sqrt(sites.ground[rows] / size)
             exposed[edge] = exposure(x[edge], y[edge], spacing[edge], own[edge])
+            powers = empirical.EXPOSURE_POWER, 1
+            exposed **= np.interp(np.log(size), np.log(empirical.EXPOSURE_SIZES), powers)
         if how.placement:
-            doublings = np.log2(np.maximum(self.size / empirical.SIZE_SEEN_WHOLE, 1))
-            rates = empirical.RANDOM_SITES_IF_RESIZED, empirical.RANDOM_SITES_PER_DOUBLING
-            rate = np.where(sites.resized_after_draw[rows], *rates)
-            exposed = np.maximum(exposed, rate * (doublings / self.size.clip(1))[own])
+            exposed = np.maximum(exposed, _random_sites(size, sites.size_change[rows]) / size)
         exposed += (1 - exposed) * sites.unbalanced_fraction[rows] * edged[own]
         self.inland = 1 - exposed
         # A site's variance is its neighbourhood's, sum(g z^2) - m^2, and where exposed its own z^2.

@@ -24,10 +24,12 @@ class Layout:
     ground: Floats
     #: The finite population correction of the site or its unit: 0 for none, 1 if certain.
     fraction: Floats
-    #: Whether its stratum's order was used for more or fewer sites than it was balanced for.
-    resized_after_draw: Bools
+    #: How many more or fewer sites its stratum's order was used for than it was balanced for.
+    size_change: Floats
     #: The share of its variance that the design left to chance, whatever its neighbours show.
     unbalanced_fraction: Floats
+    #: A column for each covariate that the sample was spread over, in units of x and y.
+    covariates: Floats
     unit: Ints | None = None
     unit_weight: Floats | None = None
     #: The sampling fraction within the site's unit.
@@ -62,4 +64,6 @@ def stacked(parts: list[Layout]) -> Layout:
         field.name: [getattr(part, field.name) for part in parts] for field in fields(Layout)
     }
     whole = {name: own for name, own in columns.items() if not any(v is None for v in own)}
+    if len({part.covariates.shape[1] for part in parts}) > 1:
+        whole["covariates"] = [part.covariates[:, :0] for part in parts]
     return Layout(**{name: np.concatenate(own) for name, own in whole.items()})

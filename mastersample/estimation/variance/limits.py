@@ -10,6 +10,7 @@ from mastersample.core.arrays import Floats, divided
 from mastersample.estimation.variance import empirical
 
 Limits = tuple[Floats, Floats]
+_MOST_PULL = 0.25
 
 
 class Error(NamedTuple):
@@ -22,6 +23,8 @@ class Error(NamedTuple):
     skew: Floats | float = 0.0
     #: Residuals about a small group's own mean are too small. Limits scale the variance by this.
     stretch: float = 1.0
+    #: The degrees of freedom that the design allows, whatever the shape of the values.
+    design_freedom: Floats | float = np.inf
 
     @property
     def std_error(self) -> Floats:
@@ -35,7 +38,11 @@ class Error(NamedTuple):
         squares = np.square(weight / weight.max())
         size, freedom = max(kish_size(weight), 2), max(kish_size(squares) - 1, 1)
         stretch = max((1 - 1 / max(drawn, 2)) / (1 - 1 / size), 1)
-        return self._replace(freedom=np.minimum(self.freedom, freedom), stretch=stretch)
+        return self._replace(
+            freedom=np.minimum(self.freedom, freedom),
+            design_freedom=np.minimum(self.design_freedom, freedom),
+            stretch=stretch,
+        )
 
     def shaped(self, parts: Floats) -> "Error":
         """The same, with the skewness and the freedom of a sum of independent ``parts``.
@@ -49,8 +56,20 @@ class Error(NamedTuple):
         freedom = np.where(spread > 1e-12, divided(2 * second**2, spread), np.inf)
         return self._replace(
             freedom=np.minimum(self.freedom, freedom),
+            design_freedom=self.freedom,
             skew=empirical.SKEWNESS_FACTOR * divided(third, second**1.5),
         )
+
+    def short_side(self) -> tuple[Floats, Floats]:
+        """The degrees of freedom on the side away from the skew, and the factor on its limit.
+
+        The few large values that make a variance unsure lie on the other side.
+        """
+        trust = np.interp(self.design_freedom, empirical.PULL_FREEDOM, (0, 1)) * (self.skew != 0)
+        with np.errstate(divide="ignore"):
+            freedom = 1 / (trust / self.design_freedom + (1 - trust) / self.freedom)
+        pull = np.minimum(empirical.SHORT_SIDE_PULL * np.abs(self.skew), _MOST_PULL)
+        return np.asarray(freedom), 1 - trust * pull
 
 
 def multiplier(confidence: float, freedom: Floats | float = np.inf) -> Floats:
@@ -64,27 +83,26 @@ def multiplier(confidence: float, freedom: Floats | float = np.inf) -> Floats:
 
 
 def t_limits(estimate: Floats, error: Error, confidence: float) -> Limits:
-    """Student's limits, with Johnson's (1978) correction for skewness on the long side only.
-
-    The sample's skewness is too rough a guide to pull the other limit in.
-    """
+    """Student's limits, moved out on the skewed side (Johnson 1978) and in on the other."""
     t, scale = multiplier(confidence, error.freedom), np.sqrt(error.variance * error.stretch)
-    shift = error.skew * (2 * t * t + 1) / 6
-    return estimate - (t - np.minimum(shift, 0)) * scale, estimate + (
-        t + np.maximum(shift, 0)
-    ) * scale
+    freedom, factor = error.short_side()
+    long = t + np.abs(error.skew) * (2 * t * t + 1) / 6
+    short = factor * multiplier(confidence, freedom)
+    below, above = np.where(error.skew > 0, short, long), np.where(error.skew > 0, long, short)
+    return estimate - below * scale, estimate + above * scale
 
 
 def p_values(estimate: Floats, error: Error) -> Floats:
     """The levels at which `t_limits` reach 0."""
-    scale = np.sqrt(error.variance * error.stretch)
+    scale, (freedom, factor) = np.sqrt(error.variance * error.stretch), error.short_side()
     with np.errstate(divide="ignore", invalid="ignore"):
         score = np.where((estimate == 0) & (scale == 0), 0, np.abs(estimate) / scale)
         skew = np.maximum(-np.sign(estimate) * error.skew, 0)
         # The root of t + skew (2 t^2 + 1) / 6 = score.
         reach = np.maximum(score - skew / 6, 0)
         t = np.where(np.isinf(score), score, 2 * reach / (1 + np.sqrt(1 + 4 * skew * reach / 3)))
-    return np.asarray(2 * stdtr(np.minimum(error.freedom, 1e12), -t))
+    t, freedom = np.where(skew > 0, t, t / factor), np.where(skew > 0, error.freedom, freedom)
+    return np.asarray(2 * stdtr(np.minimum(freedom, 1e12), -t))
 
 
 def kish_size(weight: NDArray[Any]) -> float:

@@ -71,17 +71,21 @@ def _balancing(i: Ints, j: Ints, starts: Ints, shortfall: Floats) -> Floats:
     return (s[i] + s[j] + t[j] - t[i]) / 2
 
 
-def local_weights(x: Floats, y: Floats, weight: Floats, cell: Ints) -> Any:
+def local_weights(
+    x: Floats, y: Floats, weight: Floats, cell: Ints, more: Floats | None = None
+) -> Any:
     """The sparse matrix ``g``, whose rows and columns each sum to 1.
 
-    Neighbours are sought within a ``cell``, and every cell has at least four sites.
+    Neighbours are sought within a ``cell``, and every cell has at least four sites. ``more`` has
+    any other coordinates that tell which sites are near.
 
     >>> g = local_weights(np.arange(6.0) ** 2, np.zeros(6), np.arange(1.0, 7), np.zeros(6, int))
     >>> np.allclose(g.sum(axis=0), 1) and np.allclose(g.sum(axis=1), 1)
     True
     """
     count = len(x)
-    i, j = _pairs(in_cells(x, y, cell))
+    more = np.empty((count, 0)) if more is None else more
+    i, j = _pairs(np.hstack([in_cells(x, y, cell, 1 + 2 * np.ptp(more, axis=0).sum()), more]))
     degrees = np.bincount(i)
     starts = np.append(0, degrees.cumsum())
     g = (1 - (np.arange(len(i)) - starts[i]) / degrees[i]) * weight[j]

@@ -132,10 +132,16 @@ class LineHalving(Method):
             spans = list(tiers(count))
             sites = self._candidates(stratum, spans[-1][1])
             xy, numbers = np.column_stack([sites.x, sites.y]), sites.master_seq
-            rows = [
-                a + halving_order(self.key, xy[a:b], numbers[a:b], is_world=self.grid.is_world)
-                for a, b in spans
-            ]
+            rows = []
+            for a, b in spans:
+                tier = sites.take(np.arange(len(sites))[a:b])
+                values = self.request.covariates and self.covariates_at(
+                    self.population.localised(tier)
+                )
+                is_world = self.grid.is_world
+                rows.append(
+                    a + halving_order(self.key, xy[a:b], numbers[a:b], values, is_world=is_world)
+                )
             self._orders[stratum] = sites.take(np.concatenate(rows))
         order = self._orders.get(stratum, Sites.none(1))
         return order.take(np.arange(min(count, len(order))))

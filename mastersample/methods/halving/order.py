@@ -10,6 +10,7 @@ from mastersample.kernels.candidates import SLOT, values
 from mastersample.kernels.earth import on_a_globe
 from mastersample.kernels.pairing import mates
 from mastersample.masters.definitions import Region
+from mastersample.methods.space import Values, covariate_space
 
 _FIRST_TIER, _GROWTH = 16_384, 4
 
@@ -20,13 +21,13 @@ def key_of(master: Region) -> int:
     return int.from_bytes(digest[:8], "big", signed=True)
 
 
-def tiers(count: int) -> Iterator[tuple[int, int]]:
+def tiers(count: int, first: int = _FIRST_TIER) -> Iterator[tuple[int, int]]:
     """The ranks, by priority, at which each tier starts and ends, until there are so many.
 
     >>> list(tiers(20_000))
     [(0, 16384), (16384, 81920)]
     """
-    start, size = 0, _FIRST_TIER
+    start, size = 0, first
     while start < count:
         yield start, start + size
         start, size = start + size, size * _GROWTH
@@ -53,13 +54,17 @@ def lowest(priorities: Floats, numbers: Ints, count: int) -> Ints:
     return np.asarray(rows[np.lexsort((numbers[rows], priorities[rows]))][:count])
 
 
-def halving_order(key: int, xy: Floats, numbers: Ints, *, is_world: bool) -> Ints:
+def halving_order(
+    key: int, xy: Floats, numbers: Ints, covariates: Values | None = None, *, is_world: bool
+) -> Ints:
     """The order of one tier, whose candidates are given from the lowest priority up.
 
     Each is paired with a near one, and the lower priority wins. The winners are ordered in the same
     way, and the losers follow in their winners' order. An odd one out goes in at its own slot.
     """
     xyz = on_a_globe(xy) if is_world else np.column_stack([xy, np.zeros(len(xy))])
+    if covariates is not None:
+        xyz = np.hstack([xyz, covariate_space(xyz, covariates)])
     slots, partner = values(key, numbers, SLOT), np.empty(len(numbers), np.int64)
 
     def ordered(members: Ints) -> Ints:

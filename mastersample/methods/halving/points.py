@@ -63,7 +63,8 @@ class PointHalving(Method):
             priorities = values(self.key, numbers, PRIORITY)
             for start, end in tiers(len(rows)):
                 tier = rows[lowest(priorities, numbers, end)[start:]]
-                yield tier[halving_order(self.key, xy[tier], self.numbers[tier], is_world=is_world)]
+                own = self.numbers[tier], self.covariates_at(self._sites([tier]))
+                yield tier[halving_order(self.key, xy[tier], *own, is_world=is_world)]
 
     def first(self, counts: Ints) -> Sites:
         parts = []
@@ -72,6 +73,10 @@ class PointHalving(Method):
             while len(rows) < counts[stratum] and (tier := next(later, None)) is not None:
                 rows = np.concatenate([rows, tier[~np.isin(tier, self.request.legacy)]])
             parts.append(rows[: counts[stratum]])
+        return self._sites(parts)
+
+    def _sites(self, parts: list[Ints]) -> Sites:
+        """The points in some rows of each stratum."""
         rows = np.concatenate(parts)
         x, y = self.frame.xy[rows].T.copy()
         found = np.array([len(part) for part in parts])

@@ -1,4 +1,5 @@
 from .comparison import draw_comparison as draw_comparison
+from .comparison import draw_margins as draw_margins
 from .estimates import draw_categories as draw_categories
 from .estimates import draw_cdf as draw_cdf
 from .estimates import draw_power as draw_power

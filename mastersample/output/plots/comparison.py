@@ -1,11 +1,12 @@
-"""A plot of the balance of repeated draws."""
+"""Plots of the balance and the margins of repeated draws."""
 
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mastersample.output.plots.figures import COLOURS
+from mastersample.output.plots.figures import COLOURS, plain
 
+_NAMES = {"srs": "Random", "grts": "GRTS", "bas": "Master sample", "halving": "Master sample"}
 _STYLES = {
     "bas": (COLOURS[0], "-"),
     "halving": (COLOURS[0], "-"),
@@ -44,3 +45,21 @@ def draw_comparison(figure: Figure, draws: pd.DataFrame, metric: str) -> None:
     prefixes.legend(frameon=False)
     for axes in (whole, prefixes):
         axes.set_ylim(bottom=0)
+
+
+def draw_margins(figure: Figure, table: pd.DataFrame, variable: str, wanted: float) -> None:
+    """Bars of each design's margin, and of the sites that it needs for a wanted one."""
+    margins, sizes = figure.subplots(1, 2, sharey=True)
+    names = [_NAMES.get(method, method.capitalize()) for method in table["method"]]
+    margins.bar_label(
+        margins.barh(names, table["margin"], color=COLOURS[0]), fmt="±{:.3g}", padding=3
+    )
+    sizes.bar_label(
+        sizes.barh(names, table["sites_needed"], color=COLOURS[1]), fmt="{:,.0f}", padding=3
+    )
+    margins.set(title=f"95% margin from {table['n'].max():,} sites", xlabel=plain(variable))
+    sizes.set(title=f"Sites needed for ±{wanted:.3g}", xlabel="Sites")
+    margins.invert_yaxis()
+    for axes in (margins, sizes):
+        axes.margins(x=0.2)
+        axes.spines[["top", "right"]].set_visible(False)

@@ -1,6 +1,7 @@
 """A GeoTIFF as a layer: a row for each value, and a band of the cells' codes."""
 
 import math
+import os
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,12 @@ _ALONE = {
     "GTIFF_DIRECT_IO": "YES",
 }
 _CELLS_AT_ONCE = 4_000_000
+_THREADED_IN: dict[str, int] = {}
+
+
+def decoding_threads() -> int:
+    """GDAL's threads do not outlive a fork, and a child that waited for them would hang."""
+    return thread_count() if _THREADED_IN.setdefault("process", os.getpid()) == os.getpid() else 1
 
 
 def need_rasterio(error: type[MasterSampleError] = FrameError, option: str = "frame") -> Any:
@@ -38,11 +45,21 @@ def need_rasterio(error: type[MasterSampleError] = FrameError, option: str = "fr
     return rasterio
 
 
+def has_mask(dataset: Any) -> bool:
+    """Whether a raster has a mask of its own, beside any no-data value."""
+    return any(flag.name == "per_dataset" for flag in dataset.mask_flag_enums[0])
+
+
 def without_data(cells: Any, declared: float | None) -> Bools:
-    """The no-data cells of a masked band. The end of a type's range may have few digits."""
-    empty = np.ma.getmaskarray(cells) | np.isnan(cells.data)
-    if declared is not None and 1e9 < abs(declared) < math.inf:
-        empty |= np.isclose(cells.data.astype(float), declared, rtol=0.003)
+    """The cells that are masked, or have the no-data value.
+
+    That may once have been 32 bits long, and the end of a type's range may have few digits.
+    """
+    values = np.ma.getdata(cells)
+    empty = np.ma.getmaskarray(cells) | np.isnan(values)
+    if declared is not None and not math.isnan(declared):
+        slack = 0.003 if abs(declared) > 1e9 else 1.2e-7 * (values.dtype.kind == "f")
+        empty |= np.isclose(values.astype(float), declared, rtol=slack, atol=0)
     return np.asarray(empty)
 
 
@@ -83,7 +100,7 @@ def _layer(dataset: Any) -> Layer:
         raise FrameError("The raster does not say where it is. Save it as a GeoTIFF from a GIS.")
     if dataset.dtypes[0].startswith("complex"):
         raise FrameError("The raster holds complex numbers. Give one of classes or amounts.")
-    if dataset.count > 1:
+    if dataset.count > 1 and not all(dataset.descriptions):
         warn(
             f"The raster has {dataset.count} bands, and only the first is used. If it is a picture "
             "of a map, get the classes that it was made from."
@@ -91,15 +108,12 @@ def _layer(dataset: Any) -> Layer:
     kind = np.dtype(dataset.dtypes[0])
     # The limit is on cells of eight bytes, and a code takes four at most.
     current_limits().check_raster(dataset.width * dataset.height, times=8 // min(kind.itemsize, 4))
-    is_masked = any(flag.name == "per_dataset" for flag in dataset.mask_flag_enums[0])
+    is_masked = has_mask(dataset)
     if kind.itemsize == 1 and not is_masked:
         values, codes = np.arange(256, dtype=np.uint8).view(kind), dataset.read(1).view(np.uint8)
     else:
         values, codes = _coded(dataset, is_masked)
-    with np.errstate(over="ignore"):
-        declared = np.nan if dataset.nodata is None else dataset.nodata
-        same = values == (kind.type(declared) if kind.kind == "f" else declared)
-    has_data = np.flatnonzero(~without_data(np.ma.array(values, mask=same), dataset.nodata))
+    has_data = np.flatnonzero(~without_data(values, dataset.nodata))
     kinds, values = len(values) + 1, values[has_data]
     if (dataset.scales[0], dataset.offsets[0]) != (1, 0):
         values = values.astype(float) * dataset.scales[0] + dataset.offsets[0]
@@ -121,6 +135,6 @@ def read_geotiff(path: Path) -> Layer:
     with (
         quietly("rasterio"),
         rasterio.Env(**_ALONE),
-        rasterio.open(path.resolve(), driver="GTiff", num_threads=thread_count()) as dataset,
+        rasterio.open(path.resolve(), driver="GTiff", num_threads=decoding_threads()) as dataset,
     ):
         return _layer(dataset)

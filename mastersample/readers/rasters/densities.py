@@ -9,15 +9,13 @@ from typing import Any, Protocol, cast
 import numpy as np
 
 from mastersample.core.arrays import Floats
-from mastersample.core.crs import LON_LAT, crs_name, crs_text, parse_crs, quarter_turn, transform
+from mastersample.core.crs import crs_name, parse_crs, transform
 from mastersample.errors import DesignError, warn
 from mastersample.kernels.raster import Raster
 from mastersample.kernels.rings import Box
 from mastersample.limits import current_limits
-from mastersample.readers.rasters.bands import need_rasterio, without_data
+from mastersample.readers.rasters.windows import RasterFile, moved
 
-# Formats that hold their own cells. A VRT, for one, can point anywhere.
-_DRIVERS = ("GTiff", "AAIGrid", "HFA", "GPKG")
 _HUGE = 1e30
 # A raster in another CRS gets cells up to this many times finer, while so few span the frame.
 _FINEST, _FINE_SIDE = 64, 700
@@ -48,50 +46,22 @@ def read_density(source: Any, frame: Footprint) -> Raster:
     path = Path(source).resolve()
     status = path.stat()
     key = ("raster", path, status.st_mtime_ns, status.st_size)
-    return cast("Raster", frame.prepared(key, lambda: _read(path, frame)))
+    return cast("Raster", frame.prepared(key, lambda: _cut(RasterFile(path, "density"), frame)))
 
 
-def _read(path: Path, frame: Footprint) -> Raster:
-    rasterio = need_rasterio(DesignError, "density")
-    with rasterio.Env(GDAL_NUM_THREADS=1):
-        for driver in _DRIVERS:
-            try:
-                with rasterio.open(path, driver=driver) as dataset:
-                    return _cut(dataset, frame)
-            except (rasterio.errors.RasterioError, rasterio.errors.CRSError):
-                continue
-    raise DesignError(
-        f"{path.name} cannot be read as a raster. Give a GeoTIFF, an ASCII grid, an Imagine "
-        "file or a GeoPackage.",
-        field="density",
-    )
+def _or_zero(values: Floats) -> Floats:
+    return np.where(np.isnan(values), 0, values)
 
 
-def _moved(grid: Any, x: Any, y: Any) -> Floats:
-    """An affine transform's x and y, as two rows."""
-    return np.array([grid.a * x + grid.b * y + grid.c, grid.d * x + grid.e * y + grid.f])
-
-
-def _values(dataset: Any, rows: tuple[int, int], columns: tuple[int, int]) -> Floats:
-    """A window of the first band, with no-data as zero."""
-    current_limits().check_raster((rows[1] - rows[0]) * (columns[1] - columns[0]), "density")
-    cells = dataset.read(1, window=(rows, columns), masked=True)
-    values: Floats = cells.data.astype(float)
-    values *= dataset.scales[0]
-    values += dataset.offsets[0]
-    values[without_data(cells, dataset.nodata)] = 0
-    return values
-
-
-def _own_cells(dataset: Any, box: Box) -> Raster:
+def _own_cells(dataset: RasterFile, box: Box) -> Raster:
     """The cells that meet a box in the raster's own CRS."""
-    grid = dataset.transform
-    corners = np.array([_moved(~grid, *box[:2]), _moved(~grid, *box[2:])])
+    grid = dataset.grid
+    corners = np.array([moved(~grid, *box[:2]), moved(~grid, *box[2:])])
     shape = np.array([dataset.width, dataset.height])
     low = np.clip(np.floor(corners.min(axis=0) - 1e-9), 0, shape - 1).astype(int).tolist()
     high = np.clip(np.floor(corners.max(axis=0) + 1e-9) + 1, 1, shape).astype(int).tolist()
-    values = _values(dataset, (low[1], high[1]), (low[0], high[0]))
-    x0, y0 = np.min([_moved(grid, *low), _moved(grid, *high)], axis=0).tolist()
+    values = _or_zero(dataset.window(0, (low[1], high[1]), (low[0], high[0])))
+    x0, y0 = np.min([moved(grid, *low), moved(grid, *high)], axis=0).tolist()
     values = values[:: int(np.sign(grid.e)), :: int(np.sign(grid.a))]
     return Raster(np.ascontiguousarray(values), x0, y0, abs(grid.a), abs(grid.e))
 
@@ -99,25 +69,11 @@ def _own_cells(dataset: Any, box: Box) -> Raster:
 class _Source:
     """A raster in another CRS, as it is seen from a frame's."""
 
-    def __init__(self, dataset: Any, own: str, crs: str) -> None:
-        self.dataset, self.own, self.crs = dataset, own, crs
+    def __init__(self, dataset: RasterFile, crs: str) -> None:
+        self.dataset, self.own, self.crs = dataset, dataset.crs, crs
 
     def cells_at(self, x: Floats, y: Floats) -> Floats:
-        """The column and the row at some places. Longitudes wrap into the raster's own turn."""
-        x, y = transform(x, y, self.crs, self.own)
-        with np.errstate(invalid="ignore"):
-            if right := quarter_turn(self.own):
-                west = min(self.dataset.bounds[0], self.dataset.bounds[2])
-                x = (x - west) % (4 * right) + west
-            elif turn := self._turn():
-                x = (x - self.dataset.bounds[0]) % turn + self.dataset.bounds[0]
-            return _moved(~self.dataset.transform, x, y)
-
-    def _turn(self) -> float | None:
-        """The width of the whole Earth, if the raster's map is a cylinder. It may run past it."""
-        x, _ = transform(np.array([0.0, 1, 0, 1]), np.array([0.0, 0, 50, 50]), LON_LAT, self.own)
-        is_cylinder = np.isfinite(x).all() and np.allclose(x[:2], x[2:], rtol=0, atol=1e-3)
-        return 360 * float(x[1] - x[0]) if is_cylinder and x[1] > x[0] else None
+        return self.dataset.cells_at(x, y, self.crs)
 
     def cell_side(self, frame: Footprint) -> float:
         """About the shorter side of a cell, in the frame's units."""
@@ -133,7 +89,7 @@ class _Source:
         if width * height * side**2 > (box[2] - box[0]) * (box[3] - box[1]) / 4:
             return box
         columns, rows = np.mgrid[0:width:20j, 0:height:20j].reshape(2, -1)
-        x, y = _moved(self.dataset.transform, columns, rows)
+        x, y = moved(self.dataset.grid, columns, rows)
         xy = np.array(transform(x, y, self.own, self.crs))
         if not np.isfinite(xy).all():
             return box
@@ -143,19 +99,7 @@ class _Source:
         return x0, y0, x1, y1
 
     def values_at(self, x: Floats, y: Floats) -> Floats:
-        columns, rows = self.cells_at(x, y)
-        inside = (
-            (columns >= 0)
-            & (columns < self.dataset.width)
-            & (rows >= 0)
-            & (rows < self.dataset.height)
-        )
-        found = np.zeros(len(x))
-        if inside.any():
-            r, c = rows[inside].astype(int), columns[inside].astype(int)
-            window = _values(self.dataset, (r.min(), r.max() + 1), (c.min(), c.max() + 1))
-            found[inside] = window[r - r.min(), c - c.min()]
-        return found
+        return _or_zero(self.dataset.values_at(x, y, self.crs, 1)[:, 0])
 
 
 def _resampled(source: _Source, frame: Footprint) -> Raster:
@@ -191,17 +135,15 @@ def _warn_of_edges(raster: Raster, frame: Footprint) -> None:
         )
 
 
-def _cut(dataset: Any, frame: Footprint) -> Raster:
-    if not dataset.crs:
-        raise DesignError("The density raster has no CRS. Assign one in a GIS.", field="density")
-    own, grid = crs_text(dataset.crs.to_wkt()), dataset.transform
+def _cut(dataset: RasterFile, frame: Footprint) -> Raster:
+    own, grid = dataset.crs, dataset.grid
     is_same = own == frame.crs_text or parse_crs(own).equals(
         parse_crs(frame.crs_text), ignore_axis_order=True
     )
     if is_same and not (grid.b or grid.d):
         raster = _own_cells(dataset, frame.bounds)
     else:
-        raster = _resampled(_Source(dataset, own, frame.crs_text), frame)
+        raster = _resampled(_Source(dataset, frame.crs_text), frame)
     low, high = raster.values.min(), raster.values.max()
     if low < 0 or high > _HUGE:
         raise DesignError(

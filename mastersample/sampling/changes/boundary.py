@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -41,7 +42,8 @@ def _base(drawn: SiteList) -> gpd.GeoDataFrame:
 
 def _new_inputs(old: SiteList, source: Any, options: dict[str, Any]) -> tuple[Inputs, Design]:
     reading = {key: options.pop(key) for key in READING_NAMES if key in options}
-    density = options.pop("density", None)
+    density, covariates = options.pop("density", None), options.pop("covariates", None)
+    classes = options.pop("covariate_classes", None) or sorted(old.inputs.covariates.classes)
     how = Restriction(**{key: options.pop(key) for key in Restriction._fields if key in options})
     frame, before = read_frame(source, old.inputs.region, **reading), old.inputs
     if isinstance(options.get("n"), Mapping):
@@ -53,12 +55,21 @@ def _new_inputs(old: SiteList, source: Any, options: dict[str, Any]) -> tuple[In
             "The sample has its density raster only around the old frame. Give `density` again.",
             field="density",
         )
+    if covariates is None and before.covariates.stored is not None:
+        raise DesignError(
+            "The design file has its covariates only in the old frame. Give `covariates` again.",
+            field="covariates",
+        )
     inputs = gather(
         frame,
         design,
         before.region,
         legacy=before.legacy,
         density=density,
+        covariates=replace(before.covariates, seen=[], measured={})
+        if covariates is None
+        else covariates,
+        covariate_classes=classes,
         restriction=how,
         local_crs=before.frame.crs_text,
     )
@@ -209,9 +220,9 @@ def reframed(
             and sizes.sum() > 1.5 * trial.sizes.base.sum()
         ):
             warn(
-                f"Keeping the old sites takes {sizes.sum():,} in all, as points and lines are "
-                "ordered afresh in each frame. Samples from a frame that is ranked once with rank "
-                "keep their sites at no such cost."
+                f"Keeping the old sites takes {sizes.sum():,} in all, as points, lines and spread "
+                "sites are ordered afresh in each frame. Samples from a frame that is ranked "
+                "once with rank keep their sites at no such cost."
             )
         strata = (set(each.population.strata.labels) for each in (trial, old))
         if "n" in options and not set.difference(*strata):

@@ -1,7 +1,7 @@
 """What a design is drawn from, read and in the sample's CRS."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import shapely
@@ -24,6 +24,7 @@ from mastersample.methods.record import Record
 from mastersample.methods.table import METHODS
 from mastersample.readers.rasters.densities import read_density
 from mastersample.readers.tables import TableSource
+from mastersample.sampling.covariates.values import Covariates, CovariateSource, read_covariates
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs.box_fit import check_fit, default_region, inside_box
 from mastersample.sampling.inputs.elements import counts_features, has_unit_shapes, selects_features
@@ -48,6 +49,8 @@ _OTHER_INPUTS: dict[str, Any] = {
     "legacy": FrameSource | TableSource,
     "legacy_crs": CrsLike,
     "density": RasterSource,
+    "covariates": CovariateSource,
+    "covariate_classes": str | Sequence[str],
 }
 
 
@@ -69,6 +72,7 @@ class Inputs(NamedTuple):
     spaces_units: bool = False
     #: For a raster, the start of the design's order, as a design file has it.
     record: Record | None = None
+    covariates: Covariates = Covariates()
 
 
 def method_of(design: Design, region: Region | None, frame: Frame) -> type[Method]:
@@ -115,6 +119,12 @@ def check_method(
             "`legacy_spacing` keeps BAS sites away from legacy sites. Give `legacy`, polygons and "
             "a BAS region, or use `min_distance`.",
             field="legacy_spacing",
+        )
+    if design.spread and (region is None or design.order is not None or design.legacy_spacing):
+        raise DesignError(
+            "`spread` reorders the sites of a master sample. Give a `region`, such as world, and "
+            "leave out `method`, `order` and `legacy_spacing`.",
+            field="spread",
         )
     if design.key is not None and not (region and selects_features(frame, design)):
         raise DesignError(
@@ -186,6 +196,8 @@ def gather(
     legacy: Any = None,
     legacy_crs: Any = None,
     density: Any = None,
+    covariates: Any = None,
+    covariate_classes: Any = None,
     restriction: Restriction | None = None,
     local_crs: str | None = None,
 ) -> Inputs:
@@ -224,4 +236,5 @@ def gather(
             raise type(error)(message, field="legacy") from None
     if density is not None:
         density = read_density(density, projected)
-    return Inputs(projected, region, legacy, density)
+    found = read_covariates(covariates, projected, covariate_classes)
+    return Inputs(projected, region, legacy, density, covariates=found)

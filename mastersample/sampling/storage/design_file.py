@@ -18,15 +18,16 @@ from mastersample.frames.operations.world import chosen_in, is_localised
 from mastersample.frames.packing.cells import completed
 from mastersample.frames.packing.frames import pack_frame, pack_raster, unpack_frame, unpack_raster
 from mastersample.masters.definitions import from_definition
-from mastersample.methods.raster import RasterOrder
 from mastersample.methods.record import pack_record, unpack_record
 from mastersample.output.atomic import StrPath, whole_file
+from mastersample.sampling.covariates.packing import pack_covariates, unpack_covariates
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs.gathering import Inputs, check_method
 from mastersample.sampling.site_list import SiteList
+from mastersample.sampling.tables.covariates import sites_to_keep, totals_of
 from mastersample.version import __version__
 
-FORMAT, VERSION = "mastersample-design", 2
+FORMAT, VERSION = "mastersample-design", 3
 _SINCE_2 = {
     "min_per_stratum",
     "left_out",
@@ -72,8 +73,13 @@ def _proof(drawn: SiteList) -> dict[str, Any]:
 
 def to_document(drawn: SiteList) -> dict[str, Any]:
     """A sample's design file, as JSON values."""
-    frame, region, legacy, density, spaces_units, _ = drawn.inputs
-    record = drawn.method.on_record() if isinstance(drawn.method, RasterOrder) else None
+    frame, region, legacy, density, spaces_units, _, covariates = drawn.inputs
+    record, more = drawn.method.on_record(), {}
+    if covariates.names or covariates.classes:
+        totals = totals_of(drawn, covariates) if covariates.bands else None
+        more["covariates"] = pack_covariates(
+            covariates, sites_to_keep(drawn), frame.crs_text, totals
+        )
     places = None if record is None else np.column_stack([record.sites.x, record.sites.y])
     if places is not None and legacy is not None:
         places = np.vstack([places, legacy.xy])
@@ -86,7 +92,7 @@ def to_document(drawn: SiteList) -> dict[str, Any]:
     is_new |= CROSS in (design.stratum or "") or record is not None
     return {
         "format": FORMAT,
-        "version": 2 if is_new else 1,
+        "version": 3 if design.spread or more else 2 if is_new else 1,
         "written_by": f"mastersample {__version__}",
         "region": None if region is None else region.model_dump(mode="json"),
         "design": options,
@@ -94,6 +100,7 @@ def to_document(drawn: SiteList) -> dict[str, Any]:
         "frame": pack_frame(frame, places, design.transect or 0),
         "legacy": None if legacy is None else pack_frame(legacy),
         "density": None if density is None else pack_raster(density),
+        **more,
     } | ({} if record is None else {"order": pack_record(record)})
 
 
@@ -161,6 +168,8 @@ def unpack(document: Any) -> tuple[Inputs, Design]:
             None if density is None else unpack_raster(density),
         )
         design = Design(**document["design"])
+        if "covariates" in document:
+            inputs = inputs._replace(covariates=unpack_covariates(document["covariates"]))
         if "cells" in document["frame"]:
             inputs = inputs._replace(record=unpack_record(document["order"], inputs.frame))
             _check_record(inputs, design)

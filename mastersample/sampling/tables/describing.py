@@ -15,7 +15,7 @@ from mastersample.sampling.rules.extent_units import crs_unit
 from mastersample.sampling.rules.roles import Roles
 from mastersample.sampling.rules.uses import BASE, LEGACY
 from mastersample.sampling.site_list import SiteList
-from mastersample.sampling.tables.description import DesignDescription, write_knots
+from mastersample.sampling.tables.description import CLASS_MARK, DesignDescription, write_knots
 
 
 def describe(drawn: SiteList) -> DesignDescription:
@@ -33,6 +33,10 @@ def describe(drawn: SiteList) -> DesignDescription:
         "order": method.name,
         "extent_unit": design.extent_unit or crs_unit(inputs.frame, design).name(),
         "left_out": "; ".join(design.left_out),
+        "spread_over": "; ".join(
+            name + CLASS_MARK * inputs.covariates.is_class(name, inputs.frame)
+            for name in drawn.spread_over
+        ),
     }
     said: dict[str, Any] = {
         name: Labels([text], 0 * stratum) for name, text in texts.items() if text

@@ -15,6 +15,8 @@ from mastersample.core.arrays import Floats, Ints
 from mastersample.core.labels import Labels
 from mastersample.sampling.rules.site_ids import texts
 
+#: What follows the name of a covariate of classes, among those that a sample is spread over.
+CLASS_MARK = " (class)"
 _SEEDED_ID = re.compile(r"(grts|srs|rank)\d*-", re.IGNORECASE)
 _KNOT = re.compile(r"(\d+)=([\d.e+-]+)")
 
@@ -53,6 +55,7 @@ class DesignDescription:
     kept_share: Floats | None = _column("kept_share")
     skipped_share: Floats | None = _column("skip_share")
     pool_share: Floats | None = _column("pool_share")
+    spread_over: Labels | None = _column("spread_by", "text")
     stratum_count: Floats | None = _column("strata_n", "count")
     #: The sum of a bit for each of `_WATCHED` that the table was written with.
     column_set: Floats | None = _column("col_set", "count")
@@ -121,6 +124,7 @@ _WATCHED = (
     *("base_n", "drawn_by", "site_gap", "stratum", "strata_n", "site_use", "panel", "panel_n"),
     *("draw_prob", "pool_share", "wgt_class", "class_n", "frame_n", "over_prob", "kept_share"),
     *("first_n", "skip_share", "left_out", "unit_id", "unit_wgt", "master_seq"),
+    "spread_by",
 )
 
 

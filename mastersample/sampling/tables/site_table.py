@@ -17,6 +17,7 @@ from mastersample.sampling.rules.roles import Roles
 from mastersample.sampling.rules.site_ids import texts
 from mastersample.sampling.rules.uses import USES
 from mastersample.sampling.site_list import SiteList
+from mastersample.sampling.tables.covariates import site_columns
 from mastersample.sampling.tables.describing import describe
 from mastersample.sampling.tables.description import DESIGN_COLUMNS
 from mastersample.sampling.tables.labels import site_labels, unit_labels
@@ -103,7 +104,15 @@ def site_table(drawn: SiteList) -> SiteTable:
         columns["panel_name"] = texts(drawn.design.panel_names, roles.panel - 1)
     if drawn.design.transect is not None:
         columns |= transects(drawn)[1]
-    taken = {*columns, *SITE_COLUMNS, *UNIT_COLUMNS, *DESIGN_COLUMNS, LABEL_COLUMNS[0], "geometry"}
+    columns |= site_columns(drawn)
+    taken = {
+        *(name.casefold() for name in columns),
+        *SITE_COLUMNS,
+        *UNIT_COLUMNS,
+        *DESIGN_COLUMNS,
+        LABEL_COLUMNS[0],
+        "geometry",
+    }
     for name, values in _attributes(frame, drawn.inputs.legacy, sites, roles).items():
         columns[free_name(name, taken)] = values
     return SiteTable(pd.DataFrame(columns | describe(drawn).columns()), frame.crs_text)

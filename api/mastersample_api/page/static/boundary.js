@@ -70,7 +70,7 @@ function setShown(shown) {
 
 async function reframe() {
   setShown(false);
-  const files = await filesOf(...["old-design", "new-frame", "new-within", "new-avoid", "new-density"].map(byId));
+  const files = await filesOf(...["old-design", "new-frame", "new-within", "new-avoid", "new-density", "new-covariates"].map(byId));
   if (!files.design) throw refusal("Choose the programme's design file, or load the example.", "design");
   if (!files.frame) throw refusal("Choose the new frame's file.", "frame");
   reframed = { ...files, ...valuesOf(...PLAIN.map(byId)), ...pairsIn(byId("new-n")) };

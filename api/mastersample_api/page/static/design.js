@@ -77,6 +77,8 @@ export function refresh() {
     sizes: allocated && !allocation,
     sd: allocated && allocation === "optimal",
     [unequal]: true,
+    named: !method && byId("spread").value === "named",
+    covariates: has("covariates"),
     expected,
     panelled: has("legacy") && (has("panels") || has("revisit")),
     whole: byId("units").checked || has("per_unit"),
@@ -87,6 +89,13 @@ export function refresh() {
 function listed(id) {
   const items = byId(id).value.split(/[,;]/).map((item) => item.trim()).filter(Boolean);
   return items.length ? { [byId(id).name]: items } : {};
+}
+
+function spread() {
+  const classes = isShown(byId("covariate_classes")) ? listed("covariate_classes") : {};
+  const how = valuesOf(byId("spread")).spread;
+  if (how === "named" && !listed("spread-over").spread) throw refusal("Name at least one.", "spread");
+  return { ...classes, ...(how === "named" ? listed("spread-over") : how ? { spread: true } : {}) };
 }
 
 // The page knows each column's values, but not which pairs of them the frame has.
@@ -102,7 +111,7 @@ function crossedStrata() {
 // A design file, and what to add to it.
 export async function savedOptions() {
   const more = valuesOf(byId("more-n"), byId("more-oversample"));
-  return { design: await chosenFiles(byId("design")), ...more, ...listed("more-exclude") };
+  return { design: await chosenFiles(byId("design")), ...more, ...listed("more-exclude"), ...(await filesOf(byId("more-covariates"))) };
 }
 
 export async function designOptions() {
@@ -116,7 +125,8 @@ export async function designOptions() {
     ...panels(),
     ...listed("exclude"),
     ...listed("panel_names"),
-    ...(await filesOf(...["legacy", "density", "within", "avoid"].map(byId))),
+    ...spread(),
+    ...(await filesOf(...["legacy", "density", "within", "avoid", "covariates"].map(byId))),
   };
   const needed = { category: "category", proportional: "proportional_to", raster: "density" }[byId("unequal").value];
   if (needed && !(needed in options)) throw refusal("Choose one, or make all places equally likely.", needed);

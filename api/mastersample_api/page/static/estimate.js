@@ -13,7 +13,7 @@ const READING = [
   "visits", "weight_class", "repeat",
 ];
 const CHOICES = [
-  "confidence", "population", "variance", "calibrate", "missing", "adjust", "compat", "each", "per_site", "absent",
+  "confidence", "population", "variance", "missing", "adjust", "compat", "each", "per_site", "absent",
   "plot_area", "nondetects", "qualifier", "detection_limit", "weight_unit",
 ];
 const GROUPING = ["stratum", "panel", "panel_name", "site_use"];
@@ -49,7 +49,17 @@ function extentUnit() {
   return unit.value === "own" ? {} : valuesOf(unit);
 }
 
+function calibration() {
+  if (byId("calibrate").value !== "named") return valuesOf(byId("calibrate"));
+  const { calibrate, ...totals } = { ...pairsIn(byId("calibrate-to")), ...pairsIn(byId("calibrate_totals")) };
+  if (!calibrate && !totals.calibrate_totals) throw refusal("Name at least one.", "calibrate");
+  const named = typeof calibrate === "string" ? calibrate.split(",").map((name) => name.trim()).filter(Boolean) : calibrate;
+  return { ...(named ? { calibrate: named } : {}), ...totals };
+}
+
 const surveyOptions = async () => ({
+  ...calibration(),
+  ...(await filesOf(byId("results-covariates"))),
   ...(await readingOptions()),
   ...valuesOf(...CHOICES.map(byId)),
   ...(isShown(byId("frame_size")) ? pairsIn(byId("frame_size")) : {}),
@@ -63,6 +73,7 @@ function refresh() {
   const statistic = asked === "risk" ? "" : byId(isOverTime ? "statistic" : "statistics").value;
   showWhen(form, {
     [asked]: true,
+    [byId("calibrate").value]: true,
     dated: isOverTime && tables.length,
     designed: asked === "combine" && tables.length,
     compared: asked === "change" && years.length > 2,

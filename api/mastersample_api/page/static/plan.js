@@ -1,8 +1,8 @@
 // The Plan view: the sites for a margin of error, and the power of revisit plans.
 
-import { post, refusal } from "./api.js";
-import { byId, element, goTo, plural, setFiles, showTable, showWhen, tableOf } from "./dom.js";
-import { attempt, clearErrors, numbersIn, onDownload, onSubmit, showWarnings, valuesOf } from "./forms.js";
+import { exampleFile, post, refusal } from "./api.js";
+import { byId, element, goTo, plural, setFiles, shown, showTable, showWhen, tableOf } from "./dom.js";
+import { attempt, clearErrors, filesOf, numbersIn, onDownload, onSubmit, showWarnings, valuesOf } from "./forms.js";
 import { plotOf, replaceOutput } from "./plots.js";
 
 const form = byId("plan-form");
@@ -14,7 +14,9 @@ const EXAMPLE = { "plan-sd": 10, "plan-margin": 3, trend: 0.5, site_var: 150, ye
 let planned = null;
 
 const question = () => form.elements.question.value;
-const options = () => valuesOf(...form.querySelectorAll(".field input[name]"));
+const options = () => valuesOf(...form.querySelectorAll(".field input[name]:not([type=file])"));
+const uploads = () => filesOf(...form.querySelectorAll("input[type=file]"));
+const route = () => (question() === "compare" ? "/v1/plan/compare" : POWER);
 
 function refresh() {
   showWhen(form, { [question()]: true, [byId("quantity").value]: true });
@@ -29,7 +31,7 @@ function show(title, warnings, ...nodes) {
   byId("planned-title").textContent = title;
   showWarnings(byId("plan-warnings"), form, warnings);
   replaceOutput(byId("plan-answer"), ...nodes);
-  byId("power-form").hidden = question() !== "power";
+  byId("power-form").hidden = question() === "size";
   setShown(true);
   goTo(byId("planned-title"));
 }
@@ -70,11 +72,15 @@ async function showSize() {
   const asked = options();
   if (byId("quantity").value === "mean" && !("sd" in asked)) throw refusal("Give a guess at it.", "sd");
   if (byId("quantity").value === "share" && !("proportion" in asked)) throw refusal("Give a guess at it.", "proportion");
-  const { n } = await (await post("/v1/plan/size", asked)).json();
+  const files = await uploads();
+  if (byId("quantity").value === "pilot" && !files.pilot) throw refusal("Choose its table.", "pilot");
+  const { n, sd, design_effect: effect } = await (await post("/v1/plan/size", { ...asked, ...files })).json();
+  const pilot = sd ? [element("p", {}, `The pilot has a standard deviation of ${shown(sd)}, and a design effect of ${shown(effect)}.`)] : [];
   const advice = "These are sites that get surveyed, so draw reserves too, for those that prove to be non-target or out of reach.";
   show(
     `${plural(n, "site")}${asked.difference ? " in each population" : ""}, for limits of ±${asked.margin}`,
     [],
+    ...pilot,
     element("p", {}, advice),
     element("p", {}, drawButton(`Draw ${plural(n, "site")}`, { n })),
   );
@@ -102,9 +108,20 @@ async function showPower() {
   show(`Power to detect a change of ${planned.trend} a year`, found.warnings, summary, plot, table);
 }
 
+async function showMargins() {
+  planned = { ...options(), ...(await uploads()) };
+  if (!planned.frame) throw refusal("Choose the frame, or load the example.", "frame");
+  const [found, plot] = await Promise.all([
+    post(route(), planned).then((response) => response.json()),
+    plotOf(form, route(), planned, "Plot of each design's margin, and of the sites that it needs"),
+  ]);
+  const hint = "Each design surveyed the map many times. A real measurement is noisier than a map, and gains less.";
+  show(`Sites needed for the mean of ${found.variable}, to ±${shown(found.margin)}`, found.warnings, plot, tableOf(found.margins, "Margins"), element("p", { class: "hint" }, hint));
+}
+
 function workOut() {
   setShown(false);
-  return question() === "size" ? showSize() : showPower();
+  return { size: showSize, compare: showMargins, power: showPower }[question()]();
 }
 
 function resetPlans() {
@@ -112,11 +129,16 @@ function resetPlans() {
   for (const plan of USUAL_PLANS) addPlan(...plan);
 }
 
-function loadExample() {
+async function loadExample() {
   const asked = question();
   form.reset();
   form.elements.question.value = asked;
   for (const [id, value] of Object.entries(EXAMPLE)) byId(id).value = value;
+  if (asked === "compare") {
+    setFiles(byId("plan-frame"), [await exampleFile("park.geojson")]);
+    setFiles(byId("plan-covariates"), [await exampleFile("terrain.tif")]);
+    byId("plan-column").value = "greenness";
+  }
   resetPlans();
   refresh();
   return workOut();
@@ -132,7 +154,7 @@ export function startPlanning() {
   byId("add-plan").addEventListener("click", () => addPlan().querySelector("input").focus());
   byId("plan-example").addEventListener("click", () => attempt(form, "Working…", loadExample));
   onSubmit(form, "Working…", workOut);
-  onDownload(byId("power-form"), (format) => post(`${POWER}?format=${format}`, planned));
+  onDownload(byId("power-form"), (format) => post(`${route()}?format=${format}`, planned));
   resetPlans();
   refresh();
 }

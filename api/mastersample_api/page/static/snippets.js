@@ -3,6 +3,7 @@
 import { isFiles } from "./api.js";
 
 const fileName = (files) => (files.find((file) => /\.shp$/i.test(file.name)) ?? files[0]).name;
+const withRasters = (options) => (options.covariates ? { ...options, covariates: options.covariates.map((file) => file.name) } : options);
 
 function literal(value) {
   if (isFiles(value)) return JSON.stringify(fileName(value));
@@ -13,7 +14,7 @@ function literal(value) {
 }
 
 export function asPython({ frame, design, ...options }) {
-  const keywords = Object.entries(options).map(([name, value]) => `${name}=${literal(value)}`);
+  const keywords = Object.entries(withRasters(options)).map(([name, value]) => `${name}=${literal(value)}`);
   const call = design
     ? `replay(${literal(design)})${keywords.length ? `.extend(${keywords.join(", ")})` : ""}`
     : `draw(\n${[literal(frame), ...keywords].map((line) => `    ${line},\n`).join("")})`;
@@ -35,7 +36,7 @@ function word(value) {
 }
 
 export function asCommand({ frame, design, ...options }) {
-  const flags = Object.entries(options).map(([name, value]) => {
+  const flags = Object.entries(withRasters(options)).map(([name, value]) => {
     const flag = name === "n" ? "-n" : `--${name.replaceAll("_", "-")}`;
     return value === true ? flag : `${flag} ${quoted(word(value))}`;
   });

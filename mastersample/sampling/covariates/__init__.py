@@ -1,0 +1,1 @@
+"""Maps and columns that a sample is spread over, or calibrated to."""
