@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 import mastersample as ms
-from benchmarks import programme_trials, trials
+from benchmarks import covariate_trials, programme_trials, trials
 from benchmarks.harness import Row, reference
 from mastersample.errors import collected_warnings
 
@@ -140,11 +140,17 @@ def run() -> Iterator[Row]:
     options = _simulated([(*cell, 60, programme_trials.CONDITIONS, TRIALS, {}) for cell in OPTIONS])
     yield from _rows(options)
 
+    yield from _rows(
+        mapped := _simulated(
+            [(*cell, 60, covariate_trials.CONDITIONS, TRIALS, {}) for cell in OPTIONS]
+        )
+    )
+
     # spsurvey's figures are there for contrast, and need fewer trials.
     grid = _simulated(
         [(*cell, trials.CONDITIONS, TRIALS, {}) for cell in GRID]
         + [(*cell, trials.CONDITIONS, max(TRIALS // 5, 2), {"compat": "spsurvey"}) for cell in GRID]
     )
     if path := os.environ.get("MASTERSAMPLE_CELLS"):
-        pd.concat([area, both, options, grid]).to_csv(path, index=False)
+        pd.concat([area, both, options, mapped, grid]).to_csv(path, index=False)
     yield from _rows(grid)

@@ -162,7 +162,7 @@ class Survey:
     >>> survey = ms.Survey(ms.examples.results())
     >>> survey.mean("cover").round(1)
       group   n  estimate  std_error  lower  upper
-    0   All  60      53.9        1.2   51.3   56.3
+    0   All  60      53.9        1.2   51.5   56.2
     """
 
     __doc__ = described(__doc__, SURVEY_KEYWORDS)
@@ -422,7 +422,7 @@ class Survey:
         >>> risks = survey.risk("condition", "browse", **levels)
         >>> risks[["measure", "estimate", "lower", "upper"]].round(2)
                 measure  estimate  lower  upper
-        0      relative      1.98   1.07   3.67
+        0      relative      1.98   1.07   3.65
         1  attributable      0.24  -0.04   0.44
         2    difference      0.29   0.01   0.52
         """

@@ -13,7 +13,8 @@ from pydantic import Field
 
 from mastersample.core.progress import tracked, unreported
 from mastersample.diagnostics.comparison import master_order, trial
-from mastersample.errors import DesignError, collected_warnings, warn
+from mastersample.errors import DesignError, EstimateError, collected_warnings, warn
+from mastersample.estimation.design.calibration import SITES_PER_COVARIATE
 from mastersample.estimation.options import Size
 from mastersample.estimation.survey import Survey
 from mastersample.frames.frame import Frame
@@ -166,7 +167,10 @@ def _simulated(world: _Map, methods: list[str], repeats: int, seed: int, n: Any)
 def _sites_needed(world: _Map, trials: _Trials, row: Any, wanted: float, n: Any) -> int:
     """From the margins at two sizes, as balance and calibration gain more in a larger sample."""
     size, power = row.n * (row.margin / wanted) ** 2, 0.5
-    other = round(min(max(size, row.n / 3, 2 * _FEWEST_SITES), 4 * row.n))
+    fewest = max(
+        _FEWEST_SITES, SITES_PER_COVARIATE * len(world.helpers) * ("calibrated" in row.method)
+    )
+    other = round(min(max(size, row.n / 3, 2 * _FEWEST_SITES, fewest), 4 * row.n))
     if isinstance(n, int) and abs(math.log(other / row.n)) > 0.3 and row.margin > 0:
         try:
             more = _simulated(
@@ -176,11 +180,12 @@ def _sites_needed(world: _Map, trials: _Trials, row: Any, wanted: float, n: Any)
                 trials.seed,
                 round(other * n / row.n),
             )
-        except DesignError:  # The frame has too few points, or the design fixes its size.
+        except (DesignError, EstimateError):
+            # The frame has too few points, or the design fixes its size.
             return math.ceil(float(size))
         margin = (more["upper"] - more["lower"]).mean() / 2
         power = float(np.clip(math.log(margin / row.margin) / math.log(row.n / other), *_POWERS))
-    return max(math.ceil(row.n * (row.margin / wanted) ** (1 / power) - 1e-6), _FEWEST_SITES)
+    return max(math.ceil(row.n * (row.margin / wanted) ** (1 / power) - 1e-6), fewest)
 
 
 def compare_margins(

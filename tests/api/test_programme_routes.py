@@ -173,8 +173,8 @@ def test_combining(client, refused, files, upload, programmes):
 
 
 def test_json_can_have_all_that_the_report_says(client):
-    table = ms.draw(ms.examples.park(), "nz-south", 60).table().rows.drop(index=range(3, 8))
-    table = table.assign(slope=table["x"] / 1000, status=["No access", *["Sampled"] * 54])
+    table = ms.draw(ms.examples.park(), "nz-south", 100).table().rows.drop(index=range(3, 8))
+    table = table.assign(slope=table["x"] / 1000, status=["No access", *["Sampled"] * 94])
     body = {"results": rows(table), "variables": ["slope"], "by": "habitat"}
     found = answer(client.post("/v1/estimates?as_report=true", json=body))
     with collected_warnings():
@@ -289,7 +289,7 @@ def test_work_on_tables_and_plans_runs_as_a_job(client):
     blueprints = client.application.blueprints
     names = ("boundaries", "results", "estimates", "occasions", "risk", "planning")
     operations = [each for name in names for each in blueprints[name].operations]
-    assert [each.rule for each in operations if not each.costly] == ["/v1/plan/size"]
+    assert [each.rule for each in operations if not each.costly] == []
 
 
 @pytest.mark.parametrize(

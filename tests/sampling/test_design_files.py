@@ -68,7 +68,7 @@ def test_an_edit_that_changes_a_site_or_weight_fails_loudly(saved, edit):
 
 def test_a_later_version_asks_for_an_upgrade(saved):
     with pytest.raises(ms.ReplayError, match="Upgrade"):
-        ms.replay(saved | {"version": 3})
+        ms.replay(saved | {"version": 99})
 
 
 @pytest.mark.parametrize("text", ["", "[]", '{"format": "mastersample-des', '{"type": "Feature"}'])

@@ -112,8 +112,9 @@ class Union:
                     field="design",
                 )
             rows = shared[places.ravel() == place]
-            if (self.number[rows] > MAX_INDEX).any():
-                # Points and lines are ordered afresh in each frame, so they share most, not all.
+            if any(each.order == "halving" for each, _ in present):
+                # Points, lines and spread sites are ordered afresh in each frame, so they share
+                # most, not all.
                 own = rows[np.isin(self.survey[rows], members) & ~self.is_legacy[rows]]
                 most = max(len(set(self.place[own[self.survey[own] == m]])) for m in members)
                 found[rows] *= max(len(set(self.place[own])), 1) / max(most, 1)

@@ -37,6 +37,8 @@ class Auxiliaries(NamedTuple):
     #: followed by its part in the frame's means. It is None for groups that the frame does not
     #: show.
     of_groups: Callable[[Any], tuple[Labels, Floats] | None] = lambda _: None
+    #: What the rows' weights must add up to, if the totals of some classes say.
+    extent: float | None = None
 
 
 def _kept_classes(name: str, values: pd.Series, shares: dict[str, float]) -> list[str]:
@@ -82,18 +84,35 @@ def _of_known_figures(source: Source, status: Ints, weight: Floats) -> Auxiliari
             "weights cannot be calibrated to it. Fill it in.",
             field="calibrate",
         )
-    columns, totals = [], []
+    columns, totals, extents = [], [], list[float]()
     for name, figure, is_mean in known:
         pairs: list[tuple[Any, Any]] = [(table[name], figure)]
         if isinstance(figure, dict):
             whole = sum(figure.values()) if is_mean else 1
+            extents += [sum(figure.values())] * (not is_mean)
             kept = _kept_classes(name, table[name], figure)
             pairs = [(table[name] == text, figure[text] / whole) for text in kept]
         for values, target in pairs:
             columns.append(values.to_numpy(float) - target * is_mean)
             totals.append(0 if is_mean else target)
     x = np.array(columns).reshape(len(columns), len(rows)).T
-    return Auxiliaries(list(are_classes), rows, x, np.array(totals, float), x[:0])
+    found = Auxiliaries(list(are_classes), rows, x, np.array(totals, float), x[:0])
+    if not extents:
+        return found
+    if max(extents) > 1.001 * min(extents):
+        raise EstimateError(
+            f"The classes of one column of `calibrate_totals` add up to {min(extents):,.6g}, and "
+            f"those of another to {max(extents):,.6g}. Make each add up to the frame's extent.",
+            field="calibrate_totals",
+        )
+    if not 0.5 < extents[0] / weight[rows].sum() < 2:
+        raise EstimateError(
+            f"The classes in `calibrate_totals` add up to {extents[0]:,.6g}, and the weights to "
+            f"{weight[rows].sum():,.6g}. Give them in `extent_unit`, or give the classes to "
+            "`calibrate`, which takes them as shares.",
+            field="calibrate_totals",
+        )
+    return found._replace(extent=extents[0])
 
 
 class _Frame:

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from mastersample.core.arrays import Bools, Ints, divided
+from mastersample.core.labels import Labels
 from mastersample.errors import warn
 from mastersample.estimation.design.area_weights import area_weights
 from mastersample.estimation.design.auxiliaries import auxiliaries_of
@@ -56,16 +57,23 @@ def _extent_is_fixed(source: Source, weights: Weights) -> bool:
     return bool(np.allclose(weights.evaluated[evaluated], mean[strata.codes[evaluated]], rtol=1e-6))
 
 
-def _calibrated(source: Source, status: Ints, plain: Weights) -> tuple[Calibration, Weights]:
+def _calibrated(
+    source: Source, status: Ints, plain: Weights
+) -> tuple[Calibration, list[Adjustment], Weights]:
     """Surveyed sites make up the frame together with those that are outside the population."""
     inside = status <= (NOT_SURVEYED if source.options.population == "target" else SURVEYED)
     weight = np.where(inside, plain.final, plain.evaluated)
     auxiliaries = auxiliaries_of(source, status, weight)
     debias = source.records.conventions.estimator.debias
-    calibration = calibrated(auxiliaries, weight, plain.finest_classes(), debias=debias)
-    factor = np.ones(len(weight))
-    factor[calibration.rows] = calibration.after / calibration.before
-    return calibration, plain._replace(final=plain.final * factor)
+    factor, rows = np.ones(len(weight)), auxiliaries.rows
+    steps: list[Adjustment] = []
+    if auxiliaries.extent is not None:
+        factor[rows] = auxiliaries.extent / weight[rows].sum()
+        scaled = np.bincount(rows, (weight * factor)[rows], len(weight)).astype(float)
+        steps.append(Scaling(Labels.single(len(weight)), 0 * scaled, scaled))
+    calibration = calibrated(auxiliaries, weight * factor, plain.finest_classes(), debias=debias)
+    factor[rows] *= calibration.after / calibration.before
+    return calibration, [calibration, *steps], plain._replace(final=plain.final * factor)
 
 
 def survey_design(source: Source, status: Ints, visited: Bools) -> SurveyDesign:
@@ -76,8 +84,7 @@ def survey_design(source: Source, status: Ints, visited: Bools) -> SurveyDesign:
     adjustments: list[Adjustment] = []
     calibration = None
     if source.options.is_calibrated:
-        calibration, weights = _calibrated(source, status, plain)
-        adjustments.append(calibration)
+        calibration, adjustments, weights = _calibrated(source, status, plain)
     elif source.options.has_area_weights:
         weights, noise = area_weights(source, status, plain)
         if source.options.population == "target":

@@ -15,8 +15,8 @@ from mastersample.estimation.design.auxiliaries import Auxiliaries
 from mastersample.estimation.design.influence import Influence, Term
 
 #: No weight is multiplied by less or more than these. Between them, calibration is linear.
-BOUNDS = (0.1, 10.0)
-_SITES_PER_COVARIATE = 5
+BOUNDS = (0.01, 10.0)
+SITES_PER_COVARIATE = 5
 # A residual of a site that its own covariates all but fix would otherwise grow without bound.
 _MOST_LEVERAGE = 0.9
 _CLOSE = 1e-10
@@ -177,7 +177,7 @@ def _check_count(auxiliaries: Auxiliaries, spare: int) -> None:
     )
     if count > spare - 2:
         raise EstimateError(text, field="calibrate")
-    if count * _SITES_PER_COVARIATE > spare + 1:
+    if count * SITES_PER_COVARIATE > spare + 1:
         warn(text)
 
 
