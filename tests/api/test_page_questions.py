@@ -152,7 +152,7 @@ def test_every_warning_of_the_report_is_on_the_page(page, example_files):
     notes = [*re.findall(r"<li>(.*?)</li>", report), re.search("Area weights would.*", report)[0]]
     shown = page.texts("#estimate-warnings li")
     assert len(notes) > 1 and sorted(n[:25] for n in notes) == sorted(n[:25] for n in shown)
-    assert "set “Area weights” to “Yes”" in shown[-1]
+    assert "“Calibrate the weights” to “By the area nearest to each site”" in shown[-1]
 
 
 def test_change_and_trend_from_a_table_a_year(page, example_files):

@@ -5,6 +5,7 @@ import { byId, element, goTo, plural, saveFile, setFiles, showTable } from "./do
 import { attempt, filesOf, onSubmit, pairsIn, showWarnings, valuesOf } from "./forms.js";
 import { labelOf, newMap } from "./map.js";
 import { page } from "./sample.js";
+import { screenOf } from "./views/screen.js";
 
 const form = byId("boundary-form");
 const PATH = "/v1/samples/reframe";
@@ -16,8 +17,14 @@ const MOST_SHAPED = 1500;
 
 let map = null;
 let layers = null;
-// The options that gave the change on show.
-let reframed = null;
+
+// A result has the service's answer, and the options that gave it.
+const screen = screenOf(form, (result) => {
+  if (!result) return;
+  showWarnings(byId("boundary-warnings"), form, result.found.warnings);
+  showFates(result.found);
+  showMap(result.found);
+});
 
 const sitesOf = (features) => features.map((feature) => feature.properties);
 
@@ -63,23 +70,16 @@ function showFates(found) {
   byId("reframed-title").textContent = counts + (moved.size ? `; ${moved.size} changed stratum or panel` : "");
 }
 
-function setShown(shown) {
-  byId("reframed").hidden = !shown;
-  byId("no-reframed").hidden = shown;
-}
-
-async function reframe() {
-  setShown(false);
+async function answer() {
   const files = await filesOf(...["old-design", "new-frame", "new-within", "new-avoid", "new-density", "new-covariates"].map(byId));
   if (!files.design) throw refusal("Choose the programme's design file, or load the example.", "design");
   if (!files.frame) throw refusal("Choose the new frame's file.", "frame");
-  reframed = { ...files, ...valuesOf(...PLAIN.map(byId)), ...pairsIn(byId("new-n")) };
-  const found = await (await post(`${PATH}?outline=true`, reframed)).json();
-  showWarnings(byId("boundary-warnings"), form, found.warnings);
-  showFates(found);
-  setShown(true);
-  showMap(found);
-  goTo(byId("reframed-title"));
+  const options = { ...files, ...valuesOf(...PLAIN.map(byId)), ...pairsIn(byId("new-n")) };
+  return { options, found: await (await post(`${PATH}?outline=true`, options)).json() };
+}
+
+async function reframe() {
+  if (await screen.ask(answer)) goTo(byId("reframed-title"));
 }
 
 async function loadExample() {
@@ -91,8 +91,9 @@ async function loadExample() {
 
 // The service names the files as it did the old sample's, which they must not replace.
 async function newFile(format) {
-  const file = await fileOf(await post(`${PATH}?format=${format}`, reframed));
-  const stem = reframed.design[0].name.replace(/(\.design)?\.json$/i, "");
+  const { options } = screen.result;
+  const file = await fileOf(await post(`${PATH}?format=${format}`, options));
+  const stem = options.design[0].name.replace(/(\.design)?\.json$/i, "");
   return new File([file], file.name.replace(/^[^.]*/, () => `${stem}-new-boundary`));
 }
 
@@ -113,8 +114,6 @@ export function startBoundaries() {
   page.addEventListener("sample", () => (byId("use-drawn").hidden = !page.sample?.region));
   // One file's coordinate system would silently move the next.
   byId("new-frame").addEventListener("change", () => READING.forEach((id) => (byId(id).value = "")));
-  // A design that no longer matches the form must not stay on show, ready to be downloaded.
-  form.addEventListener("input", () => setShown(false));
   onSubmit(form, "Working…", reframe);
   onSubmit(byId("reframed-form"), "", async (button) => saveFile(await newFile(button.value)));
 }

@@ -1,17 +1,21 @@
 // The first view: from a frame to a sample.
 
 import { chosenFiles, exampleFile, post, refusal } from "./api.js";
+import { isDesignFile } from "./core/files.js";
+import { valuesForPlan } from "./core/sizes.js";
 import { designOptions, refresh, savedOptions, setColumns } from "./design.js";
 import { byId, plural, saveFile, setChoices, setFiles, showList, showTable } from "./dom.js";
 import { attempt, valuesOf, worded } from "./forms.js";
 import { showFrame, startMap } from "./map.js";
-import { chooseRegion, createRegion, startRegions, suggestRegion, useCode } from "./regions.js";
-import { clearSample, drawSample, page, startDownloads } from "./sample.js";
+import { chooseRegion, chosenRegion, createRegion, startRegions, suggestRegion, useCode } from "./regions.js";
+import { drawSample, page, screen, startDownloads } from "./sample.js";
 import { sketch } from "./sketch.js";
 
 const form = byId("draw-form");
 const READING = ["layer", "where", "crs", "frame-x", "frame-y"];
 const VALUES_SHOWN = 6;
+
+let isFrameRead = false;
 
 async function frameOptions() {
   if (!byId("frame").files.length) throw refusal("Choose a file, draw on the map or load the example.", "frame");
@@ -34,12 +38,19 @@ function describeFrame(found, outline) {
 }
 
 async function readFrame() {
-  clearSample();
+  screen.clear();
+  isFrameRead = false;
   describeFrame(null);
   if (!byId("frame").files.length) return setColumns([]);
+  if (await isDesignFile(byId("frame").files[0])) {
+    setFiles(byId("design"), [byId("frame").files[0]]);
+    byId("design").closest("details").open = true;
+    forgetAdditions();
+    return openDesign();
+  }
   setFiles(byId("design"), []);
   refresh();
-  const { layers, outline, offers } = await (await post("/v1/inspect?outline=true", await frameOptions(), page.headers)).json();
+  const { layers, outline, offers } = await (await post("/v1/inspect?outline=true", await frameOptions(), page.credentials)).json();
   if (layers.length > 1) {
     setChoices(byId("layer"), layers.map((layer) => layer.name));
     refresh();
@@ -50,12 +61,18 @@ async function readFrame() {
   describeFrame(found, outline);
   await suggestRegion(offers, found);
   setColumns(found.columns);
+  isFrameRead = true;
 }
 
 // One file's coordinate system would silently move the next.
 function forgetReading() {
   READING.forEach((id) => (byId(id).value = ""));
   setChoices(byId("layer"), []);
+}
+
+// What was added to one design must not be added to the next.
+function forgetAdditions() {
+  for (const input of form.querySelectorAll("input[type=text][id^=more-]")) input.value = "";
 }
 
 // A frame that the page made is not on the user's disk, so it can be saved.
@@ -67,9 +84,11 @@ function useFrame(file) {
 }
 
 async function draw() {
-  // Sites that no longer match the form must not stay on show, ready to be downloaded.
-  clearSample();
-  await drawSample({ ...(await frameOptions()), ...(await designOptions()) });
+  // What is wrong with the frame comes before what is missing for want of it.
+  await frameOptions();
+  if (!isFrameRead) await readFrame();
+  if (!byId("method").value) await chosenRegion();
+  if (!(await drawSample(async () => ({ ...(await frameOptions()), ...(await designOptions()) })))) return;
   byId("sample-title").focus({ preventScroll: true });
   byId("map").scrollIntoView({ block: "nearest" });
 }
@@ -78,19 +97,26 @@ async function loadExample() {
   form.reset();
   await useFrame(await exampleFile("park.geojson"));
   chooseRegion("nz-south");
-  Object.entries({ n: 45, oversample: 3, stratum: "block" }).forEach(([id, value]) => (byId(id).value = value));
-  refresh();
+  screen.fill({ n: 45, oversample: 3, stratum: "block" });
   await draw();
 }
 
 async function openDesign() {
-  clearSample();
+  screen.clear();
   if (!byId("design").files.length) return;
   setFiles(byId("frame"), []);
   forgetReading();
   byId("save-frame").hidden = true;
   await readFrame();
-  await drawSample(await savedOptions());
+  await drawSample(savedOptions);
+}
+
+// Take a plan's size to the form, in place of any saved design that it has open.
+export function drawPlan(plan) {
+  setFiles(byId("design"), []);
+  screen.fill(valuesForPlan(plan, { allocation: byId("allocation").value, unequal: byId("unequal").value }));
+  if (plan.revisit) byId("revisit").closest("details").open = true;
+  location.hash = "draw";
 }
 
 export function startDrawing() {
@@ -105,8 +131,7 @@ export function startDrawing() {
     forgetReading();
   });
   byId("legacy").addEventListener("change", () => (byId("legacy_crs").value = ""));
-  // What was added to one design must not be added to the next.
-  byId("design").addEventListener("change", () => ["n", "oversample", "exclude"].forEach((name) => (byId(`more-${name}`).value = "")));
+  byId("design").addEventListener("change", forgetAdditions);
   byId("save-frame").addEventListener("click", () => saveFile(byId("frame").files[0]));
   byId("sketch").addEventListener("click", async () => {
     const file = await sketch();

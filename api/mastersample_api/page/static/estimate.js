@@ -1,11 +1,13 @@
 // The Estimate view: from filled-in site tables to estimates and plots.
 
 import { chosenFiles, exampleFile, post, refusal, settings } from "./api.js";
+import { isDesignFile } from "./core/files.js";
 import { byId, goTo, setChoices, setFiles, setTicks, showWhen } from "./dom.js";
 import { attempt, filesOf, isShown, onDownload, onSubmit, pairsIn, showWarnings, valuesOf } from "./forms.js";
 import { plotOf, replaceOutput } from "./plots.js";
 import { QUESTIONS, aboutText, countOf } from "./questions.js";
 import { addTables, filesOfTables, sheetsOf, showTables, tables, takeChosenTables } from "./tables.js";
+import { screenOf } from "./views/screen.js";
 
 const form = byId("estimate-form");
 const READING = [
@@ -19,15 +21,32 @@ const CHOICES = [
 const GROUPING = ["stratum", "panel", "panel_name", "site_use"];
 const NOT_MEASURED = [...settings.site_columns, "year"];
 
-// The columns that every table has, and the route and options that gave the estimates on show.
+// The columns that every table has.
 let columns = null;
-let estimated = null;
+// The register's programme whose statuses the results take, if one is chosen. See `useProgramme`.
+let programme = null;
+
+// A result has what to show, and for downloads its route's `path` and `options`.
+const screen = screenOf(form, (result) => {
+  if (!result) return;
+  byId("estimates-title").textContent = result.title;
+  byId("estimate-about").textContent = result.about;
+  showWarnings(byId("estimate-warnings"), form, result.warnings);
+  showWhen(byId("report-form"), { [question()]: true });
+  replaceOutput(byId("estimate-list"), ...result.nodes);
+});
 
 const question = () => form.elements.question.value;
 const takesSeveral = () => isShown(byId("tables"));
 
-async function resultFiles() {
-  return takesSeveral() ? filesOfTables() : chosenFiles(byId("results"));
+const hasProgramme = () => Boolean(programme) && question() !== "combine";
+
+// The tables, the options that say how to read them, and any warnings from joining them to a programme.
+async function inputs() {
+  const results = await (takesSeveral() ? filesOfTables() : chosenFiles(byId("results")));
+  const reading = await readingOptions();
+  if (!hasProgramme() || !results.length) return { results, reading, warnings: [] };
+  return programme.join(results, reading, takesSeveral() ? tables.map((table) => table.year.trim()) : null);
 }
 
 function statuses() {
@@ -57,10 +76,10 @@ function calibration() {
   return { ...(named ? { calibrate: named } : {}), ...totals };
 }
 
-const surveyOptions = async () => ({
+const surveyOptions = async (reading) => ({
   ...calibration(),
   ...(await filesOf(byId("results-covariates"))),
-  ...(await readingOptions()),
+  ...reading,
   ...valuesOf(...CHOICES.map(byId)),
   ...(isShown(byId("frame_size")) ? pairsIn(byId("frame_size")) : {}),
 });
@@ -74,6 +93,7 @@ function refresh() {
   showWhen(form, {
     [asked]: true,
     [byId("calibrate").value]: true,
+    unregistered: !hasProgramme() && asked !== "combine",
     dated: isOverTime && tables.length,
     designed: asked === "combine" && tables.length,
     compared: asked === "change" && years.length > 2,
@@ -105,31 +125,47 @@ function offerColumns(found) {
   offerLevels();
 }
 
-function setShown(shown) {
-  byId("estimates").hidden = !shown;
-  byId("no-estimates").hidden = shown;
-}
-
 // One table is weighted at once, so that a fault in it shows before the rest of the form is filled in.
 const reread = () => attempt(form, "Reading…", async () => {
   await readTables();
   if (!columns || takesSeveral() || byId("long-tables").open) return;
-  await post("/v1/estimates", { results: await resultFiles(), ...(await surveyOptions()) });
+  const { results, reading } = await inputs();
+  await post("/v1/estimates", { results, ...(await surveyOptions(reading)) });
 });
 
+// `chosen` is null, or has `join`, which does for `inputs` what the register must.
+export function useProgramme(chosen) {
+  programme = chosen;
+  return reread();
+}
+
+// A design file that is given as a table goes where it belongs.
+async function moveDesignFile() {
+  const files = takesSeveral() ? tables.map((table) => table.file) : [...byId("results").files];
+  for (const [place, file] of files.entries()) {
+    if (!(await isDesignFile(file))) continue;
+    if (takesSeveral()) tables.splice(place, 1);
+    else setFiles(byId("results"), []);
+    const isTaken = isShown(byId("results-design"));
+    if (isTaken) setFiles(byId("results-design"), [file]);
+    throw refusal(`${file.name} is a design file${isTaken ? ", so it is now under `design`" : ""}. Choose the table of results here.`, "results");
+  }
+}
+
 async function readTables() {
-  setShown(false);
+  screen.clear();
   refresh();
   columns = null;
   try {
-    const results = await resultFiles();
+    await moveDesignFile();
+    const { results, reading } = await inputs();
     if (!results.length) return offerColumns(null);
-    const options = { results, ...(await readingOptions()), ...valuesOf(byId("year")) };
+    const options = { results, ...reading, ...valuesOf(byId("year")) };
     const found = (await (await post("/v1/inspect/results", options)).json()).tables;
     for (const table of found) {
       table.columns = [...table.record_columns.filter(({ name }) => !table.columns.some((own) => own.name === name)), ...table.columns];
     }
-    if (takesSeveral()) found.forEach(({ years }, place) => (tables[place].years = years));
+    if (takesSeveral()) found.forEach(({ years }, place) => (tables[place].years = hasProgramme() && tables[place].year ? null : years));
     const isIn = (table, name) => table.columns.some((column) => column.name.toLowerCase() === name.toLowerCase());
     offerColumns(found[0].columns.filter(({ name }) => found.every((table) => isIn(table, name))));
   } finally {
@@ -138,37 +174,38 @@ async function readTables() {
   }
 }
 
-async function estimate() {
-  setShown(false);
-  const results = await resultFiles();
+async function answer() {
+  const { results, reading, warnings } = await inputs();
   if (!results.length) throw refusal("Choose the results, or load the example.", "results");
-  if (!columns) await readTables();
   const asked = QUESTIONS[question()];
-  const common = await surveyOptions();
+  const common = await surveyOptions(reading);
   const own = { ...asked.options(results, common), ...extentUnit(), ...valuesOf(byId("denominator"), byId("of")) };
   const options = { ...common, ...own, by: [byId("by").value].filter(Boolean) };
   const found = await (await post(asked.path + (asked.query ?? ""), options)).json();
-  estimated = { path: asked.path, options };
   const plots = [];
   function plot(holder, name, own = {}) {
     const alt = `Plot of ${name}, with confidence limits`;
     plots.push(plotOf(form, asked.path, { ...options, ...own }, alt).then((node) => holder.append(node)));
     return holder;
   }
-  byId("estimates-title").textContent = asked.title(found, options);
-  byId("estimate-about").textContent = aboutText(found.about);
-  showWarnings(byId("estimate-warnings"), form, found.warnings);
-  showWhen(byId("report-form"), { [question()]: true });
-  replaceOutput(byId("estimate-list"), ...asked.show(found, options, plot), ...countOf(found));
-  setShown(true);
+  const nodes = [...asked.show(found, options, plot), ...countOf(found)];
+  const texts = { title: asked.title(found, options), about: aboutText(found.about), warnings: [...warnings, ...found.warnings] };
+  return { ...texts, nodes, plots, path: asked.path, options };
+}
+
+async function estimate() {
+  if (!columns) await readTables();
+  const result = await screen.ask(answer);
+  if (!result) return;
   goTo(byId("estimates-title"));
-  await Promise.all(plots);
+  await Promise.all(result.plots);
 }
 
 async function loadExample() {
   const asked = question();
   const { files, designs = [], ticks = [], values = {} } = QUESTIONS[asked].example;
   form.reset();
+  programme = null;
   form.elements.question.value = asked;
   const [results, designFiles] = await Promise.all([files, designs].map((names) => Promise.all(names.map(exampleFile))));
   tables.length = 0;
@@ -176,7 +213,7 @@ async function loadExample() {
   if (takesSeveral()) addTables(results);
   designFiles.forEach((file, place) => (tables[place].design = file));
   await readTables();
-  for (const [id, value] of Object.entries(values)) byId(id).value = value;
+  screen.fill(values);
   offerLevels();
   for (const box of form.querySelectorAll(".ticks input")) box.checked = ticks.includes(box.value) && !box.closest("[id$=_good]");
   refresh();
@@ -200,6 +237,6 @@ export function startEstimating() {
   });
   byId("results-example").addEventListener("click", () => attempt(form, "Estimating…", loadExample));
   onSubmit(form, "Estimating…", estimate);
-  onDownload(byId("report-form"), (format) => post(`${estimated.path}?format=${format}`, estimated.options));
+  onDownload(byId("report-form"), (format) => post(`${screen.result.path}?format=${format}`, screen.result.options));
   refresh();
 }

@@ -75,6 +75,7 @@ export function attempt(form, doing, work) {
       showError(form, error);
     }
     status.textContent = "";
+    form.dispatchEvent(new Event("settled", { bubbles: true }));
     if (turns.get(form) === turn) form.removeAttribute("aria-busy");
   });
   turns.set(form, turn);

@@ -25,7 +25,9 @@ wireButtons();
 startPlanning();
 startEstimating();
 startBoundaries();
-await startDrawing();
+// With a weak signal the draw form may wait long for the server, and the field view must not.
+const drawing = startDrawing();
 for (const path of settings.scripts) (await import(url(path))).default(page);
+await drawing;
 showView();
 document.body.dataset.ready = "";

@@ -1,39 +1,33 @@
 // The Plan view: the sites for a margin of error, and the power of revisit plans.
 
 import { exampleFile, post, refusal } from "./api.js";
+import { drawPlan } from "./draw.js";
 import { byId, element, goTo, plural, setFiles, shown, showTable, showWhen, tableOf } from "./dom.js";
 import { attempt, clearErrors, filesOf, numbersIn, onDownload, onSubmit, showWarnings, valuesOf } from "./forms.js";
 import { plotOf, replaceOutput } from "./plots.js";
+import { screenOf } from "./views/screen.js";
 
 const form = byId("plan-form");
 const POWER = "/v1/plan/power";
+const COMPARE = "/v1/plan/compare";
 const USUAL_PLANS = [["[1-0]", 20], ["[1-0, (1-4)^5]", 10], ["[1-n]", 20]];
 const EXAMPLE = { "plan-sd": 10, "plan-margin": 3, trend: 0.5, site_var: 150, year_var: 1, residual_var: 9 };
 
-// The options that gave the power on show.
-let planned = null;
+// A result has its `title`, `warnings` and `nodes`, and for downloads its `path` and `options`.
+const screen = screenOf(form, (result) => {
+  if (!result) return;
+  byId("planned-title").textContent = result.title;
+  showWarnings(byId("plan-warnings"), form, result.warnings);
+  replaceOutput(byId("plan-answer"), ...result.nodes);
+  byId("power-form").hidden = !result.path;
+});
 
 const question = () => form.elements.question.value;
 const options = () => valuesOf(...form.querySelectorAll(".field input[name]:not([type=file])"));
 const uploads = () => filesOf(...form.querySelectorAll("input[type=file]"));
-const route = () => (question() === "compare" ? "/v1/plan/compare" : POWER);
 
 function refresh() {
   showWhen(form, { [question()]: true, [byId("quantity").value]: true });
-}
-
-function setShown(shown) {
-  byId("planned").hidden = !shown;
-  byId("no-plan").hidden = shown;
-}
-
-function show(title, warnings, ...nodes) {
-  byId("planned-title").textContent = title;
-  showWarnings(byId("plan-warnings"), form, warnings);
-  replaceOutput(byId("plan-answer"), ...nodes);
-  byId("power-form").hidden = question() === "size";
-  setShown(true);
-  goTo(byId("planned-title"));
 }
 
 function addPlan(revisit = "", sites = "") {
@@ -56,19 +50,9 @@ function plans() {
   }));
 }
 
-// Take some values to the draw form, in place of any saved design that it has open.
-function drawButton(text, values) {
-  function onclick() {
-    setFiles(byId("design"), []);
-    for (const [id, value] of Object.entries(values)) byId(id).value = value;
-    if (values.revisit) byId("revisit").closest("details").open = true;
-    byId("draw-form").dispatchEvent(new Event("change"));
-    location.hash = "draw";
-  }
-  return element("button", { type: "button", onclick }, text);
-}
+const drawButton = (text, plan) => element("button", { type: "button", onclick: () => drawPlan(plan) }, text);
 
-async function showSize() {
+async function size() {
   const asked = options();
   if (byId("quantity").value === "mean" && !("sd" in asked)) throw refusal("Give a guess at it.", "sd");
   if (byId("quantity").value === "share" && !("proportion" in asked)) throw refusal("Give a guess at it.", "proportion");
@@ -77,23 +61,17 @@ async function showSize() {
   const { n, sd, design_effect: effect } = await (await post("/v1/plan/size", { ...asked, ...files })).json();
   const pilot = sd ? [element("p", {}, `The pilot has a standard deviation of ${shown(sd)}, and a design effect of ${shown(effect)}.`)] : [];
   const advice = "These are sites that get surveyed, so draw reserves too, for those that prove to be non-target or out of reach.";
-  show(
-    `${plural(n, "site")}${asked.difference ? " in each population" : ""}, for limits of ±${asked.margin}`,
-    [],
-    ...pilot,
-    element("p", {}, advice),
-    element("p", {}, drawButton(`Draw ${plural(n, "site")}`, { n })),
-  );
+  return {
+    title: `${plural(n, "site")}${asked.difference ? " in each population" : ""}, for limits of ±${asked.margin}`,
+    warnings: [],
+    nodes: [...pilot, element("p", {}, advice), element("p", {}, drawButton(`Draw ${plural(n, "site")}`, { n }))],
+  };
 }
 
-function planButton(revisit, panels) {
-  const n = panels.reduce((sum, size) => sum + size);
-  const isEven = panels.every((size) => size === panels[0]);
-  return drawButton("Draw it", { n, revisit, panels: isEven ? panels.length : panels.join(", ") });
-}
+const planButton = (revisit, panels) => drawButton("Draw it", { n: panels.reduce((sum, each) => sum + each), revisit, panels });
 
-async function showPower() {
-  planned = { ...options(), plans: plans() };
+async function power() {
+  const planned = { ...options(), plans: plans() };
   const found = await (await post(POWER, planned)).json();
   const rows = Object.keys(planned.plans).map((plan) => {
     const last = found.power.findLast((row) => row.plan === plan);
@@ -105,23 +83,25 @@ async function showPower() {
   showTable(summary, rows, ({ plan }, name) => (name === "plan" ? withButton(plan) : null));
   const plot = await plotOf(form, POWER, planned, "Plot of each plan's power over the years");
   const table = element("details", {}, element("summary", {}, "Power after each year"), tableOf(found.power, "Power"));
-  show(`Power to detect a change of ${planned.trend} a year`, found.warnings, summary, plot, table);
+  const title = `Power to detect a change of ${planned.trend} a year`;
+  return { title, warnings: found.warnings, nodes: [summary, plot, table], path: POWER, options: planned };
 }
 
-async function showMargins() {
-  planned = { ...options(), ...(await uploads()) };
+async function margins() {
+  const planned = { ...options(), ...(await uploads()) };
   if (!planned.frame) throw refusal("Choose the frame, or load the example.", "frame");
   const [found, plot] = await Promise.all([
-    post(route(), planned).then((response) => response.json()),
-    plotOf(form, route(), planned, "Plot of each design's margin, and of the sites that it needs"),
+    post(COMPARE, planned).then((response) => response.json()),
+    plotOf(form, COMPARE, planned, "Plot of each design's margin, and of the sites that it needs"),
   ]);
   const hint = "Each design surveyed the map many times. A real measurement is noisier than a map, and gains less.";
-  show(`Sites needed for the mean of ${found.variable}, to ±${shown(found.margin)}`, found.warnings, plot, tableOf(found.margins, "Margins"), element("p", { class: "hint" }, hint));
+  const title = `Sites needed for the mean of ${found.variable}, to ±${shown(found.margin)}`;
+  const nodes = [plot, tableOf(found.margins, "Margins"), element("p", { class: "hint" }, hint)];
+  return { title, warnings: found.warnings, nodes, path: COMPARE, options: planned };
 }
 
-function workOut() {
-  setShown(false);
-  return { size: showSize, compare: showMargins, power: showPower }[question()]();
+async function workOut() {
+  if (await screen.ask({ size, compare: margins, power }[question()])) goTo(byId("planned-title"));
 }
 
 function resetPlans() {
@@ -133,7 +113,7 @@ async function loadExample() {
   const asked = question();
   form.reset();
   form.elements.question.value = asked;
-  for (const [id, value] of Object.entries(EXAMPLE)) byId(id).value = value;
+  screen.fill(EXAMPLE);
   if (asked === "compare") {
     setFiles(byId("plan-frame"), [await exampleFile("park.geojson")]);
     setFiles(byId("plan-covariates"), [await exampleFile("terrain.tif")]);
@@ -149,12 +129,12 @@ export function startPlanning() {
     refresh();
     if (event.target.name !== "question") return;
     clearErrors(form);
-    setShown(false);
+    screen.clear();
   });
   byId("add-plan").addEventListener("click", () => addPlan().querySelector("input").focus());
   byId("plan-example").addEventListener("click", () => attempt(form, "Working…", loadExample));
   onSubmit(form, "Working…", workOut);
-  onDownload(byId("power-form"), (format) => post(`${route()}?format=${format}`, planned));
+  onDownload(byId("power-form"), (format) => post(`${screen.result.path}?format=${format}`, screen.result.options));
   resetPlans();
   refresh();
 }

@@ -15,6 +15,7 @@ export async function plotOf(form, path, options, alt) {
 
 // Replace what an output shows, and free its plots.
 export function replaceOutput(holder, ...nodes) {
-  for (const image of holder.querySelectorAll("img")) URL.revokeObjectURL(image.src);
+  const old = [...holder.querySelectorAll("img")];
   holder.replaceChildren(...nodes);
+  for (const image of old.filter((each) => !holder.contains(each))) URL.revokeObjectURL(image.src);
 }

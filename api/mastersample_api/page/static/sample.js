@@ -2,13 +2,15 @@
 
 import { call, fileOf, formData, post, url } from "./api.js";
 import { byId, element, saveFile, showList, showTable, showWhen } from "./dom.js";
-import { attempt, valuesOf, worded } from "./forms.js";
+import { attempt, showWarnings, valuesOf, worded } from "./forms.js";
 import { labelOf, map, openSite, place, showFrame, showSites } from "./map.js";
 import { asCommand, asPython } from "./snippets.js";
 import { showSummary } from "./summary.js";
+import { screenOf } from "./views/screen.js";
 
-// The options that gave the sample, with the seed if one was picked.
-let drawn = null;
+// A result has the service's `sample`, and the `options` that gave it, with the seed if one was picked.
+export const screen = screenOf(byId("draw-form"), show);
+const drawn = () => screen.result?.options;
 
 function send(options, query = {}) {
   const path = !options.design ? "/v1/samples" : `/v1/samples/${Object.keys(options).length > 1 ? "extend" : "replay"}`;
@@ -33,10 +35,23 @@ export const page = Object.assign(new EventTarget(), {
   // These go with every draw and download.
   query: new URLSearchParams(),
   headers: new Headers(),
-  request: () => drawn && formData(drawn),
-  redraw: async () => drawn && drawSample(drawn),
-  designFile: async () => fileOf(await send(drawn, { format: "design" })),
+  // These go with the reading of a frame, so that it is offered all that its user may see.
+  credentials: {},
+  request: () => drawn() && formData(drawn()),
+  async redraw() {
+    const options = drawn();
+    if (options) await drawSample(async () => options);
+  },
+  designFile: async () => renamed(await fileOf(await send(drawn(), { format: "design" }))),
 });
+
+// A design that has been added to must not be saved over the one that it came from.
+function renamed(file) {
+  const { design, ...more } = drawn() ?? {};
+  if (!design) return file;
+  const stem = design[0].name.replace(/(\.design)?\.json$/i, "") + (Object.keys(more).length ? "-extended" : "");
+  return new File([file], file.name.replace(/^.*?(?:-sites|(?=-field-pack))/, () => stem), { type: file.type });
+}
 
 function siteButton(site, column) {
   if (column !== "site_id") return null;
@@ -48,16 +63,18 @@ function withLabelFirst(site) {
   return { site_id: site.site_id, ["site_label" in site ? "site_label" : "label"]: labelOf(site), ...site };
 }
 
-function show(sample, options) {
-  [page.sample, drawn] = [sample, options];
+function show(result) {
+  const { sample = null, options } = result ?? {};
+  page.sample = sample;
   const sites = sample?.features.map((feature) => feature.properties) ?? [];
-  byId("sample").hidden = !sample;
   const colourOf = showSites(sites, sample ?? {});
   showTable(byId("site-table"), sites.map(withLabelFirst), siteButton);
   if (sample) {
     showSummary(sample, sites, colourOf);
     byId("sample-title").textContent = sample.title;
-    showList(byId("sample-warnings"), sample.warnings.map((text) => worded(byId("draw-form"), text)));
+    const known = [...byId("frame-warnings").children].map((item) => item.textContent);
+    showWarnings(byId("sample-warnings"), byId("draw-form"), sample.warnings.filter((text) => !known.includes(worded(byId("draw-form"), text))));
+    byId("occasion").value = "";
     showWhen(byId("sample"), { stratified: sample.design.stratum, revisited: sample.design.revisit, coded: sample.region });
     byId("sample-code").value = sample.region ?? "";
     byId("python").textContent = asPython(options);
@@ -66,26 +83,26 @@ function show(sample, options) {
   page.dispatchEvent(new Event("sample"));
 }
 
-export const clearSample = () => show(null, null);
-
-export async function drawSample(options) {
+// `optionsOf` reads the form.
+export const drawSample = (optionsOf) => screen.ask(async () => {
+  const options = await optionsOf();
   const sample = await (await send(options, { outline: true })).json();
   if (options.design) showFrame(sample.outline);
   const { seed } = sample.design;
-  show(sample, options.design || seed == null ? options : { ...options, seed });
-}
+  return { sample, options: options.design || seed == null ? options : { ...options, seed } };
+});
 
 export function startDownloads() {
   const form = byId("download-form");
   const download = (query) =>
     attempt(form, "", async () => {
       showList(byId("download-warnings"), []);
-      const response = await send(drawn, { ...query, ...valuesOf(byId("occasion")) });
+      const response = await send(drawn(), { ...query, ...valuesOf(byId("occasion")) });
       const warnings = JSON.parse(response.headers.get("Mastersample-Warnings") ?? "[]");
       // The header repeats the draw's warnings, cut short.
       const news = warnings.filter((text) => !page.sample?.warnings.some((known) => known.startsWith(text)));
       showList(byId("download-warnings"), news.map((text) => worded(byId("draw-form"), text)));
-      saveFile(await fileOf(response));
+      saveFile(renamed(await fileOf(response)));
     });
   form.addEventListener("submit", (event) => {
     event.preventDefault();
