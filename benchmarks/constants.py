@@ -24,6 +24,8 @@ TRIED: dict[str, tuple[Any, ...]] = {
     "RANDOM_SITES_PER_RESIZING": ((0, 0.5, 2), "grts", 100, trials.resized, "mean"),
     "EXPOSURE_POWER": ((1, 2.5), "bas", 50, trials.means, "on a gradient"),
     "SHORT_SIDE_PULL": ((0, 0.76), "bas", 50, trials.skewed, "skewed"),
+    "LONG_SIDE_RELIEF": ((0, 1), "bas", 50, trials.skewed, "skewed"),
+    "RESIDUAL_SHARE": ((0, 0.9), "grts", 50, trials.means, "on a gradient"),
     "EMPTY_DISTANCE": ((0.7, 1.0), "bas", 100, trials.means, "on a gradient"),
     "SKEWNESS_FACTOR": ((0, 1, 2), "bas", 20, trials.skewed, "skewed"),
 }

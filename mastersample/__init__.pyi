@@ -20,11 +20,13 @@ from .errors import TableError as TableError
 from .errors import UnknownRegionError as UnknownRegionError
 from .estimation.analyses.trend import Trend as Trend
 from .estimation.combining.combine import combine as combine
+from .estimation.keywords import DesignSource as DesignSource
 from .estimation.occasions import change as change
 from .estimation.occasions import trend as trend
 from .estimation.options import SurveyOptions as SurveyOptions
-from .estimation.survey import DesignSource as DesignSource
 from .estimation.survey import Survey as Survey
+from .estimation.windows import moving as moving
+from .estimation.windows import plot_moving as plot_moving
 from .frames.frame import Frame as Frame
 from .frames.frame import FrameSource as FrameSource
 from .masters.definitions import GridMasterSample as GridMasterSample

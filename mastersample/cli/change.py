@@ -8,6 +8,7 @@ import mastersample as ms
 from mastersample.cli.surveys import (
     Destination,
     by_option,
+    class_options,
     ratio_options,
     statistic_option,
     survey_options,
@@ -25,6 +26,7 @@ from mastersample.estimation.reports.about import result_sheets
 @by_option
 @statistic_option(OVER_TIME, "Default: the mean, or the proportions of categories.")
 @ratio_options
+@class_options
 @click.option(
     "--revisits",
     type=click.Choice(REVISITS, case_sensitive=False),
@@ -47,9 +49,8 @@ def command(
     files, variables = arguments[:count], arguments[count:]
     if not variables:
         raise click.UsageError("Give two tables and a column, or one table, a column and --years.")
-    choices = {
-        name: flags.pop(name) for name in ("by", "statistic", "denominator", "of", "revisits")
-    }
+    names = ("by", "statistic", "denominator", "of", "revisits", "breaks", "labels", "breaks_by")
+    choices = {name: flags.pop(name) for name in names}
     to = Destination(flags, files)
     surveys = pair_of(files[0], files[-1], to.options, year, years)
     to.finish(result_sheets({"change": ms.change(*surveys, variables, **choices)}))

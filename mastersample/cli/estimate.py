@@ -1,7 +1,6 @@
 """``mastersample estimate``."""
 
 import re
-from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -13,21 +12,22 @@ from mastersample.cli.surveys import (
     FILE,
     Destination,
     by_option,
+    class_options,
     plot_option,
     ratio_options,
     several_surveys_options,
     statistic_option,
     table_options,
+    tables_and_columns,
 )
 from mastersample.errors import EstimateError, prefixed
 from mastersample.estimation.combining.combine import OF_THE_WHOLE
+from mastersample.estimation.keywords import CLASS_KEYWORDS
 from mastersample.estimation.observations.levels import stack
 from mastersample.estimation.options import OF_CATEGORIES, STATISTICS
 from mastersample.estimation.reports.about import ABOUT, result_sheets, stamp
 from mastersample.estimation.results.occasions import records_for
 from mastersample.output.estimate_tables import write_tables
-
-_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".gpkg", ".geojson", ".parquet", ".shp", ".zip")
 
 
 def _pictures(plot: Path | None, variables: tuple[str, ...]) -> dict[str, Path]:
@@ -38,12 +38,6 @@ def _pictures(plot: Path | None, variables: tuple[str, ...]) -> dict[str, Path]:
         return {variables[0]: plot}
     ends = {name: re.sub(r"\W+", "-", name).strip("-") for name in variables}
     return {name: plot.parent / f"{plot.stem}-{end}{plot.suffix}" for name, end in ends.items()}
-
-
-def _is_table(argument: str) -> bool:
-    """Whether an argument names a file of results, and not a column."""
-    suffix = Path(argument).suffix.lower()
-    return suffix in _TABLES or (suffix != "" and Path(argument).is_file())
 
 
 def _designs(tables: list[str], given: tuple[Path, ...]) -> list[Path | None]:
@@ -88,6 +82,7 @@ def _cdf_tests(survey: "ms.Survey", variables: tuple[str, ...], by: Any, classes
     multiple=True,
 )
 @ratio_options
+@class_options
 @click.option("--at", type=Value(), metavar="VALUE,...", help="Where to give the CDF.")
 @click.option("--percents", type=Value(), metavar="PERCENT,...", help="Which percentiles to give.")
 @click.option("--cdf-test", is_flag=True, help="Instead, test whether the groups' CDFs differ.")
@@ -98,7 +93,8 @@ def _cdf_tests(survey: "ms.Survey", variables: tuple[str, ...], by: Any, classes
 @table_options
 @click.option("--sites", type=FILE, help="A .csv or .xlsx copy of RESULTS with the final weights.")
 @plot_option("each variable's CDF or categories")
-@click.option("--report", type=FILE, help="An HTML page: map, design, weights and estimates.")
+@click.option("--report", type=FILE, help="A report: an HTML page, or its tables as .xlsx.")
+@click.option("--previous", metavar="FILE", help="For the report: the last cycle's results.")
 @click.option("--title", default="Survey estimates", help="The report's title.")
 @several_surveys_options
 def command(
@@ -117,9 +113,10 @@ def command(
     plot: Path | None,
     report: Path | None,
     title: str,
+    previous: str | None,
     **flags: Any,
 ) -> None:
-    """Estimate VARIABLES, which are columns of RESULTS. With none, the population's extent.
+    """Estimate VARIABLES, which are columns of RESULTS. With none, --indicators or the extent.
 
     RESULTS is the whole site table, with each evaluated site's status and measurements filled in.
     Several tables, each with its design file, are combined as one survey.
@@ -129,17 +126,24 @@ def command(
     mastersample estimate lakes.xlsx BMMI --weight WGT --x X --y Y -s mean -s total
     mastersample estimate all.csv park.csv cover --design all.design.json --design park.design.json
     """
-    tables = [results, *takewhile(_is_table, variables)]
-    variables, designs = variables[len(tables) - 1 :], _designs(tables, flags.pop("design"))
+    tables, variables = tables_and_columns([results, *variables])
+    designs = _designs(tables, flags.pop("design"))
+    classes_of = {each.name: flags.pop(each.name) for each in CLASS_KEYWORDS}
+    if previous and not report:
+        raise EstimateError("`previous` is for the `report`. Give that too.", field="report")
     if not variables and (cdf_test or plot):
         raise EstimateError("Name a column to plot or test, after the table's file.")
     pictures = _pictures(plot, variables)
     to = Destination(
-        flags, [*tables, *designs], tables=[sites], pictures=[*pictures.values()], pages=[report]
+        flags,
+        [*tables, *designs, previous],
+        tables=[sites],
+        pictures=[*pictures.values()],
+        pages=[report],
     )
     survey = _survey(tables, designs, to.options)
     choices = {"statistics": statistic or None, "at": at, "percents": percents}
-    choices |= {"denominator": denominator, "of": of}
+    choices |= {"denominator": denominator, "of": of} | classes_of
     sheets = (
         result_sheets({"cdf test": _cdf_tests(survey, variables, by, classes)}) if cdf_test else {}
     )
@@ -155,9 +159,11 @@ def command(
     # Categories that are coded as numbers are known by the statistics asked of them.
     kind = "proportions" if statistic and {*statistic} <= {*OF_CATEGORIES} else None
     for name, path in pictures.items():
-        survey.plot(name, by, path, kind=kind, of=of, overwrite=to.overwrite)
+        survey.plot(name, by, path, kind=kind, of=of, overwrite=to.overwrite, **classes_of)
     if report is not None:
-        survey.report(variables, by, report, title=title, overwrite=to.overwrite, **choices)
+        survey.report(
+            variables, by, report, title=title, previous=previous, overwrite=to.overwrite, **choices
+        )
     if sites is not None:
         write_tables({"sites": survey.sites}, sites, overwrite=to.overwrite)
     to.finish(sheets)

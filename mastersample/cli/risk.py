@@ -43,7 +43,7 @@ def _levels(role: str) -> Callable[[F], F]:
 def command(results: str, response: str, stressors: tuple[str, ...], **flags: Any) -> None:
     """Estimate how much likelier a poor RESPONSE is where each of the STRESSORS is poor.
 
-    They are columns of categories in RESULTS.
+    They are columns of categories in RESULTS. Put commas between several responses.
 
     \b
     mastersample risk results.csv condition browse --response-levels poor --stressor-levels heavy
@@ -52,4 +52,6 @@ def command(results: str, response: str, stressors: tuple[str, ...], **flags: An
     choices = {name: flags.pop(name) or None for name in names}
     to = Destination(flags, [results])
     survey = ms.Survey(results, **to.options)
-    to.finish(result_sheets({"risk": survey.risk([response], stressors, **choices)}))
+    is_column = survey.fieldwork.has_values(response)
+    responses = [response] if is_column else response.split(",")
+    to.finish(result_sheets({"risk": survey.risk(responses, stressors, **choices)}))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,7 @@ from mastersample.cli.options import (
 )
 from mastersample.cli.terminal import say, say_table
 from mastersample.errors import OutputError
+from mastersample.estimation.keywords import CLASS_KEYWORDS, INDICATORS_HELP
 from mastersample.estimation.options import Column, SurveyOptions
 from mastersample.estimation.tables.field_table import as_list
 from mastersample.output.atomic import check_target
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FILE = click.Path(path_type=Path)
+_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".gpkg", ".geojson", ".parquet", ".shp", ".zip")
 
 
 class _Column(click.ParamType):  # type: ignore[type-arg]
@@ -94,6 +97,7 @@ _option_flags = [
         help="A table with a row for each tree, species or analyte. Give one for each table.",
     ),
     covariates_option,
+    click.option("--indicators", metavar="FILE", help=INDICATORS_HELP),
     *(_flag(name, field) for name, field in SurveyOptions.model_fields.items()),
 ]
 survey_options = stacked(
@@ -116,11 +120,23 @@ by_option = click.option(
     metavar="COLUMN",
     multiple=True,
     callback=lambda _, __, names: names[0] if len(names) == 1 else list(names) or None,
-    help="A column of subpopulations. Repeat it to cross them.",
+    help="A column of subpopulations. Repeat it for more, crossed or --side-by-side.",
 )
 ratio_options = stacked(
     click.option("--denominator", metavar="COLUMN", help="The column to divide by, for a ratio."),
     click.option("--of", metavar="COLUMN", help="The measurement that proportions are shares of."),
+)
+_CLASS_HELP = {each.name: each.description for each in CLASS_KEYWORDS}
+class_options = stacked(
+    click.option(
+        "--breaks", type=Value(), metavar="N,...|GROUP=N;N,...", help=_CLASS_HELP["breaks"]
+    ),
+    click.option("--labels", metavar="NAME,...", help=_CLASS_HELP["labels"]),
+    click.option("--breaks-by", metavar="COLUMN", help=_CLASS_HELP["breaks_by"]),
+)
+year_options = stacked(
+    click.option("--year", metavar="COLUMN", help="The column of years. Default: year."),
+    click.option("--years", type=Value(), metavar="YEAR,...", help="Instead, each table's year."),
 )
 table_options = stacked(
     click.option(
@@ -132,6 +148,25 @@ table_options = stacked(
     ),
     overwrite_option,
 )
+
+
+def _is_table(argument: str) -> bool:
+    suffix = Path(argument).suffix.lower()
+    return suffix in _TABLES or (suffix != "" and Path(argument).is_file())
+
+
+def tables_and_columns(arguments: Sequence[str]) -> tuple[list[str], tuple[str, ...]]:
+    """Arguments that name one file of results or more, and then columns."""
+    tables = [arguments[0], *takewhile(_is_table, arguments[1:])]
+    return tables, tuple(arguments[len(tables) :])
+
+
+def yearly_arguments(arguments: Sequence[str]) -> tuple[list[str], str | list[str]]:
+    """The same, of which the last is a column whatever it looks like."""
+    if len(arguments) < 2:
+        raise click.UsageError("Give a table of results, and then a column of it.")
+    tables, columns = tables_and_columns(arguments[:-1])
+    return tables, [*columns, arguments[-1]] if columns else arguments[-1]
 
 
 def plot_option(subject: str) -> Callable[[F], F]:
@@ -175,7 +210,10 @@ class Destination:
         places = {path.expanduser().resolve() for path in self.files}
         if len(places) < len(self.files):
             raise OutputError("Two outputs have the same name. Give each its own.")
-        for path in filter(None, [*inputs, flags.get("design"), *as_list(flags.get("records"))]):
+        for path in filter(
+            None,
+            [*inputs, *map(flags.get, ("design", "indicators")), *as_list(flags.get("records"))],
+        ):
             if Path(path).expanduser().resolve() in places:
                 raise OutputError(f"{path} is an input, and would be lost. Choose another name.")
         for path in self.files:
@@ -183,7 +221,8 @@ class Destination:
         for path in filter(None, tables):
             check_table(path, overwrite=self.overwrite)
         for path in filter(None, pages):
-            check_page(path, overwrite=self.overwrite)
+            check = check_table if path.suffix.lower() == ".xlsx" else check_page
+            check(path, overwrite=self.overwrite)
         for path in filter(None, pictures):
             from mastersample.output.plots.figures import check_picture
 

@@ -1,5 +1,6 @@
 """A site table together with its survey design."""
 
+from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
@@ -12,6 +13,7 @@ from mastersample.errors import EstimateError, collected_warnings, listing, warn
 from mastersample.estimation.design.building import survey_design
 from mastersample.estimation.design.checks import check_design
 from mastersample.estimation.design.survey_design import SurveyDesign
+from mastersample.estimation.indicators import Indicator
 from mastersample.estimation.results.checks import check_rows
 from mastersample.estimation.results.dataset import Dataset
 from mastersample.estimation.results.joining import with_all_sites
@@ -20,7 +22,7 @@ from mastersample.estimation.sources.reading import read_source
 from mastersample.estimation.sources.records import Records
 from mastersample.estimation.sources.source import Source
 from mastersample.estimation.sources.weight_units import in_unit
-from mastersample.estimation.tables.field_table import FieldTable
+from mastersample.estimation.tables.field_table import FieldTable, as_list
 from mastersample.readers.statuses import NOT_EVALUATED, NOT_SURVEYED, SURVEYED
 from mastersample.sampling.rules.uses import NEAR
 from mastersample.sampling.sample import Sample
@@ -98,6 +100,52 @@ class Fieldwork:
         else:
             visited = np.where(has_value, visited, records.visited)
         return replace(self, design=survey_design(self.source, status, visited))
+
+    def with_indicators(self, indicators: Iterable[Indicator]) -> Self:
+        """The same survey, with more said of some columns."""
+        values = replace(self.values, indicators=(*self.values.indicators, *indicators))
+        return replace(self, values=values)
+
+    def _has(self, name: str) -> bool:
+        tables = self.results, self.values.dataset.records
+        return any(table is not None and table.find(name) is not None for table in tables)
+
+    def has_values(self, variable: Any) -> bool:
+        """Whether any surveyed site has a value of a variable, or of its level of `each`."""
+        if not self._has(variable):
+            return False
+        table, rows, _, are_records = self.values.cells(variable)
+        is_zero = are_records and self.source.options.absent == "zero"
+        is_filled = bool((table.labels(variable, "variable").codes[rows] >= 0).any())
+        return is_filled or (is_zero and self.values.level is not None)
+
+    def check_indicators(self) -> None:
+        """Warn of indicators that name no column, whose breaks and ranges would go unused."""
+        if lacking := [i.variable for i in self.values.indicators if not self._has(i.variable)]:
+            warn(
+                f"The results have no column {listing(lacking)}, which `indicators` names. If it "
+                "is one of theirs, spell it as they do."
+            )
+
+    def asked_for(self, variables: Any) -> list[Any]:
+        """Some variables or, if none is named, those of the indicators."""
+        listed = (each.variable for each in self.values.indicators if self._has(each.variable))
+        return list(dict.fromkeys(as_list(variables) or listed))
+
+    def with_classes(
+        self, variables: list[Any], breaks: Any = None, labels: Any = None, breaks_by: Any = None
+    ) -> Self:
+        """The same survey, in which some variables have these classes, if any are given."""
+        if breaks is None and labels is None and breaks_by is None:
+            return self
+        indicators = []
+        for name in variables:
+            own = self.values.indicator(name)
+            said = {"variable": str(name)} if own is None else own.model_dump()
+            if breaks is not None or breaks_by is not None:
+                said |= {"breaks": breaks, "breaks_by": breaks_by}
+            indicators.append(Indicator(**said | {"labels": labels}))
+        return self.with_indicators(indicators)
 
     def by_status(self) -> Self:
         """The same sites, for estimates of the status itself, which every evaluated site has."""

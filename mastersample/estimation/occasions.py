@@ -6,33 +6,38 @@ from typing import Any
 
 import pandas as pd
 
-from mastersample.core.names import as_number, label
+from mastersample.core.names import label
 from mastersample.core.progress import tracked
 from mastersample.errors import EstimateError, listing, noted, prefixed, warn
-from mastersample.estimation.analyses.change import changes
+from mastersample.estimation.analyses.change import changes, comparable
 from mastersample.estimation.analyses.occasions import Question
 from mastersample.estimation.analyses.trend import FEWEST_YEARS, Trend, fit_trend
 from mastersample.estimation.fieldwork import Fieldwork
+from mastersample.estimation.indicators import Indicator
+from mastersample.estimation.keywords import CLASS_KEYWORDS, SURVEY_KEYWORDS, By, DesignSource
 from mastersample.estimation.observations.levels import stack
 from mastersample.estimation.options import REVISITS, TREND_METHODS, SurveyOptions
-from mastersample.estimation.reports.about import about_occasions, stamp, years_of
+from mastersample.estimation.reports.about import about_occasions, check_order, stamp
 from mastersample.estimation.results.dataset import Dataset
 from mastersample.estimation.results.filtering import matching
 from mastersample.estimation.results.gathering import gather
 from mastersample.estimation.results.occasions import of_year, records_for, yearly_datasets
-from mastersample.estimation.survey import SURVEY_KEYWORDS, By, DesignSource, Survey, as_sample
+from mastersample.estimation.survey import Survey, as_sample
 from mastersample.estimation.tables.field_table import as_list
+from mastersample.estimation.tables.indicators import read_indicators
 from mastersample.interface.keywords import Option, takes
 from mastersample.readers.tables import TableSource
 from mastersample.sampling.sample import Sample
 
 
-def yearly_surveys(datasets: dict[float, Dataset], sample: Sample | None) -> dict[float, Fieldwork]:
+def yearly_surveys(
+    datasets: dict[float, Dataset], sample: Sample | None, indicators: Sequence[Indicator] = ()
+) -> dict[float, Fieldwork]:
     """A survey for each year. Weights are adjusted by year."""
     works = {}
     for value in tracked("Weighting each year", list(datasets)):
         with prefixed(prefix := f"In {value:g}: "):
-            works[value] = Fieldwork.of(datasets[value], sample, prefix)
+            works[value] = Fieldwork.of(datasets[value], sample, prefix).with_indicators(indicators)
     return works
 
 
@@ -71,35 +76,29 @@ def pair_of(
     return surveys[0], surveys[1]
 
 
-def _named(tables: list[pd.DataFrame], variable: Any) -> pd.DataFrame:
+def named(tables: list[pd.DataFrame], variable: Any) -> pd.DataFrame:
     """Each variable's result as one table, which names them if they were given as a list."""
     if not isinstance(variable, str):
         tables = [t.assign(variable=str(n)) for t, n in zip(tables, as_list(variable), strict=True)]
     return stack(tables, ["variable"])
 
 
-def _asked(statistic: str | None, denominator: str | None, of: str | None) -> dict[str, str]:
+def asked(statistic: str | None, denominator: str | None, of: str | None) -> dict[str, str]:
     given = {"statistic": statistic, "denominator": denominator, "shares of": of}
     return {name: text for name, text in given.items() if text is not None}
 
 
-def _check_order(first: Fieldwork, second: Fieldwork) -> None:
-    before, after = (
-        [as_number(year) or 0.0 for year in years_of(work)] for work in (first, second)
-    )
-    if before and after and max(after) < min(before):
-        warn(
-            f"The second survey is of {max(after):g}, and the first of {min(before):g}, so the "
-            "change runs backwards in time. Check the years, and give the earlier survey first."
-        )
-
-
-def _check_some(variable: Any) -> None:
+def check_some(variable: Any) -> None:
     if not as_list(variable):
         raise EstimateError("Name at least one column to estimate.", field="variable")
 
 
-@takes(*SURVEY_KEYWORDS, error=EstimateError)
+def popped_classes(options: dict[str, Any]) -> list[Any]:
+    """Take `breaks`, `labels` and `breaks_by` out of some options."""
+    return [options.pop(each.name, None) for each in CLASS_KEYWORDS]
+
+
+@takes(*CLASS_KEYWORDS, *SURVEY_KEYWORDS, error=EstimateError)
 def change(
     first: Survey | TableSource,
     second: Survey | TableSource,
@@ -159,30 +158,27 @@ def change(
         raise EstimateError(
             f"`revisits` cannot be {revisits!r}. Use one of: {listing(REVISITS)}.", field="revisits"
         )
-    _check_some(variable)
+    check_some(variable)
     notes: list[str] = []
+    classes = popped_classes(options)
     with noted(notes):
         surveys = dict(zip(("first", "second"), pair_of(first, second, options), strict=True))
     works = [replace(s.fieldwork, prefix=f"In the {word} survey: ") for word, s in surveys.items()]
     notes += [work.prefix + text for work in works for text in work.warnings]
-    if works[0].design.conventions.kind != works[1].design.conventions.kind:
-        raise EstimateError(
-            "Give the two surveys the same `variance`, `debias`, `domains` and `compat`.",
-            field="variance",
-        )
+    works = [work.with_classes(as_list(variable), *classes) for work in comparable(works)]
     level, tables = surveys["first"].level(confidence), []
     with noted(notes):
-        _check_order(*works)
+        check_order(*works)
         for name in as_list(variable):
             question = Question.asked(works[0], name, statistic, denominator, of)
             tables.append(changes(works, question, by, revisits, level))
-    table = _named(tables, variable)
+    table = named(tables, variable)
     facts = about_occasions(dict(zip(surveys, works, strict=True)))
-    stamp(table, facts | _asked(statistic, denominator, of) | {"revisits": revisits}, level, notes)
+    stamp(table, facts | asked(statistic, denominator, of) | {"revisits": revisits}, level, notes)
     return table
 
 
-@takes(*SURVEY_KEYWORDS, error=EstimateError)
+@takes(*CLASS_KEYWORDS, *SURVEY_KEYWORDS, error=EstimateError)
 def trend(
     table: TableSource | Sequence[TableSource],
     variable: str | Sequence[str],
@@ -239,12 +235,14 @@ def trend(
         raise EstimateError(
             f"`method` cannot be {method!r}. Use one of: {listing(TREND_METHODS)}.", field="method"
         )
-    _check_some(variable)
+    check_some(variable)
     sample = as_sample(design, options.pop("covariates", None), options.get("covariate_classes"))
+    classes, indicators = popped_classes(options), options.pop("indicators", None)
     settings, notes = SurveyOptions(**options), list[str]()
     with noted(notes):
         datasets = yearly_datasets(table, records, year, years, as_list(variable), settings, sample)
-        works = yearly_surveys(datasets, sample)
+        works = yearly_surveys(datasets, sample, read_indicators(indicators))
+        works = {at: work.with_classes(as_list(variable), *classes) for at, work in works.items()}
         questions = [
             Question.asked(w, n, statistic, denominator, of)
             for n in as_list(variable)
@@ -253,10 +251,10 @@ def trend(
         found = [_trend_tables(works, each, by, method) for each in questions]
     if not found:
         raise _too_few_years(listing(as_list(variable)), 0)
-    slopes, yearly, fitted = (_named(list(tables), variable) for tables in zip(*found, strict=True))
+    slopes, yearly, fitted = (named(list(tables), variable) for tables in zip(*found, strict=True))
     facts = about_occasions({label(value): work for value, work in works.items()})
     facts |= {"years": ", ".join(map(label, works)), "method": TREND_METHODS[method]}
-    stamp(slopes, facts | _asked(statistic, denominator, of), settings.confidence, notes)
+    stamp(slopes, facts | asked(statistic, denominator, of), settings.confidence, notes)
     names = [str(each.variable) + f" / {denominator}" * bool(denominator) for each in questions]
     kinds = dict.fromkeys(each.statistic for each in questions)
     return Trend(
@@ -275,14 +273,7 @@ def _too_few_years(variable: Any, count: int) -> EstimateError:
 def years_with_values(works: dict[float, Fieldwork], variable: Any) -> dict[float, Fieldwork]:
     """The years in which a variable, or its level of `each`, has a value. Others are warned of."""
 
-    def has_values(work: Fieldwork) -> bool:
-        table, rows, _, are_records = work.values.cells(variable)
-        is_zero = (
-            are_records and work.source.options.absent == "zero" and work.values.level is not None
-        )
-        return is_zero or bool((table.labels(variable, "variable").codes[rows] >= 0).any())
-
-    kept = {year: work for year, work in works.items() if has_values(work)}
+    kept = {year: work for year, work in works.items() if work.has_values(variable)}
     if len(kept) < len(works):
         warn(
             f"{variable} has no values in {listing(label(y) for y in works if y not in kept)}, "

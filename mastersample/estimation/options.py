@@ -220,6 +220,9 @@ class SurveyOptions(Model):
     compat: Annotated[Literal["spsurvey"] | None, AnyCase] = _option(
         "Use the published estimators, weights and limits, to reproduce past reports."
     )
+    side_by_side: bool = _option(
+        "Give the groups of each column of `by` in turn. By default the columns are crossed.", False
+    )
     confidence: Annotated[float, BeforeValidator(confidence_level)] = _option(
         "The confidence level of limits. Default: 0.95.", 0.95
     )

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, wraps
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
-from typing_extensions import TypeAliasType
 
-from mastersample.core.arrays import Floats
-from mastersample.errors import EstimateError, listing, noted
+from mastersample.errors import EstimateError, listing, noted, prefixed
+from mastersample.estimation.analyses.accuracy import (
+    MATRIX_VALUES,
+    accuracies,
+    classified,
+    error_matrix,
+)
 from mastersample.estimation.analyses.cdf_tests import cdf_tests
 from mastersample.estimation.analyses.percentiles import PERCENTS
 from mastersample.estimation.analyses.risk import risk_table
@@ -25,26 +29,38 @@ from mastersample.estimation.analyses.tidy import (
     tidy_table,
 )
 from mastersample.estimation.fieldwork import Fieldwork
-from mastersample.estimation.observations.levels import analysed, as_series
+from mastersample.estimation.indicators import Breaks
+from mastersample.estimation.keywords import (
+    CHOICES,
+    CLASS_KEYWORDS,
+    SURVEY_KEYWORDS,
+    By,
+    DesignSource,
+    Levels,
+    Numbers,
+)
+from mastersample.estimation.observations.levels import analysed
 from mastersample.estimation.observations.tally import count_table
 from mastersample.estimation.observations.variables import is_measurement, numeric
 from mastersample.estimation.options import (
-    STATISTICS,
     SurveyOptions,
     check_partners,
     confidence_level,
 )
 from mastersample.estimation.reports.about import about, result_sheets, stamp
+from mastersample.estimation.reports.contents import Contents, contents
+from mastersample.estimation.reports.figures import draw_estimates
 from mastersample.estimation.reports.report import report
 from mastersample.estimation.reports.summary import summary_table, tallies
 from mastersample.estimation.results.dataset import Dataset
 from mastersample.estimation.results.filtering import matching
 from mastersample.estimation.results.gathering import gather
+from mastersample.estimation.tables.indicators import read_indicators
 from mastersample.interface import display
-from mastersample.interface.keywords import F, Keyword, Option, described, keywords_of, takes
+from mastersample.interface.keywords import F, Keyword, Option, described, takes
 from mastersample.output import plots
 from mastersample.output.atomic import StrPath, whole_file
-from mastersample.output.estimate_tables import write_tables
+from mastersample.output.estimate_tables import check_table, write_tables
 from mastersample.output.html_page import check_page
 from mastersample.readers.statuses import STATUSES, SURVEYED
 from mastersample.readers.tables import TableSource
@@ -54,46 +70,6 @@ from mastersample.sampling.sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-#: A column, or several whose combinations are the groups.
-By = TypeAliasType("By", str | Sequence[str] | None)
-#: A sample as itself, or as its design file or that file's parsed JSON.
-DesignSource = TypeAliasType("DesignSource", Sample | str | os.PathLike[str] | Mapping[str, Any])
-#: One number or several.
-Numbers = TypeAliasType("Numbers", float | Sequence[float] | Floats)
-#: A variable's poor level, or its poor and its good levels, each of which may be a list.
-Levels = TypeAliasType("Levels", str | float | Sequence[Any])
-
-SURVEY_KEYWORDS = [
-    Keyword(
-        "design",
-        DesignSource | None,
-        "The sample or its design file. It tells how an older table was drawn, and has the frame.",
-    ),
-    Keyword(
-        "records",
-        TableSource | None,
-        "A table with a row for each tree, species or analyte, and the id of its site. Or the name "
-        "of such a sheet in the table's own file.",
-    ),
-    Keyword(
-        "covariates", CovariateSource | None, "Rasters to calibrate to, in place of the design's."
-    ),
-    *keywords_of(SurveyOptions),
-]
-_CHOICES = [
-    Keyword(
-        "statistics",
-        str | Sequence[str] | None,
-        f"Of {listing(STATISTICS)}. By default, the mean and percentiles of a measurement, and "
-        "the proportions of categories or of 0 and 1.",
-    ),
-    Keyword("at", Numbers | None, "The values at which to estimate a CDF."),
-    Keyword("percents", Numbers | None, "The percentiles to estimate, from 0 to 100."),
-    Keyword("denominator", str | None, "The column to divide by, for a ratio of totals."),
-    Keyword("of", str | None, "For proportions: the measurement that they are shares of."),
-    Keyword("confidence", float | None, "The level of the limits. Default: the survey's."),
-]
 
 
 def _estimating(*keywords: Keyword) -> Callable[[F], F]:
@@ -162,7 +138,7 @@ class Survey:
     >>> survey = ms.Survey(ms.examples.results())
     >>> survey.mean("cover").round(1)
       group   n  estimate  std_error  lower  upper
-    0   All  60      53.9        1.2   51.5   56.2
+    0   All  60      53.9        1.1   51.5   56.1
     """
 
     __doc__ = described(__doc__, SURVEY_KEYWORDS)
@@ -175,6 +151,7 @@ class Survey:
         design: DesignSource | None = None,
         records: TableSource | None = None,
         covariates: CovariateSource | None = None,
+        indicators: TableSource | None = None,
         **options: Option,
     ) -> None:
         self.options = SurveyOptions(**options)
@@ -186,7 +163,8 @@ class Survey:
                 dataset = matching(
                     gather(table, records, self.options, self.design), self.options.where
                 )
-            work = Fieldwork.of(dataset, self.design)
+            work = Fieldwork.of(dataset, self.design).with_indicators(read_indicators(indicators))
+            work.check_indicators()
         self.fieldwork = replace(work, warnings=tuple(notes), notes=notes)
 
     @cached_property
@@ -194,11 +172,16 @@ class Survey:
         return about(self.fieldwork)
 
     def _statistic(
-        self, variable: str, name: str, by: By, confidence: float | None, **choices: Any
+        self,
+        variable: str,
+        name: str,
+        by: By,
+        confidence: float | None,
+        classes: tuple[Any, ...] = (),
+        **choices: Any,
     ) -> pd.DataFrame:
-        return statistics_of(
-            self.fieldwork, variable, [name], Choices(by, self.level(confidence), **choices)
-        )
+        work = self.fieldwork.with_classes([variable], *classes)
+        return statistics_of(work, variable, [name], Choices(by, self.level(confidence), **choices))
 
     def __len__(self) -> int:
         return len(self.fieldwork)
@@ -290,13 +273,16 @@ class Survey:
         check_partners(["ratio"], denominator, None)
         return self._statistic(variable, "ratio", by, confidence, denominator=denominator)
 
-    @_estimating()
+    @_estimating(*CLASS_KEYWORDS)
     def proportions(
         self,
         variable: str,
         by: By = None,
         *,
         of: str | None = None,
+        breaks: Breaks | None = None,
+        labels: Sequence[str] | None = None,
+        breaks_by: str | None = None,
         confidence: float | None = None,
     ) -> pd.DataFrame:
         """The share of the population in each ``category``. ``n`` counts the category's sites.
@@ -314,16 +300,24 @@ class Survey:
         0   All     good  37      0.62       0.05   0.51   0.71
         1   All     poor  23      0.38       0.05   0.29   0.49
         """
-        return self._statistic(variable, "proportions", by, confidence, of=of)
+        classes = breaks, labels, breaks_by
+        return self._statistic(variable, "proportions", by, confidence, classes, of=of)
 
-    @_estimating()
+    @_estimating(*CLASS_KEYWORDS)
     def extent(
-        self, variable: str | None = None, by: By = None, *, confidence: float | None = None
+        self,
+        variable: str | None = None,
+        by: By = None,
+        *,
+        breaks: Breaks | None = None,
+        labels: Sequence[str] | None = None,
+        breaks_by: str | None = None,
+        confidence: float | None = None,
     ) -> pd.DataFrame:
         """The population's count, length or area: in all, or in each category of a variable."""
         if variable is None:
             return population_extent(self.fieldwork, Choices(by, self.level(confidence)))
-        return self._statistic(variable, "extent", by, confidence)
+        return self._statistic(variable, "extent", by, confidence, (breaks, labels, breaks_by))
 
     @_estimating()
     def cdf(
@@ -422,14 +416,65 @@ class Survey:
         >>> risks = survey.risk("condition", "browse", **levels)
         >>> risks[["measure", "estimate", "lower", "upper"]].round(2)
                 measure  estimate  lower  upper
-        0      relative      1.98   1.07   3.65
+        0      relative      1.98   1.08   3.61
         1  attributable      0.24  -0.04   0.44
         2    difference      0.29   0.01   0.52
         """
         choices = (response_levels, stressor_levels), by, measure, self.level(confidence)
         return risk_table(self.fieldwork, response, stressor, *choices)
 
-    @_estimating(*_CHOICES)
+    @_estimating()
+    def accuracy(
+        self, mapped: str, reference: str, by: By = None, *, confidence: float | None = None
+    ) -> pd.DataFrame:
+        """How well a map's classes agree with the true ones, and each class's true extent.
+
+        Parameters
+        ----------
+        mapped, reference : str
+            The columns of each site's class on the map, and of the one found there. The strata
+            need not be the map's classes.
+
+        Returns
+        -------
+        DataFrame
+            The usual columns, with ``category`` and ``statistic``. That is ``overall``; ``users``,
+            the share of a mapped class that is right; ``producers``, the share of a true class
+            that the map found; or ``extent``.
+
+        See Also
+        --------
+        error_matrix
+        """
+        level = self.level(confidence)
+        return analysed(
+            [self.fieldwork],
+            [mapped, reference],
+            lambda works: [accuracies(classified(works[0], mapped, reference), by, level)],
+            totals=True,
+        )[0]
+
+    @_estimating()
+    def error_matrix(self, mapped: str, reference: str, *, values: str = "share") -> pd.DataFrame:
+        """The population by its class on a map (rows) and its true class (columns).
+
+        Parameters
+        ----------
+        values : {"share", "extent", "count"}
+            Shares of the whole, which add up to 1; extents; or the numbers of sites.
+        """
+        if values not in MATRIX_VALUES:
+            raise EstimateError(
+                f"`values` cannot be {values!r}. Use one of: {listing(MATRIX_VALUES)}.",
+                field="values",
+            )
+        return analysed(
+            [self.fieldwork],
+            [mapped, reference],
+            lambda works: [error_matrix(classified(works[0], mapped, reference), values)],
+        )[0]
+
+    @_estimating(*CHOICES)
     def estimates(
         self,
         variables: str | Sequence[str] = (),
@@ -440,9 +485,14 @@ class Survey:
         percents: Numbers | None = None,
         denominator: str | None = None,
         of: str | None = None,
+        breaks: Breaks | None = None,
+        labels: Sequence[str] | None = None,
+        breaks_by: str | None = None,
         confidence: float | None = None,
     ) -> pd.DataFrame:
-        """Several statistics of several variables, as one tidy table. With none, the extent.
+        """Several statistics of several variables, as one tidy table.
+
+        With no variables, it is of all the survey's ``indicators``, or else of the extent.
 
         Returns
         -------
@@ -451,9 +501,11 @@ class Survey:
             CDF) and ``percent`` where a statistic has them.
         """
         choices = Choices(by, self.level(confidence), at, percents, None, denominator, of)
-        return tidy_table(self.fieldwork, variables, statistics, choices)
+        names = self.fieldwork.asked_for(variables)
+        work = self.fieldwork.with_classes(names, breaks, labels, breaks_by)
+        return tidy_table(work, names, statistics, choices)
 
-    @_estimating(*_CHOICES)
+    @_estimating(*CHOICES)
     def tables(
         self, variables: str | Sequence[str] = (), by: By = None, **choices: Option
     ) -> dict[str, pd.DataFrame]:
@@ -461,7 +513,7 @@ class Survey:
         table = self.estimates(variables, by, **choices)
         return result_sheets({"estimates": table, "weights": self.summary([])})
 
-    @_estimating(*_CHOICES)
+    @_estimating(*CHOICES)
     def write(
         self,
         path: StrPath,
@@ -482,49 +534,78 @@ class Survey:
         *,
         kind: str | None = None,
         of: str | None = None,
+        breaks: Breaks | None = None,
+        labels: Sequence[str] | None = None,
+        breaks_by: str | None = None,
         ax: Axes | None = None,
         overwrite: bool = False,
     ) -> Axes:
         """Plot a measurement's CDF, or the shares of categories, with confidence limits.
 
-        ``kind`` is "cdf" or "proportions", if the column's values would mislead, and ``of`` is as
-        in `proportions`. With a path, the plot is saved.
+        ``kind`` is "cdf" or "proportions", if the column's values would mislead, and ``of`` and
+        the classes are as in `proportions`. With a path, the plot is saved.
         """
+        classes: dict[str, Any] = {"breaks": breaks, "labels": labels, "breaks_by": breaks_by}
+        work = self.fieldwork.with_classes([variable], **classes)
         if kind is None:
-            kind = (
-                "cdf" if of is None and is_measurement(self.fieldwork, variable) else "proportions"
-            )
+            is_plain = of is None and work.values.classing(variable) is None
+            kind = "cdf" if is_plain and is_measurement(work, variable) else "proportions"
         if kind not in ("cdf", "proportions"):
             raise EstimateError(f"`kind` cannot be {kind!r}. Use cdf or proportions.", field="kind")
-        table = self.cdf(variable, by) if kind == "cdf" else self.proportions(variable, by, of=of)
+        if kind == "cdf":
+            table = self.cdf(variable, by)
+        else:
+            table = self.proportions(variable, by, of=of, **classes).assign(of=of)
         with plots.picture(path, ax, overwrite=overwrite, size=(7.5, 4.5)) as axes:
-            if kind == "cdf":
-                plots.draw_cdf(axes, as_series(table), variable, self.level())
-            else:
-                plots.draw_categories(axes, as_series(table), variable, self.level(), of)
+            draw_estimates(axes, work, variable, table, self.level())
         return axes
 
-    @_estimating(*_CHOICES)
+    def _earlier(self, previous: Survey | TableSource | None) -> Fieldwork | None:
+        """The last cycle's survey. A table is read as this survey's was, but for any filter."""
+        if previous is not None and not isinstance(previous, Survey):
+            options = self.options.model_dump(exclude_unset=True, exclude={"where", "sheet"})
+            with prefixed("In the previous survey: "):
+                previous = Survey(previous, design=self.design, **options)
+        return None if previous is None else previous.fieldwork
+
+    def _contents(self, variables: Any, by: By, previous: Any, choices: dict[str, Any]) -> Contents:
+        names = self.fieldwork.asked_for(variables)
+        classes = [choices.get(each.name) for each in CLASS_KEYWORDS]
+        work = self.fieldwork.with_classes(names, *classes)
+        table, level = self.estimates(names, by, **choices), self.level(choices.get("confidence"))
+        return contents(work, table, by, level, self._earlier(previous))
+
+    @_estimating(*CHOICES)
     def report(
         self,
-        variables: str | Sequence[str],
+        variables: str | Sequence[str] = (),
         by: By = None,
         path: StrPath | None = None,
         *,
         title: str = "Survey estimates",
+        previous: Survey | TableSource | None = None,
         overwrite: bool = False,
         **choices: Option,
     ) -> str:
-        """One self-contained HTML page, with the map, the design, the weights and the estimates.
+        """One self-contained HTML page: the findings, cautions, estimates, design and weights.
 
-        It is returned as text and, with a path, saved.
+        It is returned as text and, with a path, saved. A path that ends in .xlsx gets its tables.
+
+        Parameters
+        ----------
+        variables : str or list
+            By default, all the survey's ``indicators``.
+        previous : Survey, path or DataFrame, optional
+            The last cycle, to give the change since. A table is read with this survey's options.
         """
+        is_workbook = path is not None and Path(path).suffix.lower() == ".xlsx"
         if path is not None:
-            check_page(path, overwrite=overwrite)
-        table = self.estimates(variables, by, **choices)
-        level = self.level(choices.get("confidence"))
-        html = report(self.fieldwork, table, variables, by, level, title)
-        if path is not None:
+            (check_table if is_workbook else check_page)(path, overwrite=overwrite)
+        found = self._contents(variables, by, previous, choices)
+        html = report(found, title)
+        if path is not None and is_workbook:
+            write_tables(found.sheets(), path, overwrite=overwrite)
+        elif path is not None:
             with whole_file(path, overwrite=overwrite) as scratch:
                 scratch.write_text(html, encoding="utf-8")
         return html

@@ -73,8 +73,14 @@ class Page:
         items = (f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd>" for name, text in facts.items())
         self.parts.append(f"<dl>{''.join(items)}</dl>")
 
-    def notes(self, notes: Iterable[str]) -> None:
-        self.parts.append(f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes)}</ul>")
+    def notes(self, notes: Iterable[tuple[str, list[str]]]) -> None:
+        """A list of texts, each with any more of its kind folded under it."""
+        items = []
+        for text, more in notes:
+            folded = "".join(f"<p>{escape(each)}</p>" for each in more)
+            folded = f"<details><summary>{len(more)} more</summary>{folded}</details>" * bool(more)
+            items.append(f"<li>{escape(text)}{folded}</li>")
+        self.parts.append(f"<ul>{''.join(items)}</ul>")
 
     def table(self, table: pd.DataFrame) -> None:
         classes = [' class="number"' * (dtype.kind in "iuf") for dtype in table.dtypes]
@@ -86,12 +92,19 @@ class Page:
             )
 
         head = row("th", (str(name).replace("_", " ") for name in table.columns))
-        body = "\n".join(row("td", cells) for cells in table[:_MOST_ROWS].itertuples(index=False))
+        body = "\n".join(row("td", cells) for cells in table.to_numpy(object)[:_MOST_ROWS])
         self.parts.append(
             f'<div class="table"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
         )
         if len(table) > _MOST_ROWS:
             self.add("p", f"These are the first {_MOST_ROWS:,} of {len(table):,} rows.")
+
+    def _image(self, description: str, kind: str, data: bytes, width: float) -> None:
+        source = f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
+        self.parts.append(f'<img alt="{escape(description)}" width="{width:g}" src="{source}">')
+
+    def chart(self, description: str, svg: str) -> None:
+        self._image(description, "svg+xml", svg.encode(), 720)
 
     @contextmanager
     def picture(self, description: str, size: tuple[float, float]) -> Iterator[Axes]:
@@ -99,10 +112,7 @@ class Page:
         figure, data = plots.new_figure(size, to_file=True), io.BytesIO()
         yield figure.add_subplot()
         figure.savefig(data, format="png", dpi=150, bbox_inches="tight")
-        source = f"data:image/png;base64,{base64.b64encode(data.getvalue()).decode()}"
-        self.parts.append(
-            f'<img alt="{escape(description)}" width="{size[0] * 96:g}" src="{source}">'
-        )
+        self._image(description, "png", data.getvalue(), size[0] * 96)
 
     def html(self) -> str:
         return (
@@ -118,7 +128,7 @@ def check_page(path: StrPath, *, overwrite: bool) -> None:
     """Refuse a path that a page cannot be written to, or that names another format."""
     if (suffix := Path(path).suffix.lower()) not in (".html", ".htm", ".xhtml", ""):
         raise OutputError(
-            f"A report is a web page, so it cannot be saved as {suffix}. End its name in .html. A "
-            "browser prints that as PDF, and a word processor opens it."
+            f"A report is a web page, so it cannot be saved as {suffix}. End its name in .html, "
+            "which a browser prints as PDF and a word processor opens; or in .xlsx for its tables."
         )
     check_target(path, overwrite=overwrite)

@@ -5,6 +5,7 @@ import io
 import re
 from html import unescape
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import openpyxl
@@ -229,12 +230,10 @@ def test_the_report_is_self_contained_and_escapes_users_text():
     with pytest.warns(ms.MasterSampleWarning, match="few|25"):
         page = ms.Survey(table).report("value", "side", title=name)
     assert "<script" not in page and "href" not in page
-    assert re.findall(r"<h2>(\w+)", page) == ["Design", "Weights", "value"]
+    assert re.findall(r"<h2>(\w+)", page) == ["Findings", "Cautions", "value", "Design"]
     assert f"most of the weight in group {name}" in unescape(page)
-    pictures = [
-        source.removeprefix("data:image/png;base64,") for source in re.findall(r'src="(.*?)"', page)
-    ]
-    assert [base64.b64decode(picture)[1:4] for picture in pictures] == [b"PNG"] * 2
+    plot, map_ = map(base64.b64decode, re.findall(r'src="data:image/.*?,(.*?)"', page))
+    assert name in ElementTree.fromstring(plot).itertext() and map_[1:4] == b"PNG"
 
 
 def test_a_spreadsheet_runs_no_group_s_name(tmp_path):

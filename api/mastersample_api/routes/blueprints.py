@@ -1,6 +1,7 @@
 """The routes that every server has."""
 
 from mastersample_api.routes import (
+    accuracy,
     balance,
     boundaries,
     definitions,
@@ -16,5 +17,5 @@ from mastersample_api.routes import (
 )
 
 _DRAWING = (samples, boundaries, frames, regions, definitions)
-_ANALYSIS = (balance, results, estimates, occasions, risk, planning)
+_ANALYSIS = (balance, results, estimates, occasions, risk, accuracy, planning)
 BLUEPRINTS = [module.routes for module in (*_DRAWING, *_ANALYSIS, service)]

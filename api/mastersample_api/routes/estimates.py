@@ -8,7 +8,7 @@ from pydantic import Field
 from mastersample.errors import EstimateError, prefixed
 from mastersample.estimation.combining.combine import OF_THE_WHOLE, combine
 from mastersample.estimation.options import STATISTICS
-from mastersample.estimation.reports.report import findings
+from mastersample.estimation.reports.contents import contents
 from mastersample.estimation.results.occasions import records_for
 from mastersample.estimation.survey import Survey
 from mastersample.interface.models import Model
@@ -17,6 +17,7 @@ from mastersample_api.web import answers
 from mastersample_api.web.field_tables import (
     TABLE_FORMATS,
     By,
+    Classes,
     Denominator,
     Described,
     Names,
@@ -46,11 +47,13 @@ class EstimateQuery(Model):
 
     format: str | None = answers.format_field(FORMATS)
     as_report: bool = Field(
-        False, description="To JSON, add the report's extent, and all its warnings and advice."
+        False,
+        description="To JSON, add the report's extent, and all its warnings and advice. For xlsx, "
+        "give the report's tables.",
     )
 
 
-class EstimateRequest(SurveyRequest):
+class EstimateRequest(Classes, SurveyRequest):
     """A site table that is filled in, and what to estimate from it."""
 
     results: Source = Field(description="The whole site table, with statuses and measurements.")
@@ -68,10 +71,14 @@ class EstimateRequest(SurveyRequest):
     of: Of = None
     at: Numbers | None = Field(None, description="The values at which to give the CDF.")
     percents: Numbers | None = Field(None, description="The percentiles to give, from 0 to 100.")
+    previous: Source | None = Field(
+        None, description="For a report: the last cycle's results, to give the change since."
+    )
+    title: str = Field("Survey estimates", max_length=300, description="A report's title.")
 
     def choices(self) -> dict[str, Any]:
         """Which statistics to give."""
-        return given(self, ["statistics", "denominator", "of", "at", "percents"])
+        return given(self, ["statistics", "denominator", "of", "at", "percents"]) | self.classes()
 
 
 class CombineRequest(EstimateRequest):
@@ -99,7 +106,7 @@ class Estimates(Described):
     warnings: list[str]
 
 
-def _file(survey: Survey, body: EstimateRequest, name: str) -> Response:
+def _file(survey: Survey, body: EstimateRequest, name: str, as_report: bool) -> Response:
     by, choices = body.by or None, body.choices()
     if name in answers.PICTURES:
         if len(body.variables) != 1:
@@ -107,13 +114,17 @@ def _file(survey: Survey, body: EstimateRequest, name: str) -> Response:
         (variable,) = body.variables
         kind = "proportions" if body.statistics == ["proportions"] else None
         return answers.written(
-            lambda path: survey.plot(variable, by, path, kind=kind, of=body.of),
+            lambda path: survey.plot(variable, by, path, kind=kind, of=body.of, **body.classes()),
             variable,
             FORMATS[name],
         )
-    if name == "html":
-        report = survey.report(body.variables, by, **choices)
-        return answers.download(report.encode(), "report", FORMATS[name])
+    if name == "html" or (name == "xlsx" and as_report):
+        previous = body.previous and read_upload(body.previous, body, None)
+        check_sites(len(previous or ()), "previous")
+        choices |= {"title": body.title, "previous": previous}
+        return answers.written(
+            lambda path: survey.report(body.variables, by, path, **choices), "report", FORMATS[name]
+        )
     return answers.written(
         lambda path: survey.write(path, body.variables, by, **choices), "estimates", FORMATS[name]
     )
@@ -128,13 +139,13 @@ def _json(survey: Survey, body: EstimateRequest, as_report: bool) -> Response:
         "estimates": [],
     }
     by, advice = body.by or None, None
-    if body.variables:
-        table = survey.estimates(body.variables, by, **body.choices())
+    if variables := survey.fieldwork.asked_for(body.variables):
+        table = survey.estimates(variables, by, **body.choices())
         answer |= {"estimates": records(table)} | described_result(table)
         if as_report:
-            extent, _, advice = findings(
-                survey.fieldwork, table, body.variables, by, survey.level()
-            )
+            work = survey.fieldwork.with_classes(variables, **body.classes())
+            found = contents(work, table, by, survey.level())
+            extent, advice = found.extent, found.advice
             answer["extent"] = None if extent is None else records(extent)
     warnings = [*current_warnings(), *(survey.fieldwork.warnings if as_report else ()), advice]
     return json_response(answer | {"warnings": list(dict.fromkeys(filter(None, warnings)))})
@@ -144,7 +155,7 @@ def _response(survey: Survey, body: EstimateRequest, name: str, as_report: bool)
     with blaming("variables", "variable"):
         if name == "json":
             return _json(survey, body, as_report)
-        return answers.with_warnings(_file(survey, body, name))
+        return answers.with_warnings(_file(survey, body, name, as_report))
 
 
 @routes.operation(

@@ -1,4 +1,4 @@
-"""Change between two surveys, and the trend over several."""
+"""Change between two surveys, and the trend or moving windows over several."""
 
 from typing import Annotated, Any, Literal
 
@@ -9,11 +9,13 @@ from mastersample.core.names import label
 from mastersample.errors import EstimateError
 from mastersample.estimation.occasions import change, pair_of, trend
 from mastersample.estimation.options import OVER_TIME, REVISITS, TREND_METHODS
+from mastersample.estimation.windows import moving, plot_moving
 from mastersample.interface.models import Model
 from mastersample_api.web import answers
 from mastersample_api.web.field_tables import (
     TABLE_FORMATS,
     By,
+    Classes,
     Denominator,
     Described,
     Numbers,
@@ -46,8 +48,8 @@ _VISITS = [
 ]
 
 
-class OverTime(SurveyRequest):
-    """What change and trend both take."""
+class OverTime(Classes, SurveyRequest):
+    """What change, trend and moving windows all take."""
 
     design: Source | None = Field(None, description="The design file, for the frame's extent.")
     by: By = Field([])
@@ -107,20 +109,20 @@ def estimate_change(query: TableQuery, body: ChangeRequest) -> Response:
     tables = read_tables([source for source in (body.first, body.second) if source], body)
     years = None if body.years is None else list(map(str, body.years))
     surveys = pair_of(tables[0], tables[-1], body.of_survey(), body.year, years)
-    choices = given(body, ["statistic", "denominator", "of", "revisits"])
+    choices = given(body, ["statistic", "denominator", "of", "revisits"]) | body.classes()
     with blaming("variables", "variable"):
         table = change(*surveys, body.variables, body.by or None, **choices)
     return tables_response(name, {"change": table}, confidence=body.confidence)
 
 
 class TrendQuery(Model):
-    """How the trend is sent. A picture shows the yearly estimates and the lines."""
+    """How the estimates are sent. A picture shows them by year."""
 
     format: str | None = answers.format_field(TREND_FORMATS)
 
 
-class TrendRequest(OverTime):
-    """The results of three years or more."""
+class YearlyRequest(OverTime):
+    """The results of several years."""
 
     results: Source = Field(
         description="A table with a row for each site in each year, or several tables: uploads, "
@@ -129,7 +131,16 @@ class TrendRequest(OverTime):
     years: Numbers | None = Field(
         None, description="The year of each table, in place of a column of years."
     )
-    variable: str | SomeNames = Field(description="The column whose trend is wanted, or several.")
+    variable: str | SomeNames = Field(description="The column to estimate, or several.")
+
+    def choices(self, *more: str) -> dict[str, Any]:
+        names = ["year", "years", "statistic", "denominator", "of", *more]
+        return given(self, names) | self.classes() | self.of_survey()
+
+
+class TrendRequest(YearlyRequest):
+    """The results of three years or more."""
+
     method: Literal[tuple(TREND_METHODS)] = Field(  # type: ignore[valid-type]
         "simple",
         description="Regression on the yearly estimates; the same, weighted by their precision; "
@@ -163,12 +174,46 @@ def estimate_trend(query: TrendQuery, body: TrendRequest) -> Response:
     """Estimate the yearly rate of change of a mean, a total or the shares of categories."""
     name = answers.chosen_format(query.format, TREND_FORMATS)
     tables: Any = read_tables(several(body.results), body)
-    choices = (
-        given(body, ["year", "years", "method", "statistic", "denominator", "of"])
-        | body.of_survey()
-    )
-    found = trend(tables, body.variable, body.by or None, **choices)
+    found = trend(tables, body.variable, body.by or None, **body.choices("method"))
     if name in answers.PICTURES:
         return answers.with_warnings(answers.written(found.plot, "trend", TREND_FORMATS[name]))
     sheets = {"trend": found.table, "yearly": found.yearly, "fitted": found.fitted}
     return tables_response(name, sheets, confidence=found.confidence, statistic=found.statistic)
+
+
+class MovingRequest(YearlyRequest):
+    """The results of several years, and the length of a window."""
+
+    window: int = Field(5, ge=1, le=1000, description="The years in a window.")
+
+
+class Moving(Described):
+    """An estimate for each window of years."""
+
+    confidence: float
+    moving: list[dict[str, Any]] = Field(
+        description="Rows of first_year, year, group, n, estimate, std_error, lower and upper."
+    )
+    warnings: list[str]
+
+
+@routes.operation(
+    "POST",
+    "/v1/moving",
+    query=TrendQuery,
+    body=MovingRequest,
+    answer=answers.contents(TREND_FORMATS, Moving),
+    costly=True,
+    examples=[{"results": _VISITS, "variable": "cover", "window": 2}],
+)
+def estimate_windows(query: TrendQuery, body: MovingRequest) -> Response:
+    """Estimate each window of years, from all the sites that were visited in it."""
+    name = answers.chosen_format(query.format, TREND_FORMATS)
+    tables: Any = read_tables(several(body.results), body)
+    found = moving(tables, body.variable, body.by or None, **body.choices("window"))
+    if name in answers.PICTURES:
+        picture = answers.written(
+            lambda path: plot_moving(found, path), "moving", TREND_FORMATS[name]
+        )
+        return answers.with_warnings(picture)
+    return tables_response(name, {"moving": found}, confidence=body.confidence)

@@ -38,7 +38,7 @@ class RiskRequest(SurveyRequest):
 
     results: Source = Field(description="The whole site table, with statuses and measurements.")
     design: Source | None = Field(None, description="Its design file, for the frame's extent.")
-    response: str = Field(description="The column of the condition that may be harmed.")
+    response: SomeNames = Field(description="The column of what may be harmed, or several.")
     stressors: SomeNames = Field(description="The columns of what may harm it.")
     response_levels: Levels | None = Field(None, description=f"The response's {_LEVELS}")
     stressor_levels: Levels | None = Field(None, description=f"The stressors' {_LEVELS}")
@@ -74,5 +74,5 @@ def estimate_risk(query: TableQuery, body: RiskRequest) -> Response:
         survey = Survey(table, design=design, **survey_options(body))
     choices = given(body, ["response_levels", "stressor_levels", "measure"])
     with blaming("stressors", "stressor"):
-        sheets = {"risk": survey.risk([body.response], body.stressors, body.by or None, **choices)}
+        sheets = {"risk": survey.risk(body.response, body.stressors, body.by or None, **choices)}
     return tables_response(name, sheets, confidence=body.confidence)

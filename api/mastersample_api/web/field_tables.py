@@ -9,12 +9,14 @@ from flask import Response
 from pydantic import BaseModel, BeforeValidator, Field, field_validator
 
 from mastersample.errors import LimitError, TableError, prefixed
+from mastersample.estimation.keywords import CLASS_KEYWORDS, INDICATORS_HELP
 from mastersample.estimation.observations.levels import COUNT, LEVELS
 from mastersample.estimation.observations.tally import count_table
 from mastersample.estimation.options import SurveyOptions
 from mastersample.estimation.reports.about import ABOUT, result_sheets
 from mastersample.estimation.results.gathering import SheetName
 from mastersample.estimation.tables.field_table import FieldTable
+from mastersample.estimation.tables.indicators import read_indicators
 from mastersample.estimation.tables.reading import read_results
 from mastersample.interface.models import Model
 from mastersample.output.estimate_tables import write_tables
@@ -49,6 +51,7 @@ class SurveyRequest(SurveyOptions):
     covariates: Source | None = Field(
         None, description="GeoTIFFs to calibrate to, in place of the design's."
     )
+    indicators: Source | None = Field(None, description=INDICATORS_HELP)
     repeat: str | None = Field(
         None, description="Instead, the sheet of the table's file that has them."
     )
@@ -71,6 +74,21 @@ class SurveyRequest(SurveyOptions):
             return float(value)
         except ValueError:
             return {"true": True, "false": False}.get(value.lower(), value)
+
+
+_CLASS_HELP = {each.name: each.description for each in CLASS_KEYWORDS}
+_Breaks = float | str | Annotated[list[float], Field(max_length=100)]
+
+
+class Classes(Model):
+    """How a measurement is put in classes. As text, a list has commas between its items."""
+
+    breaks: _Breaks | dict[str, _Breaks] | None = Field(None, description=_CLASS_HELP["breaks"])
+    labels: str | Names | None = Field(None, description=_CLASS_HELP["labels"])
+    breaks_by: str | None = Field(None, description=_CLASS_HELP["breaks_by"])
+
+    def classes(self) -> dict[str, Any]:
+        return given(self, _CLASS_HELP)
 
 
 class TableQuery(Model):
@@ -109,6 +127,8 @@ def survey_options(body: SurveyRequest) -> dict[str, Any]:
     options = given(body, SurveyOptions.model_fields)
     if body.covariates is not None:
         options["covariates"] = body.covariates.covariates()
+    if body.indicators is not None:
+        options["indicators"] = read_indicators(read_upload(body.indicators, SurveyOptions(), None))
     if body.records is not None:
         tables = [read_upload(source, body, None) for source in several(body.records)]
         return options | {"records": tables if len(tables) > 1 else tables[0]}

@@ -12,6 +12,7 @@ from mastersample.core.arrays import Floats, Ints
 from mastersample.errors import EstimateError, listing, warn
 from mastersample.estimation.design.fallbacks import gathering
 from mastersample.estimation.design.survey_design import Domain
+from mastersample.estimation.observations.domains import groupings
 from mastersample.estimation.observations.variables import Variable
 from mastersample.estimation.statistics import association
 from mastersample.estimation.variance.estimators import Notice
@@ -60,6 +61,12 @@ def cdf_tests(measure: Variable, by: Any, classes: Any) -> pd.DataFrame:
     freedom = int(draws.sum() - np.count_nonzero(draws))
     with gathering(work.records, variable) as fallbacks:
         *groups, whole = measure.domains(by, fallbacks)
+        if len(groupings(work, by)) > 1:
+            raise EstimateError(
+                "Groups that are side by side share sites, so they cannot be tested against each "
+                "other. Give `by` one column at a time.",
+                field="by",
+            )
         if not 2 <= len(groups) <= _MOST_GROUPS:
             raise EstimateError(
                 f"The test compares 2 to {_MOST_GROUPS} groups, but there are {len(groups)}. "

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from mastersample.core.arrays import Floats, Ints
 from mastersample.core.progress import tracked
-from mastersample.errors import collected_warnings, listing, prefixed, warn
+from mastersample.errors import EstimateError, collected_warnings, listing, prefixed, warn
 from mastersample.estimation.analyses.occasions import Panels, Question, Series
 from mastersample.estimation.analyses.status import check_weights
 from mastersample.estimation.design.checks import check_extent
@@ -27,6 +27,14 @@ def _part(whole: Variances, rows: Ints, fractions: float = 1) -> Variances:
     """Some of a sample's sites as a sample of their own: the design fixes how many there are."""
     sites = whole.sites.take(np.searchsorted(whole.rows, rows))
     return Variances(rows, replace(sites, fraction=sites.fraction * fractions), whole.estimator)
+
+
+def _size_at_the_heaviest(group: Domain) -> float:
+    """The group's sample size, if all its sites were as heavy as those of its heaviest class."""
+    if group.classes.sum() == 1:
+        return group.effective_sample_size
+    heaviest = group.design.weight_classes.site_weight[group.classes].max()
+    return float(group.design.weights.final[group.rows].sum() / heaviest)
 
 
 class _Overlap:
@@ -112,12 +120,14 @@ class _Comparison:
         (lower, upper), p = t_limits(estimate, error, self.confidence), p_values(estimate, error)
         series = self.series
         if series.name == "median" or not all(m.is_share for m in series.variables):
-            return [lower, upper, p]
+            least, greatest = series.variables[1].possible
+            span = np.inf if series.is_total else greatest - least
+            return [lower.clip(-span, span), upper.clip(-span, span), p]
         if not self.conventions.small_sample_limits:
             most = 1 if series.name == "proportions" else np.inf
             return [lower.clip(-most, most), upper.clip(-most, most), p]
         # A change that no site showed may still have happened on as much ground as Wilson allows.
-        size = min(group.effective_sample_size for group in groups)
+        size = min(map(_size_at_the_heaviest, groups))
         whole = max(group.weight.sum() for group in groups) if series.is_total else 1
         square = multiplier(self.confidence) ** 2
         floor = whole * square / (size + square)
@@ -191,6 +201,17 @@ def _table(series: Series, by: Any, revisits: str, level: float) -> pd.DataFrame
     if before.key is not None:
         table.insert(1, "category", before.key[1] * len(shared))
     return table
+
+
+def comparable(works: list[Fieldwork]) -> list[Fieldwork]:
+    """Two surveys with one set of indicators, which is the later's where both have one."""
+    if works[0].design.conventions.kind != works[1].design.conventions.kind:
+        raise EstimateError(
+            "Give the two surveys the same `variance`, `debias`, `domains` and `compat`.",
+            field="variance",
+        )
+    indicators = [each for work in works for each in work.values.indicators]
+    return [work.with_indicators(indicators) for work in works]
 
 
 def changes(works: list[Fieldwork], question: Question, *choices: Any) -> pd.DataFrame:

@@ -103,6 +103,7 @@ class Question(NamedTuple):
         """The question, with the statistic that suits the variable if none is named."""
         if name is None:
             is_numeric = of is None and work.values.is_numeric(variable)
+            is_numeric &= work.values.classing(variable) is None
             name = "ratio" if denominator is not None else "mean" if is_numeric else "proportions"
         if name not in OVER_TIME:
             raise EstimateError(

@@ -108,6 +108,7 @@ def percentiles(
                     if measure.is_amount and conventions.small_sample_limits
                     else lower
                 )
+            lower, upper = lower.clip(*measure.possible), upper.clip(*measure.possible)
             if len(own) > 1 and np.ptp(own) == 0:
                 fallbacks.add("constant", named_group(group.name))
             count = np.full(len(percents), group.site_count)

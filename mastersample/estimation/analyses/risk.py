@@ -12,6 +12,7 @@ from mastersample.core.labels import Labels, checked
 from mastersample.core.progress import tracked
 from mastersample.errors import EstimateError, listing, warn
 from mastersample.estimation import statistics
+from mastersample.estimation.analyses.shares import limits_of_shares
 from mastersample.estimation.analyses.status import check_weights
 from mastersample.estimation.design.fallbacks import gathering, named_group
 from mastersample.estimation.design.survey_design import ALL, Domain
@@ -22,7 +23,7 @@ from mastersample.estimation.observations.variables import check_values
 from mastersample.estimation.options import RISK_MEASURES
 from mastersample.estimation.tables.field_table import NO_ROWS, as_list
 from mastersample.estimation.variance.estimators import Notice
-from mastersample.estimation.variance.limits import Error, multiplier, share_limits
+from mastersample.estimation.variance.limits import Error, multiplier
 
 _POOR, _GOOD, _NEITHER = 0, 1, -1
 
@@ -87,15 +88,18 @@ def _published_difference(sides: list[Domain], cell: Ints, notice: Notice) -> fl
 
 
 def _difference_limits(
-    groups: list[Domain], risks: Floats, error: Error, confidence: float
+    groups: list[Domain], cells: Ints, risks: Floats, error: Error, confidence: float
 ) -> tuple[float, float]:
     """Newcombe's (1998) limits, from each risk's own. ``error`` is of all three."""
     sides = []
     for side, group in enumerate(groups):
         draws = max(len(group.first_stage_weights), 2)
         each = Error(error.variance[side + 1 : side + 2], min(error.freedom, draws - 1))
-        size = group.effective_sample_size
-        sides.append(np.concatenate(share_limits(risks[side : side + 1], each, size, confidence)))
+        poor = (cells[group.rows, None] % 2 == _POOR).astype(float)
+        limits = limits_of_shares(
+            group, risks[side : side + 1], each, confidence, poor, 0 * poor + 1
+        )
+        sides.append(np.concatenate(limits))
     (down, up), (other_down, other_up) = abs(np.array(sides) - risks[:, None])
     whole, first, second = error.variance
     shared = (first + second - whole) / (2 * np.sqrt(first * second)) if first * second else 0
@@ -122,7 +126,7 @@ def _rows(group: Domain, cells: Ints, confidence: float, notice: Notice) -> list
     difference = values[2] - t * errors[2], values[2] + t * errors[2]
     if conventions.small_sample_limits and np.isfinite(errors[2:]).all():
         own = error._replace(variance=error.variance[2:])
-        difference = _difference_limits(sides, values[3:], own, confidence)
+        difference = _difference_limits(sides, cells, values[3:], own, confidence)
     figures = (
         (values[0], values[0] * errors[0], *limits[0], errors[0]),
         (1 - values[1], values[1] * errors[1], *(1 - limits[1, ::-1]), errors[1]),

@@ -1,6 +1,6 @@
 """Means, totals, ratios, proportions, extents and CDFs, as tables."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from mastersample.core.arrays import Floats
 from mastersample.core.progress import tracked
 from mastersample.estimation import statistics
+from mastersample.estimation.analyses.shares import limits_of_shares, mid_p_limits
 from mastersample.estimation.design.checks import check_extent
 from mastersample.estimation.design.fallbacks import Fallbacks, gathering, named_group
 from mastersample.estimation.design.survey_design import Domain, Statistic
@@ -22,6 +23,15 @@ COLUMNS = ("n", "estimate", "std_error", "lower", "upper")
 _FEWEST_HEAVY = 10
 
 
+class Found(NamedTuple):
+    """Some estimates and their errors, with the values and the denominator that they are from."""
+
+    estimate: Floats
+    error: Error
+    values: Floats
+    base: Floats
+
+
 def table_by_group(
     groups: list[Domain], key: tuple[str, Any] | None, parts: list[tuple[Any, ...]]
 ) -> pd.DataFrame:
@@ -34,25 +44,29 @@ def table_by_group(
     return pd.DataFrame(names | columns | {"n": columns["n"].round().astype(np.int64)})
 
 
-def _extent_limits(
-    variable: Variable, group: Domain, estimate: Floats, error: Error, confidence: float
-) -> Limits:
+def _extent_limits(variable: Variable, group: Domain, found: Found, confidence: float) -> Limits:
     """An extent is a share of the strata that its group lies in, and cannot pass theirs."""
-    source, design = variable.work.source, group.design
+    source, design, (estimate, error, values, _) = variable.work.source, group.design, found
     weight, strata = design.weights.evaluated, source.records.strata.codes
     rows = design.evaluated_sites().rows
     rows = rows[np.isin(strata[rows], strata[group.rows])]
     whole = (weight / source.description.kept)[rows].sum()
+    is_stratified = group.classes.sum() > 1 and group.borrowing is None
     if variable.is_extent and error.variance[0] <= (1e-9 * whole) ** 2:
         if source.records.status_column is None or not source.options.adjust:
             return estimate, estimate
         # No site was found to be non-target, though some ground may be.
         whole, rows = estimate[0], design.site[group.rows]
+    if is_stratified:
+        whole = design.weight_classes.extent[group.classes].sum()
     of_whole = error._replace(variance=error.variance / whole**2)
     share = (estimate / whole).clip(0, 1)
-    size = design.effective_sample_size(rows, weight)
-    lower, upper = share_limits(share, of_whole, size, confidence)
-    if design.extent_is_fixed:
+    if is_stratified:
+        lower, upper = mid_p_limits(group, share, of_whole, confidence, (values, None))
+    else:
+        size = design.effective_sample_size(rows, weight)
+        lower, upper = share_limits(share, of_whole, size, confidence)
+    if design.extent_is_fixed and not (is_stratified and source.description.kept_share is not None):
         return np.minimum(lower * whole, estimate), np.maximum(upper * whole, estimate)
     # The frame's own extent is then an estimate, and no bound.
     least, most = t_limits(estimate, error, confidence)
@@ -60,13 +74,9 @@ def _extent_limits(
 
 
 def _limits(
-    variable: Variable,
-    group: Domain,
-    estimate: Floats,
-    error: Error,
-    confidence: float,
-    total: bool,
+    variable: Variable, group: Domain, found: Found, confidence: float, total: bool
 ) -> Limits:
+    estimate, error, values, base = found
     if not group.design.conventions.small_sample_limits:
         lower, upper = t_limits(estimate, Error(error.variance), confidence)
         if variable.key is None and not variable.is_extent:
@@ -79,9 +89,9 @@ def _limits(
             lower = np.where(estimate == 1, least, lower)
             upper = np.where(estimate == 0, most, upper)
     elif total:
-        lower, upper = _extent_limits(variable, group, estimate, error, confidence)
+        lower, upper = _extent_limits(variable, group, found, confidence)
     else:
-        lower, upper = share_limits(estimate, error, group.effective_sample_size, confidence)
+        lower, upper = limits_of_shares(group, estimate, error, confidence, values, base)
     if variable.is_designed:
         exact = error.variance <= (1e-9 * estimate.max()) ** 2
         lower, upper = np.where(exact, estimate, lower), np.where(exact, estimate, upper)
@@ -136,7 +146,12 @@ def estimates(variable: Variable, statistic: Statistic, by: Any, confidence: flo
                     )
                     error = error.of_mean(weight, 2)._replace(stretch=error.stretch)
                 estimate = found.estimate.clip(0, 1) if indicators and not total else found.estimate
-                limits = _limits(variable, group, estimate, error, confidence, total)
+                base = others[0] if others else np.ones((len(values), 1))
+                limits = _limits(
+                    variable, group, Found(estimate, error, values, base), confidence, total
+                )
+                if statistic is statistics.mean and not indicators:
+                    limits = limits[0].clip(*variable.possible), limits[1].clip(*variable.possible)
                 present = values if variable.is_share else values > 0
                 count = (
                     design.visit_share[group.rows] @ present if indicators else [group.site_count]

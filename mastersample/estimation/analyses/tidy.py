@@ -93,6 +93,8 @@ def _suited(
     """Of the statistics that were chosen, or the usual ones, those that suit a column's values."""
     usual = ["mean", "percentiles", *["cdf"] * (choices.at is not None), "proportions"]
     is_measured = is_measurement(work, variable)
+    if work.values.classing(variable) is not None:
+        return chosen or usual
     if chosen and not is_measured and work.values.is_numeric(variable):
         # The mean of 0s and 1s is their share, and their total its extent.
         return [name for name in chosen if name not in ("percentiles", "cdf")] or chosen

@@ -268,4 +268,6 @@ def fit_trend(
     if conventions.small_sample_limits and all(measure.is_amount for measure in over.variables):
         most = 1 if over.is_share else np.inf
         fitted[["lower", "upper"]] = fitted[["lower", "upper"]].clip(0, most)
+    if not over.is_total and over.variables[0].key is None:
+        fitted[["lower", "upper"]] = fitted[["lower", "upper"]].clip(*over.variables[0].possible)
     return [pd.DataFrame(slopes), yearly, fitted]

@@ -26,6 +26,7 @@ _INHERITED: tuple[str, ...] = (
     "weight_class",
     "debias",
     "domains",
+    "side_by_side",
 )
 _INHERITED += (
     "each",
@@ -127,9 +128,8 @@ def combine(*surveys: Survey, **options: Option) -> Survey:
         settings = SurveyOptions(**options).model_copy(update={"extent_unit": unit})
         dataset: Any = combined_dataset(programmes, settings)
         whole = Survey(replace(dataset, blanks_are_explained=is_explained), **options)
-    whole.fieldwork = replace(
-        whole.fieldwork, parts=tuple(works), warnings=tuple(notes), notes=notes
-    )
+    work = whole.fieldwork.with_indicators(i for w in works[::-1] for i in w.values.indicators)
+    whole.fieldwork = replace(work, parts=tuple(works), warnings=tuple(notes), notes=notes)
     return whole
 
 

@@ -65,7 +65,7 @@ def _statuses(union: Union, ids: pd.Series) -> Ints:
     return np.asarray(best)
 
 
-def _aligned(given: list[pd.DataFrame]) -> pd.DataFrame:
+def aligned(given: list[pd.DataFrame]) -> pd.DataFrame:
     """Some tables, one after another. A column is one however each table spells its name."""
     spelt: dict[str, Any] = {}
     tables = []
@@ -102,7 +102,7 @@ def _records(
             tables.append(own)
             rows.append(start + place[used])
         start += len(programme.xy)
-    table, row = _aligned(tables), np.concatenate(rows)
+    table, row = aligned(tables), np.concatenate(rows)
     numbers = table.select_dtypes("number").dropna(axis=1).assign(count=1)
     sums = (
         numbers.drop(columns=[n for n in numbers if _OF_THE_VISIT.search(str(n))])
@@ -132,7 +132,7 @@ def _records(
 def combined_dataset(programmes: list[Programme], options: SurveyOptions) -> Dataset:
     """One site table, with any records. With `visits`, it keeps every visit to a shared site."""
     crs, averaged = programmes[0].coverage.crs, options.visits is not None
-    union, table = Union(programmes), _aligned([each.measurements() for each in programmes])
+    union, table = Union(programmes), aligned([each.measurements() for each in programmes])
     ids = pd.Series(np.concatenate([p.ids for p in programmes])[union.owner], dtype=TEXT)
     status, disputed = _statuses(union, ids), {} if averaged else _disputes(union, table, ids)
     best_first = table.iloc[np.argsort(union.status, kind="stable")]

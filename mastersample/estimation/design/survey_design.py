@@ -10,10 +10,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mastersample.core.arrays import Floats, Ints, sums
+from mastersample.core.arrays import Bools, Floats, Ints, sums
 from mastersample.estimation.conventions import Conventions
 from mastersample.estimation.design.calibration import Borrowing, Calibration
 from mastersample.estimation.design.influence import Adjustment, Estimate, Influence
+from mastersample.estimation.design.weight_classes import WeightClasses
 from mastersample.estimation.design.weights import Weights
 from mastersample.estimation.tables.field_table import NO_ROWS
 from mastersample.estimation.variance.estimators import Estimator, Notice, Variance, Variances
@@ -94,6 +95,13 @@ class SurveyDesign:
         conventions = replace(self.conventions, domains=False)
         return replace(self, conventions=conventions, surveyed_sites=lambda: variances)
 
+    @cached_property
+    def weight_classes(self) -> WeightClasses:
+        has_units = self.units is not None
+        return WeightClasses.of(
+            self.weights, self.site, self.evaluated_sites(), has_units=has_units
+        )
+
     def first_stage_sums(self, rows: Ints, values: Floats) -> Floats:
         """The sum of some rows' values for each of their sites or, in two stages, their units."""
         codes = (self.site if self.units is None else self.units)[rows]
@@ -162,6 +170,18 @@ class Domain:
     #: If it borrows strength from the whole sample: how, and all the rows that have a value.
     borrowing: Borrowing | None = None
     all_rows: Ints | None = None
+    #: If it is made of whole strata or categories, all their rows.
+    whole_classes: Bools | None = None
+
+    @cached_property
+    def classes(self) -> Bools:
+        """The design's `WeightClasses` that it has, or may have, a part of."""
+        classes = self.design.weight_classes
+        if self.whole_classes is not None:
+            return classes.having(self.whole_classes)
+        if self.name == ALL or len(classes.extent) == 1:
+            return np.ones(len(classes.extent), bool)
+        return classes.that_may_hold(np.unique(self.design.site[self.rows]))
 
     @property
     def value_rows(self) -> Ints:

@@ -54,6 +54,12 @@ class Weights(NamedTuple):
             return self.classes
         return self.classes.crossed(Labels(["", *self.known.names], self.known.codes + 1))
 
+    def fixes(self, labels: Labels) -> bool:
+        """Whether each of the `finest_classes` has just one label, so the design decided it."""
+        rows = (self.evaluated > 0) & (labels.codes >= 0)
+        classes = self.finest_classes().codes[rows]
+        return len(np.unique(classes + 1j * labels.codes[rows])) == len(np.unique(classes))
+
 
 def _to_frame(
     records: Records, weight: Floats, size: FrameSize, labels: Labels, steps: list[Scaling]

@@ -7,6 +7,7 @@ import numpy as np
 
 from mastersample.core.arrays import Bools, Ints
 from mastersample.core.labels import Labels, checked
+from mastersample.core.names import CROSS
 from mastersample.errors import EstimateError, listing, warn
 from mastersample.estimation.design.checks import check_losses
 from mastersample.estimation.design.fallbacks import Fallbacks, named_group
@@ -39,7 +40,12 @@ def _check_of_sites(work: Fieldwork, by: Any) -> None:
 
 def check_parts(by: Any) -> None:
     """Warn that the totals of occasions or panels are parts of one total."""
-    if dated := [name for name in as_list(by or []) if OF_AN_OCCASION.search(str(name))]:
+    if dated := [
+        name
+        for each in as_list(by or [])
+        for name in as_list(each)
+        if OF_AN_OCCASION.search(str(name))
+    ]:
         warn(
             f"The total or extent for each {listing(dated)} is only its sites' part of the whole, "
             "and they add up to All. For the population's total on one occasion, pick that with "
@@ -47,15 +53,42 @@ def check_parts(by: Any) -> None:
         )
 
 
+def groupings(work: Fieldwork, by: Any) -> dict[str, Any]:
+    """The sets of columns to cross, by what their groups' names start with.
+
+    Several sets are side by side: each list within ``by``, or with `side_by_side` each column.
+    """
+    names = as_list(by)
+    is_apart = work.source.options.side_by_side or any(isinstance(n, list | tuple) for n in names)
+    if not is_apart or len(names) < 2:
+        return {"": names[0] if is_apart and names else by}
+    return {f"{CROSS.join(map(str, as_list(each)))}: ": each for each in names}
+
+
 def domains_of(
-    work: Fieldwork, by: Any, known: Bools, fallbacks: Fallbacks | None = None
+    work: Fieldwork,
+    by: Any,
+    known: Bools,
+    fallbacks: Fallbacks | None = None,
+    *,
+    borrow: bool = False,
 ) -> list[Domain]:
-    """The groups of ``by`` in which some site's value is ``known``, and then the whole."""
+    """The groups of ``by`` in which some site's value is ``known``, and then the whole.
+
+    Groups whose covariates are known may ``borrow`` their slopes from the whole sample.
+    """
+    design = work.design
+    whole = Domain(design, ALL, design.surveyed[known[design.surveyed]], design.lost)
+    domains = []
+    for start, columns in groupings(work, by).items() if by is not None else ():
+        groups = _groups(work, columns, whole.rows, fallbacks)
+        groups = _borrowing(groups, whole, columns) if borrow else groups
+        domains += [replace(each, name=start + each.name) if start else each for each in groups]
+    return [*domains, whole]
+
+
+def _groups(work: Fieldwork, by: Any, rows: Ints, fallbacks: Fallbacks | None) -> list[Domain]:
     design, results = work.design, work.results
-    rows = design.surveyed[known[design.surveyed]]
-    whole = Domain(design, ALL, rows, design.lost)
-    if by is None:
-        return [whole]
     _check_of_sites(work, by)
     labels = results.crossed(by, "by")
     site = design.site[design.surveyed]
@@ -84,28 +117,26 @@ def domains_of(
         visits,
         strict=True,
     )
+    is_designed = design.weights.fixes(labels)
+    classes = design.weights.finest_classes().codes
     domains = []
     for name, own, lost, visit_count in parts:
         if len(own) and name != ALL:
-            domains.append(Domain(design, name, own, lost if lost_are_placed else None))
+            whole = np.isin(classes, classes[own]) if is_designed else None
+            placed = lost if lost_are_placed else None
+            domains.append(Domain(design, name, own, placed, whole_classes=whole))
         elif visit_count and not len(own) and fallbacks is not None:
             fallbacks.add("empty", named_group(name))
-    return [*domains, whole]
+    return domains
 
 
-def borrowing(domains: list[Domain], by: Any) -> list[Domain]:
-    """The same, where groups whose covariates are known take their slopes from the whole sample."""
-    *groups, whole = domains
+def _borrowing(groups: list[Domain], whole: Domain, by: Any) -> list[Domain]:
     if not groups or (calibration := whole.design.calibration) is None:
-        return domains
+        return groups
     known = calibration.borrowings(by)
     found = [replace(g, borrowing=known.get(g.name), all_rows=whole.rows) for g in groups]
     # A group that is nearly all outside the population has too little left to correct.
-    pairs = zip(groups, found, strict=True)
     return [
-        *(
-            new if new.borrowing and new.weight.sum() > old.weight.sum() / 10 else old
-            for old, new in pairs
-        ),
-        whole,
+        new if new.borrowing and new.weight.sum() > old.weight.sum() / 10 else old
+        for old, new in zip(groups, found, strict=True)
     ]

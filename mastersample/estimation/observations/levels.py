@@ -228,7 +228,7 @@ def columns_of(
     """The ``names`` and the ``kind`` that `analysed` takes, for some statistics of a variable."""
     if of is not None:
         return [of], variable
-    if statistics == ["proportions"] and work.values.is_added_up(variable):
+    if statistics == ["proportions"] and work.values.counts_records(variable):
         return [], variable
     return [variable, *[denominator] * (denominator is not None)], None
 

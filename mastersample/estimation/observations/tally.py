@@ -62,7 +62,7 @@ def _fates(records: Records) -> Ints:
     return np.where(records.visited, SURVEYED, np.where(records.weight > 0, fate, _NO_WEIGHT))
 
 
-def _is_attribute(work: Fieldwork, name: Any, filled: Bools) -> bool:
+def is_attribute(work: Fieldwork, name: Any, filled: Bools) -> bool:
     """Whether a column describes the frame, and so rightly has values at sites that failed."""
     if not filled[work.records.weight > 0].all():
         return False
@@ -126,7 +126,7 @@ def tally(
     filled = values.parsed(name).filled if is_numeric else table.labels(name, "variable").codes >= 0
     fate = _fates(records)[dataset.site_of] if cells.are_records else _fates(records)
     concerns: list[str] = []
-    if not work.parts and (cells.are_records or not _is_attribute(work, column, filled)):
+    if not work.parts and (cells.are_records or not is_attribute(work, column, filled)):
         concerns += _of_ignored_values(table, name, fate, filled)
     is_blank = ~filled & (fate == SURVEYED) & (not values.blank_is_zero(cells))
     lacking = is_blank
@@ -167,7 +167,7 @@ def _ignored_in(work: Fieldwork, name: Any) -> Iterator[str]:
     """The values that one of the combined surveys had at sites that do not count."""
     table, _, _, are_records = work.values.cells(name)
     filled, fate = table.labels(name, "variable").codes >= 0, _fates(work.records)
-    if are_records or not _is_attribute(work, table.find(name), filled):
+    if are_records or not is_attribute(work, table.find(name), filled):
         yield from _of_ignored_values(
             table, name, fate[work.values.dataset.site_of] if are_records else fate, filled
         )

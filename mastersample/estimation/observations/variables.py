@@ -9,12 +9,12 @@ import numpy as np
 
 from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.core.labels import Labels, checked
-from mastersample.core.names import CROSS
 from mastersample.errors import EstimateError, listing, warn
 from mastersample.estimation.design.fallbacks import Fallbacks, named_group
 from mastersample.estimation.design.survey_design import Domain
 from mastersample.estimation.fieldwork import Fieldwork
-from mastersample.estimation.observations.domains import borrowing, domains_of
+from mastersample.estimation.observations.domains import domains_of
+from mastersample.estimation.observations.tally import is_attribute
 from mastersample.estimation.results.measurements import Measurement, Transform
 from mastersample.estimation.results.values import both_answers
 from mastersample.estimation.tables.field_table import NO_ROWS, as_list
@@ -41,7 +41,7 @@ class Variable(NamedTuple):
     columns: Callable[[Ints, slice], Floats]
     #: What tells the columns apart: the name of that column of the estimates, and its values.
     key: tuple[str, Any] | None = None
-    #: Whether every value is 0 or 1, and whether none is below 0.
+    #: Whether every value is 0 or 1 and at most any denominator, and whether none is below 0.
     is_share: bool = True
     is_amount: bool = True
     #: Whether it is the 1 at every site, whose total is the extent.
@@ -51,6 +51,8 @@ class Variable(NamedTuple):
     #: For a ratio, each row's value of the denominator.
     denominator: Floats | None = None
     measurement: Measurement | None = None
+    #: The least and the greatest value that is possible.
+    possible: tuple[float, float] = (-np.inf, np.inf)
 
     def arguments(self, rows: Ints, part: slice = slice(None)) -> list[Floats]:
         """What a statistic takes for some rows: some of the columns, and any denominator."""
@@ -76,9 +78,8 @@ class Variable(NamedTuple):
         For statistics ``of_sums``, a group may borrow strength. That can give weights below 0,
         which would not do for shares or percentiles.
         """
-        domains = domains_of(self.work, by, self.known, fallbacks)
-        if of_sums and self.key is None and (self.is_extent or not self.is_share):
-            domains = borrowing(domains, by)
+        borrow = of_sums and self.key is None and (self.is_extent or not self.is_share)
+        domains = domains_of(self.work, by, self.known, fallbacks, borrow=borrow)
         if (x := self.denominator) is None:
             return domains
         empty = [domain for domain in domains if domain.weight @ x[domain.value_rows] == 0]
@@ -118,7 +119,8 @@ def numeric(work: Fieldwork, variable: Any, denominator: Any = None) -> Variable
     name = str(variable) if x is None else f"{variable} / {denominator}"
     check_values(work, name, known)
     measured, work = both[:, known], work.knowing(known)
-    is_binary = x is None and bool(((measured == 0) | (measured == 1)).all())
+    is_binary = bool(((measured == 0) | (measured == 1)).all() and (measured >= measured[0]).all())
+    indicator = work.values.indicator(variable) if x is None else None
     return Variable(
         work,
         name,
@@ -128,6 +130,7 @@ def numeric(work: Fieldwork, variable: Any, denominator: Any = None) -> Variable
         is_amount=bool(measured.min() >= 0),
         denominator=x,
         measurement=y,
+        possible=(-np.inf, np.inf) if indicator is None else indicator.possible,
     )
 
 
@@ -150,7 +153,7 @@ def _for_categories(work: Fieldwork, variable: Any) -> Fieldwork:
 
 def categories_of(work: Fieldwork, variable: Any) -> list[str]:
     """The categories that surveyed sites have. A column of one answer also has the other."""
-    names = _for_categories(work, variable).values.labels(variable)[1].names
+    names = _for_categories(work, variable).values.category_names(variable)
     if (
         len(names) > _MANY
         and len(names) > len(work) / 2
@@ -162,6 +165,20 @@ def categories_of(work: Fieldwork, variable: Any) -> list[str]:
             "numbers, so each counts as a category. For a mean, write them as numbers."
         )
     return both_answers(names) if work.design.conventions.binary_shares else names
+
+
+def _is_designed(work: Fieldwork, variable: Any) -> bool:
+    """Whether the design or its calibration fixes a column's shares, and no crew observed it."""
+    results, calibration = work.results, work.design.calibration
+    if work.values.dataset.is_of_records(variable):
+        return False
+    name = results.find(variable)
+    if calibration is not None and name in calibration.names:
+        return True
+    labels = results.labels(name, "by")
+    is_given = name == work.records.stratum_column or is_attribute(work, name, labels.codes >= 0)
+    is_given |= name == results.find(work.source.options.weight_class or "")
+    return is_given and work.design.weights.fixes(labels)
 
 
 def categorical(
@@ -183,11 +200,8 @@ def categorical(
     check_values(work, variable, found.known)
     places = {name: code for code, name in enumerate(found.names)}
     codes = np.array([places.get(name, -1) for name in names])
-    is_ratio = (of is not None or work.values.is_added_up(variable)) and not totals
-    designed = work.design.weights.finest_classes().names
+    is_ratio = (of is not None or work.values.counts_records(variable)) and not totals
     is_share = found.is_indicator and not is_ratio
-    calibration = work.design.calibration
-    is_calibrated = calibration is not None and work.results.find(variable) in calibration.names
     return Variable(
         work.knowing(found.known),
         str(variable),
@@ -195,10 +209,7 @@ def categorical(
         lambda rows, part: found.columns(rows, codes[part]),
         ("category", names),
         is_share=is_share,
-        is_designed=is_share
-        and (
-            is_calibrated or set(names) <= {part for name in designed for part in name.split(CROSS)}
-        ),
+        is_designed=is_share and _is_designed(work, variable),
         denominator=found.sums if is_ratio else None,
     )
 

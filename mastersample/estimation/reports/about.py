@@ -5,6 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from mastersample.core.names import as_number
+from mastersample.errors import warn
 from mastersample.estimation.fieldwork import Fieldwork
 from mastersample.estimation.observations.levels import COUNT
 from mastersample.estimation.observations.tally import count_table
@@ -20,6 +22,17 @@ def years_of(work: Fieldwork) -> list[str]:
     if (name := work.results.usual("year")) is None or name in work.results.disputed:
         return []
     return work.results.labels(name, "year").among(work.design.surveyed).names
+
+
+def check_order(first: Fieldwork, second: Fieldwork) -> None:
+    before, after = (
+        [as_number(year) or 0.0 for year in years_of(work)] for work in (first, second)
+    )
+    if before and after and max(after) < min(before):
+        warn(
+            f"The second survey is of {max(after):g}, and the first of {min(before):g}, so the "
+            "change runs backwards in time. Check the years, and give the earlier survey first."
+        )
 
 
 def name_of(work: Fieldwork, number: int) -> str:

@@ -1,121 +1,45 @@
-"""What a survey's report says."""
+"""A report as a page: the findings, what to beware of, each indicator, and the methods."""
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+import math
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from mastersample.errors import collected_warnings, listing, noted
-from mastersample.estimation.analyses.status import COLUMNS, estimates
-from mastersample.estimation.analyses.tidy import Choices, statistics_of
-from mastersample.estimation.fieldwork import Fieldwork
-from mastersample.estimation.observations.domains import domains_of
-from mastersample.estimation.observations.levels import COUNT, as_series
+from mastersample.core.progress import tracked
+from mastersample.estimation.analyses.status import COLUMNS
+from mastersample.estimation.observations.levels import COUNT, LEVELS
 from mastersample.estimation.observations.tally import count_table
-from mastersample.estimation.observations.variables import everywhere, is_measurement, numeric
-from mastersample.estimation.reports.about import ABOUT, WARNINGS
-from mastersample.estimation.reports.summary import summary_table
-from mastersample.estimation.statistics import mean, total
-from mastersample.estimation.tables.field_table import as_list
-from mastersample.estimation.variance.estimators import Variance, ignore_fallbacks
-from mastersample.output import plots
-from mastersample.output.html_page import Page, rounded
-from mastersample.readers.statuses import STATUSES
-from mastersample.sampling.rules.uses import USES
+from mastersample.estimation.reports.about import ABOUT
+from mastersample.estimation.reports.cautions import cautions
+from mastersample.estimation.reports.contents import Contents
+from mastersample.estimation.reports.figures import estimates_svg, title_of
+from mastersample.estimation.reports.methods import add_map, add_weights, design_facts
+from mastersample.output.html_page import Page
 
-# Area weights raise the variance of noise by about this factor, and must gain more than that.
-_AREA_COST, _WORTH_SAYING = 1.25, 0.8
-_VARIANCES = {
-    "local": "local neighbourhood (Stevens and Olsen 2003)",
-    "srs": "simple random sampling",
-    "ht": "Horvitz-Thompson",
-    "yg": "Yates-Grundy",
+_HEADINGS = {
+    "cdf": "CDF",
+    "proportions": "Shares of the population",
+    "extent": "Extents",
+    "sd": "Standard deviation",
 }
-_POPULATIONS = {
-    "target": "the target population: surveyed sites also stand for those that could not be",
-    "sampled": "the sampled population: the part of the target that can be surveyed",
-}
-_HEADINGS = {"cdf": "CDF", "proportions": "Shares of the population", "extent": "Extents"}
 
-
-def _counted(names: tuple[str, ...], codes: Any) -> str:
-    counts = np.bincount(codes, minlength=len(names))
-    return ", ".join(f"{n:,} {name}" for name, n in zip(names, counts, strict=True) if n)
-
-
-def _variance(work: Fieldwork) -> str:
-    options, sites = work.source.options, work.design.evaluated_sites().sites
-    is_local = options.variance == "local" and not sites.random.all()
-    parts = {
-        _VARIANCES[options.variance if is_local or options.variance != "local" else "srs"]: True,
-        f"with {options.legacy_variance} for legacy sites": is_local and sites.legacy.any(),
-        "scaled to be unbiased for noise": is_local and options.is_debiased,
-        "allowing for the frame's edge": is_local and sites.ground.any(),
-        "corrected for a finite population": sites.fraction.any(),
-    }
-    return ", ".join(text for text, applies in parts.items() if applies)
-
-
-def _design(work: Fieldwork, about: dict[str, str], confidence: float) -> dict[str, str]:
-    records, options = work.records, work.source.options
-    facts = {name.capitalize(): text for name, text in about.items() if name != "confidence"}
-    facts["Sites in the table"] = _counted(USES, records.use).replace(" over", " in reserve")
-    facts["In the field"] = _counted(STATUSES, records.status)
-    facts["Strata"] = "none" if records.stratum_column is None else listing(records.strata.names)
-    if records.units is not None:
-        facts["First stage"] = (
-            f"{len(np.unique(records.units.codes[work.design.surveyed])):,} units"
-        )
-    facts["Inference to"] = _POPULATIONS[options.population]
-    facts["Variance"] = _variance(work)
-    kinds = "Student's, allowing for skewness; Wilson's for shares and extents"
-    facts["Limits"] = kinds if records.conventions.small_sample_limits else "normal, as in spsurvey"
-    facts["Confidence level"] = f"{100 * confidence:g}%"
-    return facts
-
-
-def _add_map(page: Page, work: Fieldwork) -> None:
-    x, y = work.source.xy
-    if not (placed := ~np.isnan(x + y)).any():
-        return
-    frame = None if work.source.sample is None else work.source.sample.frame
-    if frame is not None:
-        x0, y0, x1, y1 = frame.bounds
-        # The table's coordinates may have been changed to another CRS since the draw.
-        if not (x0 <= np.median(x[placed]) <= x1 and y0 <= np.median(y[placed]) <= y1):
-            frame = None
-    with page.picture("A map of the sites, by their status", (7.5, 5.5)) as ax:
-        statuses = np.array(STATUSES)[work.records.status]
-        plots.draw_statuses(ax, x[placed], y[placed], statuses[placed], frame)
-
-
-def _add_weights(page: Page, work: Fieldwork) -> None:
-    weight, options = work.design.weights.final[work.design.surveyed], work.source.options
-    span = " to ".join(dict.fromkeys(rounded(float(w)) for w in (weight.min(), weight.max())))
-    source = "Design weights were multiplied by each class's factor, for the field statuses"
-    if not options.adjust:
-        source = "The table's weights were taken as final"
-    if work.design.calibration is not None:
-        source += f", and then calibrated to {listing(work.design.calibration.names, 60)}"
-    elif options.has_area_weights:
-        source = "Each site stands for the part of its stratum that is nearest to it"
-    elif work.source.size_is_known or work.design.weights.known is not None:
-        source += ", and scaled to the frame's known extent"
-    unit = f" {work.source.extent_unit}" if work.source.extent_unit else ", in the design's unit"
-    page.add("h2", "Weights")
-    page.add("p", f"{source}. A surveyed site stands for {span}{unit}.")
-    page.table(summary_table(work, []))
+# On paper a table cannot scroll, and a list cannot unfold.
+_PRINTED = """
+@media print { body { font-size: 9pt; margin: 0; max-width: none; } .table { overflow: visible; }
+  th, td { padding: .1rem .45rem; } img { max-width: 85%; } details { display: none; }
+  h2 + p { break-after: avoid; } footer { break-before: avoid; margin: 1rem 0 0; } }
+"""
 
 
 def _shown(table: pd.DataFrame) -> pd.DataFrame:
     """One statistic's rows, without the columns that it has no use for."""
-    if "extent_unit" in table:
+    is_blank = dict(zip(table.columns, pd.isna(table.to_numpy(object)).all(axis=0), strict=True))
+    is_blank |= dict.fromkeys(COLUMNS, False) | {"variable": True, "statistic": True}
+    if not is_blank.get("extent_unit", True):
         pairs = zip(table["variable"], table["statistic"], table["extent_unit"], strict=True)
         table = table.assign(extent_unit=[unit_of(*each) for each in pairs])
         table = table.rename(columns={"extent_unit": "unit"})
-    keys = table.columns.difference(COLUMNS)
-    table = table.drop(columns=["variable", "statistic", *keys[table[keys].isna().all()]])
+    table = table[[name for name in table.columns if not is_blank.get(name)]]
     return (
         table.assign(percent=table["percent"].map("{:g}%".format)) if "percent" in table else table
     )
@@ -128,114 +52,144 @@ def unit_of(variable: str, statistic: str, unit: Any) -> Any:
     return f"{variable}, summed" if unit == "count" else f"{variable} per {unit} \u00d7 {unit}"
 
 
-def _add_variable(
-    page: Page, name: str, rows: pd.DataFrame, cdf: pd.DataFrame | None, confidence: float
-) -> None:
-    page.add("h2", name)
-    for count in rows.attrs[COUNT]:
-        if count["variable"] == name:
-            page.add("p", f"From {count['with_value']:,} sites, of {count['surveyed']:,} surveyed.")
-    if cdf is not None:
-        with page.picture(f"The CDF of {name}", (7.5, 4)) as ax:
-            plots.draw_cdf(ax, as_series(cdf), name, confidence)
-    for statistic in rows["statistic"].unique():
-        table = rows[rows["statistic"] == statistic]
+def _shown_change(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a change, without what is only the rounding of two equal estimates."""
+    is_noise = table["estimate"].abs() < 1e-12 * table["first"].abs()
+    table = _shown(table.assign(estimate=table["estimate"].mask(is_noise, 0)))
+    p = table["p_value"].map(lambda p: "< 0.001" if p < 0.001 else f"{p:.3f}", na_action="ignore")
+    names = {"first": "before", "second": "now", "estimate": "change", "n_revisited": "revisited"}
+    return table.drop(columns=["n_first", "n_second"]).assign(p_value=p).rename(columns=names)
+
+
+def _with_limits(row: dict[str, Any], names: tuple[str, str, str], sign: str = "") -> str:
+    """An estimate and its limits, to the digits that the margin supports.
+
+    >>> row = {"statistic": "mean", "a": 53.88, "b": 51.46, "c": 56.21}
+    >>> _with_limits(row, ("a", "b", "c"))
+    '53.9 (51.5 to 56.2)'
+    """
+    is_share = row["statistic"] == "proportions"
+    value, lower, upper = (row.get(name, math.nan) * (100 if is_share else 1) for name in names)
+    if math.isnan(value):
+        return ""
+    span = upper - lower if upper > lower else abs(value) / 10 or 1
+    places = max(1 - math.floor(math.log10(span)), 0)
+    unit = "" if not is_share else " points" if sign else "%"
+    # A limit must show which side of 0 it is on.
+    while any(0 < abs(each) < 0.5 / 10**places for each in (lower, upper)) and places < 6:
+        places += 1
+    value, lower, upper = (f"{each:{sign}z,.{places}f}" for each in (value, lower, upper))
+    return f"{value}{unit}" + f" ({lower} to {upper})" * ("nan" not in lower)
+
+
+def _finding(row: dict[str, Any], levels: list[str]) -> dict[str, str]:
+    def text(name: str) -> str:
+        return "" if pd.isna(row.get(name)) else str(row[name])
+
+    statistic = row["statistic"]
+    figure = {
+        "proportions": text("category") + f", as a share of {text('of')}" * bool(text("of")),
+        "extent": ", ".join(filter(None, [text("category"), "extent"])),
+        "ratio": f"Ratio to {text('denominator')}",
+        "percentiles": f"Percentile at {row.get('percent', 0):g}%",
+    }.get(statistic, _HEADINGS.get(statistic, statistic.capitalize()))
+    if text("extent_unit"):
+        figure += f" ({unit_of(row['variable'], statistic, row['extent_unit'])})"
+    shown = {
+        "indicator": text("indicator") or text("variable"),
+        "figure": ": ".join(filter(None, [*map(text, levels), figure])),
+        "estimate": _with_limits(row, ("estimate", "lower", "upper")),
+    }
+    if "change" in row:
+        shown["change"] = _with_limits(row, ("change", "change_lower", "change_upper"), "+")
+        is_clear = row["change_lower"] > 0 or row["change_upper"] < 0
+        shown[""] = ("Rose" if row["change"] > 0 else "Fell") * bool(is_clear)
+    return shown
+
+
+def _add_findings(page: Page, found: Contents) -> None:
+    levels = found.said[LEVELS]
+    table = pd.DataFrame([_finding(row, levels) for row in found.findings().to_dict("records")])
+    page.add("h2", "Findings")
+    text = f"These are for the whole population, with {100 * found.confidence:g}% limits."
+    if found.change is not None:
+        since = found.previous.get("years") or found.previous.get("source") or "the previous survey"
+        text += (
+            f" The change is since {since}. It is marked where its limits leave out 0, which "
+            f"chance alone does for about {100 * (1 - found.confidence):g}% of figures."
+        )
+    page.add("p", text)
+    page.table(table.assign(indicator=table["indicator"].mask(table["indicator"].duplicated(), "")))
+
+
+def _classes(found: Contents, name: str) -> str:
+    """The thresholds of a variable's classes, in words."""
+    if (own := found.work.values.classing(name)) is None or own.labels is None:
+        return ""
+    texts = []
+    for group, breaks in own.breaks_of_groups.items():
+        ranges = own.model_copy(update={"labels": None, "breaks": breaks}).class_names
+        pairs = "; ".join(f"{a} is {b}" for a, b in zip(own.labels, ranges, strict=True))
+        texts.append(f"In {group}, " * bool(group) + f"{pairs}.")
+    return " ".join(texts)
+
+
+def _add_variable(page: Page, found: Contents, name: str) -> None:
+    work, rows, title = found.work, found.rows_of(found.table, name), title_of(found.work, name)
+    level = found.confidence
+    page.add("h2", title)
+    counts = [count for count in found.said[COUNT] if count["variable"] == name]
+    sizes = (f"From {c['with_value']:,} sites, of {c['surveyed']:,} surveyed." for c in counts)
+    page.add("p", " ".join([*sizes, _classes(found, name)]).strip())
+    if name in found.cdfs:
+        page.chart(f"The CDF of {title}", estimates_svg(work, name, found.cdfs[name], level))
+    for statistic, table in rows.groupby("statistic", sort=False):
         if statistic == "proportions":
-            of = table["of"].iloc[0] if "of" in table else None
-            with page.picture(f"Shares of {name}", (7.5, min(9, 2.2 + len(table) / 6))) as ax:
-                plots.draw_categories(ax, as_series(table), name, confidence, of)
+            page.chart(f"Shares of {title}", estimates_svg(work, name, table, level))
         page.add("h3", _HEADINGS.get(statistic, statistic.capitalize()))
         page.table(_shown(table))
+    if found.change is not None:
+        for statistic, table in found.rows_of(found.change, name).groupby("statistic", sort=False):
+            page.add("h3", f"Change: {_HEADINGS.get(statistic, statistic).lower()}")
+            page.table(_shown_change(table))
 
 
-def _area_advice(work: Fieldwork, variables: list[Any]) -> str | None:
-    """Name the measurements whose error comes mostly from where the sites fell."""
-    sites = work.design.evaluated_sites().sites
-    is_placed = (sites.ground > 0).any() or sites.legacy.any() or sites.random.any()
-    if not (is_placed and work.design.conventions.design_corrections):
-        return None
-    if (
-        sites.unit is not None
-        or work.design.calibration is not None
-        or work.source.description.probability is not None
-        or work.source.description.is_combined
-    ):
-        return None
-    none = np.zeros(len(sites), bool)
-    inland = replace(
-        sites, ground=0 * sites.ground, legacy=none, random=none, size_change=0 * sites.ground
-    )
-    without = Variance(inland, np.arange(len(sites)), work.design.evaluated_sites().estimator)
-    gains = []
-    for name in variables if work.values.dataset.options.each is None else ():
-        measure = numeric(work, name)
-        (group,) = domains_of(work, None, measure.known)
-        found = group.estimate(mean, *measure.arguments(group.rows))
-        before = found.variance(ignore_fallbacks)[0]
-        after = _AREA_COST * without(found.influence.z, ignore_fallbacks)[0]
-        if after < _WORTH_SAYING**2 * before:
-            gains.append(f"{name} (by about {round(1 - (after / before) ** 0.5, 1):.0%})")
-    if not gains:
-        return None
-    return (
-        f"Area weights would narrow the limits of {listing(gains)}, which changes across the "
-        "frame. To use them, give the design file and set `calibrate` to area. Decide on that "
-        "once for the programme, and not by each year's result."
-    )
-
-
-class Findings(NamedTuple):
-    """What a report adds to a table of estimates. Working it out may give more warnings."""
-
-    #: The population's, where sites were lost.
-    extent: pd.DataFrame | None
-    cdfs: dict[str, pd.DataFrame]
-    advice: str | None
-
-
-def findings(
-    work: Fieldwork, table: pd.DataFrame, variables: Any, by: Any, confidence: float
-) -> Findings:
-    """The `Findings` that go with a tidy table of estimates."""
-    extent = None
-    if len(work.design.lost) and as_list(variables):
-        extent = estimates(everywhere(work), total, None, confidence)
-    shown = set(table.loc[~table["statistic"].isin(["proportions", "extent", "ratio"]), "variable"])
-    measured = [
-        name for name in as_list(variables) if str(name) in shown and is_measurement(work, name)
-    ]
-    cdfs = {
-        str(name): statistics_of(work, name, ["cdf"], Choices(by, confidence)) for name in measured
-    }
-    with collected_warnings():
-        return Findings(extent, cdfs, _area_advice(work, measured))
-
-
-def report(
-    work: Fieldwork, table: pd.DataFrame, variables: Any, by: Any, confidence: float, title: str
-) -> str:
-    """The HTML of a report on a tidy table of estimates."""
-    notes = list(table.attrs[WARNINGS])
-    with noted(notes):
-        extent, cdfs, advice = findings(work, table, variables, by, confidence)
-    page = Page(title)
-    counts = sorted({count["with_value"] for count in table.attrs[COUNT]} or {len(work)})
-    sizes = " to ".join(dict.fromkeys(f"{count:,}" for count in (counts[0], counts[-1])))
-    page.add("p", f"From {sizes} surveyed sites, with {100 * confidence:g}% limits.")
-    if notes:
-        page.notes(note.replace("`", "") for note in notes)
+def _add_methods(page: Page, found: Contents) -> None:
+    work, said = found.work, found.said
     page.add("h2", "Design")
-    page.facts(_design(work, table.attrs[ABOUT], confidence))
-    _add_map(page, work)
-    _add_weights(page, work)
-    if advice:
-        page.add("p", advice.replace("`", ""))
-    if extent is not None:
+    facts = design_facts(work, said[ABOUT], found.confidence)
+    if found.previous:
+        facts["Previous survey"] = "; ".join(f"{k}: {text}" for k, text in found.previous.items())
+    page.facts(facts)
+    add_map(page, work)
+    add_weights(page, work)
+    if found.advice:
+        page.add("p", found.advice.replace("`", ""))
+    if found.extent is not None:
         page.add("h3", f"Extent of the {work.source.options.population} population")
-        page.table(extent.drop(columns="group"))
-    if table.attrs[COUNT]:
+        page.table(found.extent.drop(columns="group"))
+    if said[COUNT]:
         page.add("h3", "What became of every site and row")
-        page.table(count_table(table.attrs[COUNT]))
-    for name in table["variable"].unique():
-        _add_variable(page, name, table[table["variable"] == name], cdfs.get(name), confidence)
+        page.table(count_table(said[COUNT]))
+
+
+def report(found: Contents, title: str) -> str:
+    """The HTML of a report."""
+    page = Page(title, _PRINTED)
+    counts = sorted({count["with_value"] for count in found.said[COUNT]} or {len(found.work)})
+    sizes = " to ".join(dict.fromkeys(f"{count:,}" for count in (counts[0], counts[-1])))
+    page.add("p", f"From {sizes} surveyed sites, with {100 * found.confidence:g}% limits.")
+    kinds = cautions(found.warnings, found.variables)
+    if kinds:
+        page.add("p", "Read the cautions, which follow the findings, before you quote a figure.")
+    _add_findings(page, found)
+    if kinds:
+        page.add("h2", "Cautions")
+        page.notes(kinds)
+    for name in tracked("Writing the report", found.variables):
+        _add_variable(page, found, name)
+    if not found.variables:
+        page.add("h2", "Extent")
+        page.table(_shown(found.table))
+    _add_methods(page, found)
     return page.html()

@@ -9,7 +9,9 @@ import numpy as np
 
 from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.core.labels import Labels
-from mastersample.errors import EstimateError, warn
+from mastersample.errors import EstimateError, listing, warn
+from mastersample.estimation.indicators import Indicator
+from mastersample.estimation.results.classes import classified, in_order
 from mastersample.estimation.results.dataset import Dataset
 from mastersample.estimation.results.measurements import KaplanMeier, Measurement
 from mastersample.estimation.results.nondetects import substituted, with_limits
@@ -89,6 +91,8 @@ class Values:
     level: Ints | None = None
     #: What stands in for the survey's own `nondetects`.
     nondetects: str | None = None
+    #: What is said of some columns. Of two for one column, the later holds.
+    indicators: tuple[Indicator, ...] = ()
     _measured: dict[Any, ParsedNumbers] = field(default_factory=dict)
 
     @cached_property
@@ -103,6 +107,18 @@ class Values:
             return Cells(table, rows := np.flatnonzero(self.visited), rows, False)
         return Cells(table, self.record_rows, self.dataset.site_of[self.record_rows], True)
 
+    def indicator(self, name: Any) -> Indicator | None:
+        if not self.indicators:
+            return None
+        table = self.dataset.holder(name, "variable")
+        column = table.column(name, "variable").name
+        return next((i for i in self.indicators[::-1] if table.find(i.variable) == column), None)
+
+    def classing(self, name: Any) -> Indicator | None:
+        """A column's indicator, if it has breaks."""
+        indicator = self.indicator(name)
+        return indicator if indicator is not None and indicator.breaks is not None else None
+
     def is_numeric(self, name: Any) -> bool:
         table, rows, *_ = self.cells(name)
         return table.is_numeric(name, "variable", rows)
@@ -112,6 +128,10 @@ class Values:
         return self.dataset.options.per_site in ("sum", "count") and self.dataset.is_of_records(
             name
         )
+
+    def counts_records(self, name: Any) -> bool:
+        """Whether a site has so many of each category, and not one class."""
+        return self.is_added_up(name) and self.classing(name) is None
 
     def parsed(self, name: Any, option: str = "variable") -> ParsedNumbers:
         """A measurement in every row of its table."""
@@ -204,11 +224,48 @@ class Values:
         counts = np.bincount(cells.site[is_real], minlength=len(self.visited))
         return np.asarray(self.visited & (counts == 0))
 
-    def measurement(self, name: Any, option: str = "variable") -> Measurement:
-        cells, values, side = self._of_cells(name, option)
+    def _of_sites(self, name: Any, cells: Cells, values: Floats) -> Floats:
+        """Each site's value, which must be within any possible range."""
         found = self._per_site(values, cells.site, len(self.visited))
         if cells.are_records and self.dataset.options.absent == "zero":
             found[self.has_no_record(cells, ~np.isnan(values))] = 0
+        least, most = own.possible if (own := self.indicator(name)) else (-np.inf, np.inf)
+        # A value beyond a limit of detection is put just beyond it.
+        if (bad := (found < least - 1e-9 * abs(least)) | (found > most + 1e-9 * abs(most))).any():
+            raise EstimateError(
+                f"{name} is {listing((f'{value:g}' for value in found[bad]), 5)} in "
+                f"{self.dataset.sites.named(bad)}, which is outside its possible range of "
+                f"{least:g} to {most:g}. Correct the value, or the range in `indicators`.",
+                field="indicators",
+            )
+        return found
+
+    def _classes(
+        self, name: Any, indicator: Indicator, *, of_records: bool
+    ) -> tuple[Cells, Labels]:
+        """The class of each site's value, or else of each record's."""
+        cells, values, side = self._of_cells(name, "variable")
+        if of_records and cells.are_records:
+            values = values * self.plot_areas(cells)
+        # A non-detect is below its limit, even where it counts as that limit.
+        values = np.where((side == BELOW) & (values > 0), values * (1 - 1e-12), values)
+        lowest = min(min(own) for own in indicator.breaks_of_groups.values())
+        if self.dataset.options.nondetects == "km" and (values[side == BELOW] >= lowest).any():
+            raise EstimateError(
+                f"Some non-detects of {name} have a limit above a break, so they have no class. "
+                "Estimate the CDF at the breaks, or set `nondetects` to half, zero or limit.",
+                field="nondetects",
+            )
+        if not (of_records and cells.are_records):
+            rows = np.flatnonzero(self.visited)
+            values = self._of_sites(name, cells, values)[rows]
+            cells = Cells(self.dataset.sites, rows, rows, False)
+        codes = classified(indicator, values, self.dataset.sites, cells.site)
+        return cells, Labels(indicator.class_names, codes)
+
+    def measurement(self, name: Any, option: str = "variable") -> Measurement:
+        cells, values, side = self._of_cells(name, option)
+        found = self._of_sites(name, cells, values)
         if (self.nondetects or self.dataset.options.nondetects) != "km" or not side.any():
             return Measurement(found)
         if np.bincount(cells.site[~np.isnan(values)]).max() > 1:
@@ -221,8 +278,20 @@ class Values:
         censored = np.bincount(cells.site, side == sign, len(found)) > 0
         return KaplanMeier(found, censored, -sign)
 
-    def labels(self, name: Any, option: str = "variable") -> tuple[Cells, Labels]:
-        """The category of each cell. If a blank means none, it is the other answer, or "none"."""
+    def category_names(self, name: Any) -> list[str]:
+        indicator = self.classing(name)
+        return self.labels(name)[1].names if indicator is None else indicator.class_names
+
+    def labels(self, name: Any, *, of_records: bool = False) -> tuple[Cells, Labels]:
+        """The category of each cell, or the class of a measurement: see `_classes`."""
+        if (indicator := self.classing(name)) is not None:
+            return self._classes(name, indicator, of_records=of_records)
+        cells, labels = self._written(name)
+        order = own.labels if (own := self.indicator(name)) else None
+        return cells, labels if order is None else in_order(labels, order)
+
+    def _written(self, name: Any, option: str = "variable") -> tuple[Cells, Labels]:
+        """The text of each cell. If a blank means none, it is the other answer, or "none"."""
         cells = self.cells(name, option)
         labels = cells.table.labels(name, option).among(cells.rows).take(cells.rows)
         if not (self.blank_is_zero(cells) and (labels.codes < 0).any()):
@@ -235,7 +304,7 @@ class Values:
 
     def categories(self, name: Any, amount: Any = None) -> Categories:
         """Each site's share or number of records of each category, or else their ``amount``."""
-        cells, labels = self.labels(name)
+        cells, labels = self.labels(name, of_records=amount is not None)
         count, options = len(self.visited), self.dataset.options
         site, code, values = cells.site, labels.codes, np.ones(len(cells.site))
         if amount is not None and cells.are_records:
@@ -248,7 +317,7 @@ class Values:
                 )
         elif amount is not None:
             values = self.measurement(amount, "of").values[site]
-        elif self.is_added_up(name):
+        elif self.counts_records(name):
             values = values / self.plot_areas(cells)
         kept = (code >= 0) & ~np.isnan(values)
         site, code, values = site[kept], code[kept], values[kept]

@@ -15,6 +15,10 @@ RANDOM_SITES_PER_DOUBLING = 0.3
 RANDOM_SITES_PER_RESIZING = 1.0
 #: But it has no more than this many in all, for each doubling of its size.
 RANDOM_SITES_IF_RESIZED = 1.6
+#: A neighbourhood's variance counts the slope across it, most of which a balanced sample cancels.
+#: A site's own residual from its neighbourhood's mean counts none. This is the residual's share.
+RESIDUAL_SHARE = 0.45
+
 #: A place that is this many spacings from every site of a master sample is outside the frame.
 EMPTY_DISTANCE = 0.87
 #: The wide neighbourhoods of a small sample already show part of the edge's error. So exposure is
@@ -27,6 +31,10 @@ SKEWNESS_FACTOR = 1.5
 #: On the short side of a skewed estimate, the limit is drawn in by this share of itself for each
 #: unit of skewness. That is about half of Johnson's correction.
 SHORT_SIDE_PULL = 0.38
-#: Skewness is too rough a guide for that below the first of these degrees of freedom, and is
+#: A few large values both skew an estimate and lower its degrees of freedom. So the long side,
+#: which allows for the first, is spared this share of the second.
+LONG_SIDE_RELIEF = 0.5
+
+#: Skewness is too rough a guide for those below the first of these degrees of freedom, and is
 #: trusted from the second.
 PULL_FREEDOM = (20, 40)

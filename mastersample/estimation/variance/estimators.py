@@ -86,16 +86,21 @@ class _Cells:
         exposed += (1 - exposed) * sites.unbalanced_fraction[rows] * edged[own]
         self.inland = 1 - exposed
         # A site's variance is its neighbourhood's, sum(g z^2) - m^2, and where exposed its own z^2.
-        self.of_means = self.inland / self._share_seen(sites)[own] if how.debias else self.inland
+        self.of_means, self.of_residuals = self.inland, 0 * self.inland
+        if how.debias:
+            share = empirical.RESIDUAL_SHARE * how.placement
+            hidden = np.bincount(self.g.indices, self.g.data**2).astype(float)
+            self.of_means = self.inland * (1 - share) / self._share_seen(sites, hidden)[own]
+            hidden = 2 * self.g.diagonal() - hidden
+            self.of_residuals = self.inland * share / self._share_seen(sites, hidden)[own]
         self.of_squares = self.g.T @ self.of_means + exposed / (1 - 1 / self.size[own])
 
-    def _share_seen(self, sites: Layout) -> Floats:
+    def _share_seen(self, sites: Layout, hidden: Floats) -> Floats:
         """The share of independent noise that each cell's local variance is expected to show.
 
-        A site is part of the local means that it is compared with, which hide ``sum_i g_ij^2`` of
-        its variance: about a quarter. That variance goes with the square of its weight.
+        A site is part of the local means that it is compared with, so some of its variance is
+        ``hidden``: about a quarter. That variance goes with the square of its weight.
         """
-        hidden = np.bincount(self.g.indices, self.g.data**2)
         cell, squares = self.cell[self.rows], sites.weight[self.rows] ** 2
         whole, lost = (np.bincount(cell, part, self.count) for part in (squares, squares * hidden))
         return np.maximum(1 - divided(lost, whole), _LEAST_SEEN)
@@ -116,7 +121,9 @@ class _Cells:
         if len(self.rows) < len(z):
             centred, each = centred[self.rows], each[self.rows]
         each *= self.of_squares[:, None]
-        each -= self.of_means[:, None] * (self.g @ centred) ** 2
+        means = self.g @ centred
+        each -= self.of_means[:, None] * means**2
+        each += self.of_residuals[:, None] * (centred - means) ** 2
         local = sums(self.cell[self.rows], each, self.count)
         negative = self.local[:, None] & (local < -1e-12 * squares)
         usable = self.local[:, None] & ~negative

@@ -60,16 +60,18 @@ class Error(NamedTuple):
             skew=empirical.SKEWNESS_FACTOR * divided(third, second**1.5),
         )
 
-    def short_side(self) -> tuple[Floats, Floats]:
-        """The degrees of freedom on the side away from the skew, and the factor on its limit.
-
-        The few large values that make a variance unsure lie on the other side.
+    def sides(self) -> tuple[Floats, Floats, Floats]:
+        """The degrees of freedom on the side of the skew and on the other, and the factor on the
+        other's limit. The few large values that make a variance unsure lie on the first.
         """
         trust = np.interp(self.design_freedom, empirical.PULL_FREEDOM, (0, 1)) * (self.skew != 0)
         with np.errstate(divide="ignore"):
-            freedom = 1 / (trust / self.design_freedom + (1 - trust) / self.freedom)
+            long, short = (
+                np.asarray(1 / (share / self.design_freedom + (1 - share) / self.freedom))
+                for share in (trust * empirical.LONG_SIDE_RELIEF, trust)
+            )
         pull = np.minimum(empirical.SHORT_SIDE_PULL * np.abs(self.skew), _MOST_PULL)
-        return np.asarray(freedom), 1 - trust * pull
+        return long, short, 1 - trust * pull
 
 
 def multiplier(confidence: float, freedom: Floats | float = np.inf) -> Floats:
@@ -84,8 +86,8 @@ def multiplier(confidence: float, freedom: Floats | float = np.inf) -> Floats:
 
 def t_limits(estimate: Floats, error: Error, confidence: float) -> Limits:
     """Student's limits, moved out on the skewed side (Johnson 1978) and in on the other."""
-    t, scale = multiplier(confidence, error.freedom), np.sqrt(error.variance * error.stretch)
-    freedom, factor = error.short_side()
+    long_freedom, freedom, factor = error.sides()
+    t, scale = multiplier(confidence, long_freedom), np.sqrt(error.variance * error.stretch)
     long = t + np.abs(error.skew) * (2 * t * t + 1) / 6
     short = factor * multiplier(confidence, freedom)
     below, above = np.where(error.skew > 0, short, long), np.where(error.skew > 0, long, short)
@@ -94,14 +96,15 @@ def t_limits(estimate: Floats, error: Error, confidence: float) -> Limits:
 
 def p_values(estimate: Floats, error: Error) -> Floats:
     """The levels at which `t_limits` reach 0."""
-    scale, (freedom, factor) = np.sqrt(error.variance * error.stretch), error.short_side()
+    long_freedom, freedom, factor = error.sides()
+    scale = np.sqrt(error.variance * error.stretch)
     with np.errstate(divide="ignore", invalid="ignore"):
         score = np.where((estimate == 0) & (scale == 0), 0, np.abs(estimate) / scale)
         skew = np.maximum(-np.sign(estimate) * error.skew, 0)
         # The root of t + skew (2 t^2 + 1) / 6 = score.
         reach = np.maximum(score - skew / 6, 0)
         t = np.where(np.isinf(score), score, 2 * reach / (1 + np.sqrt(1 + 4 * skew * reach / 3)))
-    t, freedom = np.where(skew > 0, t, t / factor), np.where(skew > 0, error.freedom, freedom)
+    t, freedom = np.where(skew > 0, t, t / factor), np.where(skew > 0, long_freedom, freedom)
     return np.asarray(2 * stdtr(np.minimum(freedom, 1e12), -t))
 
 

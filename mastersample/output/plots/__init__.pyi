@@ -2,6 +2,7 @@ from .comparison import draw_comparison as draw_comparison
 from .comparison import draw_margins as draw_margins
 from .estimates import draw_categories as draw_categories
 from .estimates import draw_cdf as draw_cdf
+from .estimates import draw_moving as draw_moving
 from .estimates import draw_power as draw_power
 from .estimates import draw_statuses as draw_statuses
 from .estimates import draw_trend as draw_trend
@@ -11,4 +12,6 @@ from .figures import picture as picture
 from .figures import save_figure as save_figure
 from .maps import draw_frame as draw_frame
 from .maps import draw_sites as draw_sites
+from .svg_charts import categories_svg as categories_svg
+from .svg_charts import cdf_svg as cdf_svg
 from .voronoi_cells import draw_cells as draw_cells

@@ -11,11 +11,11 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from mastersample.output.plots.figures import COLOURS, plain
 from mastersample.output.plots.maps import draw_shapes, marker_size
 
-_WHOLE = "#222222"
+WHOLE = "#222222"
 # Yellow is too faint for a line, and black is the whole population's.
 _INKS = COLOURS[:6]
 _DASHES = ("-", "--", ":", "-.")
-_MOST_IN_LEGEND, _MOST_BANDS, _MOST_CATEGORIES = 18, 5, 40
+MOST_IN_LEGEND, MOST_BANDS, _MOST_CATEGORIES = 18, 5, 40
 _STATUS_STYLES: dict[str, dict[str, Any]] = {
     "surveyed": {"marker": "o", "color": COLOURS[0], "zorder": 5},
     "not surveyed": {"marker": "^", "color": COLOURS[1], "zorder": 4},
@@ -24,14 +24,27 @@ _STATUS_STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def _series(table: pd.DataFrame, by: str = "group") -> Iterator[tuple[str, pd.DataFrame, Any]]:
+def styled(table: pd.DataFrame, by: str = "group") -> Iterator[tuple[Any, pd.DataFrame, Any]]:
     """Each group's name, rows and line style."""
     groups = table.groupby(by, sort=False)
     for place, (name, rows) in enumerate(groups):
         style = {"color": _INKS[place % len(_INKS)], "linestyle": _DASHES[place // len(_INKS) % 4]}
         if name == "All" and len(groups) > 1:
-            style = {"color": _WHOLE, "linestyle": "-"}
-        yield plain(name), rows, style
+            style = {"color": WHOLE, "linestyle": "-"}
+        yield name, rows, style
+
+
+def _series(table: pd.DataFrame, by: str = "group") -> Iterator[tuple[str, pd.DataFrame, Any]]:
+    return ((plain(name), rows, style) for name, rows, style in styled(table, by))
+
+
+def shown_categories(table: pd.DataFrame) -> tuple[pd.Series, str]:
+    """The categories that a plot has room for, and words for its title if they are not all."""
+    whole = table[table["group"] == table["group"].iloc[-1]]
+    shown = whole["category"][
+        whole["estimate"].rank(ascending=False, method="first") <= _MOST_CATEGORIES
+    ]
+    return shown, f" (the largest {len(shown)} of {len(whole)})" * (len(shown) < len(whole))
 
 
 def _finish(ax: Axes, title: str, *, grid: Any = "y") -> None:
@@ -41,10 +54,10 @@ def _finish(ax: Axes, title: str, *, grid: Any = "y") -> None:
     ax.set_axisbelow(True)
     handles, names = ax.get_legend_handles_labels()
     if len(names) > 1:
-        more = len(names) - _MOST_IN_LEGEND
+        more = len(names) - MOST_IN_LEGEND
         ax.legend(
-            handles[-_MOST_IN_LEGEND:],
-            names[-_MOST_IN_LEGEND:],
+            handles[-MOST_IN_LEGEND:],
+            names[-MOST_IN_LEGEND:],
             title=f"{more} more are not named" if more > 0 else None,
             loc="upper left",
             bbox_to_anchor=(1.02, 1),
@@ -59,7 +72,7 @@ def _limits(confidence: float) -> str:
 
 def draw_cdf(ax: Axes, table: pd.DataFrame, variable: str, confidence: float) -> None:
     """A stepped CDF for each group. Where bands would hide each other, only "All" has one."""
-    banded = table["group"].nunique() <= _MOST_BANDS
+    banded = table["group"].nunique() <= MOST_BANDS
     for name, rows, style in _series(table):
         # The curve starts from zero at the least value.
         x = np.append(rows["value"].iloc[0], rows["value"])
@@ -76,19 +89,17 @@ def draw_categories(
     ax: Axes, table: pd.DataFrame, variable: str, confidence: float, of: str | None = None
 ) -> None:
     """A bar for each category and group, with its limits. Of very many, the largest are shown."""
-    whole = table[table["group"] == table["group"].iloc[-1]]
-    shown = whole.nlargest(_MOST_CATEGORIES, "estimate").sort_index()["category"]
+    shown, cut = shown_categories(table)
     height = 0.8 / table["group"].nunique()
     for place, (name, rows, style) in enumerate(_series(table[table["category"].isin(shown)])):
         y = pd.Index(shown).get_indexer(rows["category"]) - 0.4 + (place + 0.5) * height
-        colour = "#999999" if style["color"] == _WHOLE else style["color"]
+        colour = "#999999" if style["color"] == WHOLE else style["color"]
         ax.barh(y, rows["estimate"], 0.9 * height, color=colour, label=name)
-        ax.hlines(y, rows["lower"], rows["upper"], color=_WHOLE, linewidth=1.2)
+        ax.hlines(y, rows["lower"], rows["upper"], color=WHOLE, linewidth=1.2)
     ax.set_yticks(range(len(shown)), [plain(name[:40]) for name in shown])
     ax.set(xlabel=plain(f"Share of {of or 'the population'}"), ylim=(len(shown) - 0.5, -0.5))
     ax.set_xlim(left=0)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    cut = f" (the largest {len(shown)} of {len(whole)})" if len(shown) < len(whole) else ""
     _finish(ax, f"{variable}{cut}, with {_limits(confidence)}", grid="x")
 
 
@@ -129,13 +140,29 @@ def draw_trend(
             continue
         line = fitted.get_group(group)
         ax.plot(line["year"], line["estimate"], **style)
-        if count <= _MOST_BANDS:
+        if count <= MOST_BANDS:
             band = line["year"], line["lower"], line["upper"]
             ax.fill_between(*band, color=style["color"], alpha=0.12, lw=0)
     ax.set(xlabel=plain(names["x"]), ylabel=plain(names["y"]))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.ticklabel_format(axis="x", useOffset=False)
     _finish(ax, f"{names['title']}, with {_limits(confidence)}")
+
+
+def draw_moving(ax: Axes, table: pd.DataFrame, subject: str, title: str) -> None:
+    """Each window's estimate at its last year. Bands that would hide each other are bars."""
+    banded = table["group"].nunique() <= MOST_BANDS and table["year"].nunique() > 1
+    for name, rows, style in _series(table):
+        ax.plot(rows["year"], rows["estimate"], marker="o", markersize=4, label=name, **style)
+        limits = rows["year"], rows["lower"], rows["upper"]
+        if banded:
+            ax.fill_between(*limits, color=style["color"], alpha=0.12, lw=0)
+        else:
+            ax.vlines(*limits, color=style["color"], linewidth=1, alpha=0.7)
+    ax.set(xlabel="Last year of the window", ylabel=plain(subject))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.ticklabel_format(axis="x", useOffset=False)
+    _finish(ax, title)
 
 
 def draw_power(ax: Axes, table: pd.DataFrame, title: str) -> None:
