@@ -15,7 +15,7 @@ _COUNTS: dict[str, Any] = {"type": Value(), "metavar": "N|KEY=N,..."}
 @click.argument("design_file")
 @click.option("-n", "--n", **_COUNTS, help="Base sites to add: in each stratum, or by stratum.")
 @click.option("--oversample", **_COUNTS, help="Reserves to add.")
-@design_options("exclude")
+@design_options("exclude", "revisit")
 @covariates_option
 @output_options
 def command(design_file: str, **flags: Any) -> None:
@@ -27,5 +27,5 @@ def command(design_file: str, **flags: Any) -> None:
     """
     outputs = Outputs.taken_from(flags)
     if not (options := given(flags)):
-        raise click.UsageError("Say what changes: -n, --oversample or --exclude.")
+        raise click.UsageError("Say what changes: -n, --oversample, --exclude or --revisit.")
     outputs.write(ms.replay(design_file).extend(**options))

@@ -1,5 +1,7 @@
 """``mastersample reframe``."""
 
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, Literal
 
 import click
@@ -9,6 +11,7 @@ from mastersample.cli.options import covariates_option, design_options, frame_op
 from mastersample.cli.outputs import Outputs, output_options
 from mastersample.cli.terminal import say
 from mastersample.errors import listing
+from mastersample.output.estimate_tables import check_table, write_tables
 
 
 @click.command("reframe")
@@ -23,6 +26,12 @@ from mastersample.errors import listing
 )
 @design_options("n", "stratum", "allocation", "clip")
 @click.option("--density", metavar="RASTER", help="The density raster, if the design has one.")
+@click.option(
+    "--changes",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Also list the sites kept, added and dropped, as CSV or Excel.",
+)
 @covariates_option
 @frame_options
 @output_options
@@ -34,9 +43,18 @@ def command(design_file: str, frame: str, keep: Literal["size", "sites"], **flag
     \b
     mastersample reframe birds.design.json park-2031.gpkg --keep sites -o birds-2031.csv
     """
+    changes, overwrite = flags.pop("changes"), flags["overwrite"]
+    if changes is not None:
+        check_table(changes, overwrite=overwrite)
     outputs = Outputs.taken_from(flags)
+    if changes is not None and changes.resolve() in {path.resolve() for path in outputs.output}:
+        raise click.UsageError("--changes and -o name the same file. Give each its own.")
     outputs.spare(flags | {"frame": frame})
+    if changes is not None:
+        replace(outputs, output=(changes,)).spare(flags | {"frame": frame})
     change = ms.replay(design_file).change_boundary(frame, keep, **given(flags))
+    if changes is not None:
+        write_tables({"changes": change.table()}, changes, overwrite=overwrite)
     outputs.write(change.sample)
     say(f"{change!r}.", note=True)
     for name in ("added", "dropped", "moved"):

@@ -84,6 +84,8 @@ class Frame:
         self.crs_text = crs
         self.kind: Kind = kind
         self.on_world = on_world
+        #: The filter that it was read with.
+        self.where: str | None = None
         self._prepared: dict[Hashable, Any] = {}
         self._lock = threading.Lock()
 
@@ -115,10 +117,14 @@ class Frame:
                 return source
             if source.cells is not None and crs is None:
                 kept = filtered(Layer(source.attributes), where)
-                return source.take(kept.attributes.index.values)
+                return source.take(kept.attributes.index.values)._read_with(where)
             source = source.to_geodataframe()
         report("Reading the frame")
-        return cls(*read_frame(source, crs, layer, where, x, y))
+        return cls(*read_frame(source, crs, layer, where, x, y))._read_with(where)
+
+    def _read_with(self, where: str | None) -> Frame:
+        self.where = where
+        return self
 
     @classmethod
     def from_points(
@@ -256,11 +262,10 @@ class Frame:
             first, *others = (each.mask(each == "") for each in texts)
             return first.str.cat(others, CROSS).rename(CROSS.join(str(each.name) for each in parts))
         if len(found) != 1:
-            raise DesignError(
-                f"The frame has no column {name!r}. "
-                f"Set `{option}` to one of: {listing(columns, 40)}.",
-                field=option,
-            )
+            remedy = f"Set `{option}` to one of: {listing(columns, 40)}."
+            if not len(columns):
+                remedy = "It has no columns at all. Use a file that has that one."
+            raise DesignError(f"The frame has no column {name!r}. {remedy}", field=option)
         return self.attributes[found[0]]
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:

@@ -39,6 +39,8 @@ class Layer(NamedTuple):
     def known_crs(self) -> str:
         """The declared CRS as text, or an error that says whether it is missing or damaged."""
         remedy = "Give the CRS with `crs`, such as EPSG:2193."
+        if self.crs is None and self.crs_place.endswith(".prj file"):
+            remedy = "Add it, as it was saved with the other parts. If it is lost, give `crs`."
         if self.crs is None:
             raise FrameError(f"{self.crs_place} is missing. {remedy}", field="crs")
         try:

@@ -123,7 +123,7 @@ class Design(Model):
     )
     exclude: Annotated[list[str], BeforeValidator(_ids)] = Field(
         default_factory=list,
-        description="Non-target sites, by site_id or number. Later sites move up.",
+        description="Non-target sites, by site_id, label or number. Later sites move up.",
     )
     panels: Annotated[Size | PanelSizes | dict[str, PanelSizes] | None, Plain] = Field(
         None, description="Panel sizes in each stratum, or by stratum, or a number of equal panels."

@@ -19,6 +19,7 @@ from mastersample.interface.keywords import Option, takes
 from mastersample.masters.registry import RegionSource
 from mastersample.output.atomic import StrPath
 from mastersample.readers.tables import TableSource
+from mastersample.sampling.changes.labels import excluding_by_id
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs.gathering import (
     Counts,
@@ -104,6 +105,7 @@ def draw(
         **covariates,
     )
     inputs, design = without_empty_strata(inputs, design)
+    design = excluding_by_id(inputs, design)
     sample = Sample(inputs, design)
     check_covered(sample.realised)
     if inputs.legacy is not None:

@@ -23,7 +23,8 @@ from mastersample.output.atomic import StrPath, whole_file
 from mastersample.output.table import SiteTable
 from mastersample.output.writers import FIELD_PACK, format_of, is_site_file, write_sites
 from mastersample.sampling.changes import boundary
-from mastersample.sampling.changes.extension import extended, warn_of_moves
+from mastersample.sampling.changes.extension import extended, warn_of_moves, with_revisit
+from mastersample.sampling.changes.labels import carried_labels
 from mastersample.sampling.covariates.values import CovariateSource
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs.elements import has_unit_shapes
@@ -35,7 +36,7 @@ from mastersample.sampling.site_list import SiteList
 from mastersample.sampling.storage import design_file
 from mastersample.sampling.tables.covariates import check_covered, given_again
 from mastersample.sampling.tables.edits import edited_table
-from mastersample.sampling.tables.labels import unit_labels, warn_of_new_labels
+from mastersample.sampling.tables.labels import unit_labels
 from mastersample.sampling.tables.site_table import shape_layers, site_table, with_occasion
 
 if TYPE_CHECKING:
@@ -199,6 +200,7 @@ class Sample:
         oversample: Counts | str = 0,
         exclude: Iterable[str | int] | str | int = (),
         covariates: CovariateSource | None = None,
+        revisit: str | None = None,
     ) -> Sample:
         """The same sample with more sites. Adding sites changes none that it has.
 
@@ -210,10 +212,12 @@ class Sample:
         oversample : int or dict
             Reserves to add.
         exclude : list
-            More sites that proved to be non-target, by ``site_id`` or number. Later sites move
-            up, and a warning names any that this takes into another panel.
+            More sites that proved to be non-target, by ``site_id``, label or number. Later sites
+            move up, and a warning names any that this takes into another panel.
         covariates : path or list
             The sample's own rasters, if it is to go beyond the sites that its design file has.
+        revisit : str
+            A revisit plan for the sample's panels, in place of any that it has.
 
         Examples
         --------
@@ -225,10 +229,19 @@ class Sample:
         inputs = self.inputs
         if covariates is not None:
             inputs = inputs._replace(covariates=given_again(self.realised, covariates))
-        sample = Sample(inputs, extended(self.realised, n, oversample, exclude))
+        design = extended(self.realised, n, oversample, exclude)
+        if revisit is not None:
+            design = with_revisit(self.realised, design, revisit)
+        sample = self._changed(inputs, design)
         check_covered(sample.realised)
         warn_of_moves(self.realised, sample.realised)
-        warn_of_new_labels(self.realised, sample.realised)
+        return sample
+
+    def _changed(self, inputs: Inputs, design: Design) -> Sample:
+        """Another sample, in which this one's sites keep their labels."""
+        sample = Sample(inputs, design)
+        labels = carried_labels(self.realised, sample.realised)
+        sample.inputs = sample.realised.inputs = inputs._replace(labels=labels)
         return sample
 
     @takes(*draw_keywords(but=("legacy", "legacy_crs")), error=DesignError)
@@ -238,6 +251,7 @@ class Sample:
         """Move the sample to a new boundary, and report the sites kept, added and dropped.
 
         Options of `draw` replace the sample's own, such as ``n`` where there are new strata.
+        Every site keeps its label, and no label is given twice.
 
         Parameters
         ----------
@@ -246,8 +260,7 @@ class Sample:
             "size" takes the first ``n`` sites of the new frame. "sites" takes every site of it up
             to the highest number that is still sampled, so the size changes.
         """
-        new = Sample(*boundary.reframed(self.realised, frame, keep, options))
-        warn_of_new_labels(self.realised, new.realised)
+        new = self._changed(*boundary.reframed(self.realised, frame, keep, options))
         return BoundaryChange(new, *boundary.differences(self.realised, new.realised, keep))
 
     def write(
@@ -324,7 +337,8 @@ class Sample:
 class BoundaryChange:
     """The sample in the new frame, and how its base sites differ from the old one's.
 
-    ``moved`` are the kept sites whose stratum or panel is no longer the same.
+    ``moved`` are the kept sites whose stratum or panel is no longer the same, with their
+    ``old_stratum`` and ``old_panel``.
     """
 
     sample: Sample
@@ -332,6 +346,10 @@ class BoundaryChange:
     added: gpd.GeoDataFrame
     dropped: gpd.GeoDataFrame
     moved: gpd.GeoDataFrame
+
+    def table(self) -> pd.DataFrame:
+        """A row for each site that is kept, added or dropped, with its old stratum and panel."""
+        return boundary.table_of_changes(self.kept, self.added, self.dropped, self.moved)
 
     def __repr__(self) -> str:
         text = f"{len(self.kept)} sites kept, {len(self.added)} added, {len(self.dropped)} dropped"

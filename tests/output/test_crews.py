@@ -87,15 +87,13 @@ def test_a_frame_keeps_its_own_label(name, tmp_path):
     assert names_in(tmp_path / "a.gpx", "wpt") == ["NS-1448", "NS-4040"]
 
 
-def test_labels_that_pass_to_other_sites_are_warned_of():
+def test_an_exclusion_leaves_the_other_labels_as_they_were():
     sample = ms.draw(**SOUTH, n=10, prefix="B")
     assert (
         sample.extend(5, exclude=[1448])
         .sites["label"][:9]
         .equals(sample.sites["label"][1:].reset_index(drop=True))
     )
-    with pytest.warns(ms.MasterSampleWarning, match="labels now name other sites"):
-        sample.change_boundary(PARK[:6])
 
 
 def test_the_workbook_offers_statuses_that_a_survey_reads(tmp_path):

@@ -26,6 +26,7 @@ from mastersample_api.web.uploads import Source
 routes = Routes("boundaries", __name__, tag="samples")
 
 _CHANGES = ("kept", "added", "dropped", "moved")
+_TABLES = {"csv": answers.CSV, "xlsx": answers.XLSX}
 _DISTANCES = ("within_distance", "within_rule", "avoid_distance", "covariate_classes")
 _REPLACED = set(Design.model_fields)
 # These stay as the design file has them.
@@ -46,6 +47,14 @@ class ReframeRequest(_DrawOptions, FrameOptions):
     design: Source = Field(description="The .design.json of a draw from a master sample.")
     keep: Literal["size", "sites"] = Field(
         "size", description="Keep the sample's size, or every site that is still in the frame."
+    )
+
+
+class ReframeQuery(answers.SampleQuery):
+    """How the new sample is sent."""
+
+    changes: bool = Field(
+        False, description="Send instead the sites kept, added and dropped, as csv or xlsx."
     )
 
 
@@ -80,20 +89,22 @@ def _features(sites: Any) -> Any:
 @routes.operation(
     "POST",
     "/v1/samples/reframe",
-    query=answers.SampleQuery,
+    query=ReframeQuery,
     body=ReframeRequest,
     answer=answers.contents(answers.SAMPLE_FORMATS, Reframed),
     costly=True,
 )
-def reframe_sample(query: answers.SampleQuery, body: ReframeRequest) -> Response:
+def reframe_sample(query: ReframeQuery, body: ReframeRequest) -> Response:
     """Move a design file's sample to a new boundary, and list the sites kept, added and dropped.
 
     Ask for the format "design" to get the new sample's design file.
     """
-    answers.chosen_format(query.format, answers.SAMPLE_FORMATS)
+    name = answers.chosen_format(query.format, _TABLES if query.changes else answers.SAMPLE_FORMATS)
     old = replayed(body.design)
     check_table_size(old)
     change = _changed(old, body)
+    if query.changes:
+        return answers.with_warnings(answers.table_file(change.table(), "changes", _TABLES[name]))
 
     def members() -> dict[str, Any]:
         shapes = {"old_outline": outline(old.frame)} if query.outline else {}

@@ -31,8 +31,9 @@ class ExtendRequest(ReplayRequest):
     )
     oversample: Count | dict[str, Count] = Field(0, description="Reserves to add.")
     exclude: list[str | int] = Field(
-        default_factory=list, description="More non-target sites, by site_id or number."
+        default_factory=list, description="More non-target sites, by site_id, label or number."
     )
+    revisit: str | None = Field(None, max_length=1000, description="A plan for its panels.")
 
 
 @routes.operation(
@@ -83,7 +84,11 @@ def extend_sample(query: SampleQuery, body: ExtendRequest) -> Response:
         sample = replayed(body.design)
         covariates = body.covariates.covariates() if body.covariates else None
         return sample.extend(
-            body.n, oversample=body.oversample, exclude=body.exclude, covariates=covariates
+            body.n,
+            oversample=body.oversample,
+            exclude=body.exclude,
+            covariates=covariates,
+            revisit=body.revisit,
         )
 
     return sample_response(extended, query)

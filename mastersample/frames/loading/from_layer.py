@@ -1,5 +1,6 @@
 """Features that have been read, as checked geometries, attributes and a CRS."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from mastersample.frames.geometry.cells import Cells
 from mastersample.frames.geometry.raster import occupied
 from mastersample.frames.loading.coordinates import locate
 from mastersample.frames.preparation.cleaning import Features, Kind, clean
-from mastersample.frames.preparation.coordinate_checks import check_coordinates
+from mastersample.frames.preparation.coordinate_checks import check_coordinates, warn_if_far_outside
 from mastersample.limits import current_limits
 from mastersample.readers.features import TablePoints, read_features
 from mastersample.readers.layers import Band, Layer
@@ -81,6 +82,12 @@ def read_frame(
 ) -> Parts:
     """The same from a path, a (Geo)DataFrame, a GeoSeries, GeoJSON, WKT or shapely geometries."""
     try:
-        return frame_parts(read_features(source, layer, where, x, y), crs)
+        parts = frame_parts(read_features(source, layer, where, x, y), crs)
     except TableError as error:
         raise FrameError(str(error), field=error.field or "frame") from None
+    shapes, _, text, kind = parts
+    if crs is not None and isinstance(source, str | os.PathLike) and isinstance(shapes, np.ndarray):
+        warn_if_far_outside(
+            shapes if kind == "point" else shapely.bounds(shapes).reshape(-1, 2), text
+        )
+    return parts

@@ -10,14 +10,17 @@ from mastersample.errors import FrameError, warn
 
 # No projected coordinate on Earth comes near this, even in millimetres.
 _LARGEST = 1e12
+# A grid is often used some way beyond its own zone.
+_FAR_DEGREES = 5
 
 
-def _in_area_of_use(lon: float, lat: float, crs: str) -> bool:
+def _in_area_of_use(lon: float, lat: float, crs: str, margin: float = 0) -> bool:
     area = parse_crs(crs).area_of_use
     if area is None or not math.isfinite(lon + lat):
         return False
-    width = (area.east - area.west) % 360 or 360
-    return (lon - area.west) % 360 <= width and area.south <= lat <= area.north
+    width = ((area.east - area.west) % 360 or 360) + 2 * margin
+    is_across = (lon - area.west + margin) % 360 <= width
+    return is_across and area.south - margin <= lat <= area.north + margin
 
 
 def _swapped(x: float, y: float, crs: str) -> FrameError:
@@ -69,6 +72,21 @@ def _warn_of_degrees(middle: Floats, crs: str) -> None:
                 f"The coordinates look like longitude and latitude, but the CRS, {crs_name(crs)}, "
                 "is projected. If they are degrees, set `crs` to EPSG:4326."
             )
+
+
+def warn_if_far_outside(xy: Floats, crs: str) -> None:
+    """Warn of a frame that a CRS, which its user has named, puts far from where it is used."""
+    area = parse_crs(crs).area_of_use
+    if area is None or quarter_turn(crs) is not None or np.abs(xy[0]).max() <= 180:
+        return
+    middle = (xy.min(axis=0) + xy.max(axis=0)) / 2
+    lon, lat = (float(each[0]) for each in transform(middle[:1], middle[1:], crs, LON_LAT))
+    if math.isfinite(lon + lat) and not _in_area_of_use(lon, lat, crs, _FAR_DEGREES):
+        warn(
+            f"In {crs_name(crs)} the frame lies at longitude {lon:.1f}, latitude {lat:.1f}, far "
+            "outside the area that this CRS is for. Check `crs`: with a wrong one, every site is "
+            "in the wrong place."
+        )
 
 
 def swap_hint(xy: Floats, crs: str, target: str, box: tuple[float, ...]) -> str:

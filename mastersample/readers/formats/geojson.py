@@ -68,6 +68,12 @@ def _features(document: Any) -> list[Any]:
         return [document]
     if isinstance(kind, str) and ("coordinates" in document or "geometries" in document):
         return [{"geometry": document}]
+    if isinstance(document, Mapping) and document.get("format") == "mastersample-design":
+        raise FrameError(
+            "This is a design file, and not a frame or a table. For its sites, replay it. With "
+            "results, give it as the design, beside their table.",
+            field="frame",
+        )
     raise FrameError(f"The frame is not valid GeoJSON. {_REMEDY}", field="frame")
 
 

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from mastersample.core.arrays import Bools, Ints
 from mastersample.core.crs import metres_between, unit_metres
 from mastersample.core.text import TEXT
-from mastersample.errors import DesignError, collected_warnings, listing, warn
+from mastersample.errors import DesignError, MasterSampleError, collected_warnings, listing, warn
 from mastersample.frames.frame import READING_NAMES, Frame
 from mastersample.frames.operations.groups import group_by
 from mastersample.methods.bas import Bas
 from mastersample.methods.raster import RasterBas
+from mastersample.output.table import LABEL_COLUMNS
+from mastersample.readers.filters import matching_rows
 from mastersample.sampling.changes.extension import extended
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs.gathering import Inputs, gather, read_frame
@@ -27,6 +31,7 @@ from mastersample.sampling.rules.sizes import largest_remainders
 from mastersample.sampling.rules.strata import expected_sizes
 from mastersample.sampling.rules.uses import BASE, LEGACY, OVER
 from mastersample.sampling.site_list import SiteList
+from mastersample.sampling.tables.labels import with_ids
 from mastersample.sampling.tables.site_table import site_table
 
 if TYPE_CHECKING:
@@ -40,12 +45,29 @@ def _base(drawn: SiteList) -> gpd.GeoDataFrame:
     return site_table(drawn).to_geodataframe()[drawn.roles.use <= BASE]
 
 
+def _warn_of_old_filter(where: str, frame: Frame) -> None:
+    # The new file may lack the filter's columns.
+    with suppress(MasterSampleError):
+        with collected_warnings():
+            left_out = (~matching_rows(frame.attributes, where)).sum()
+        if left_out:
+            warn(
+                f"The old frame had the filter {where}, and the new one has none. That would "
+                f"leave out {left_out:,} of its {len(frame):,} features. To keep to it, give it "
+                "as `where`."
+            )
+
+
 def _new_inputs(old: SiteList, source: Any, options: dict[str, Any]) -> tuple[Inputs, Design]:
     reading = {key: options.pop(key) for key in READING_NAMES if key in options}
     density, covariates = options.pop("density", None), options.pop("covariates", None)
     classes = options.pop("covariate_classes", None) or sorted(old.inputs.covariates.classes)
     how = Restriction(**{key: options.pop(key) for key in Restriction._fields if key in options})
     frame, before = read_frame(source, old.inputs.region, **reading), old.inputs
+    if before.where is not None and frame.where is None:
+        _warn_of_old_filter(before.where, frame)
+    if "exclude" in options:
+        options["exclude"] = with_ids(old.design.changed(exclude=options["exclude"]).exclude, old)
     if isinstance(options.get("n"), Mapping):
         # Sizes by stratum replace the way in which the old total was shared.
         options = dict.fromkeys(("allocation", "sd", "min_per_stratum")) | options
@@ -72,7 +94,7 @@ def _new_inputs(old: SiteList, source: Any, options: dict[str, Any]) -> tuple[In
         covariate_classes=classes,
         restriction=how,
         local_crs=before.frame.crs_text,
-    )
+    )._replace(where=frame.where or before.where)
     strata = group_by(inputs.frame, design.stratum, "stratum")
     design = Design(**for_strata(old.design, old.population.strata, strata.labels) | options)
     inputs, design = without_empty_strata(inputs, design)
@@ -244,6 +266,8 @@ def differences(old: SiteList, new: SiteList, keep: str) -> tuple[gpd.GeoDataFra
     moved = kept[
         (was.to_numpy() != kept[was.columns].astype(TEXT).fillna("").to_numpy()).any(axis=1)
     ]
+    old_roles = before.set_index("site_id").loc[moved["site_id"]]
+    moved = moved.assign(old_stratum=old_roles["stratum"].array, old_panel=old_roles["panel"].array)
     gaps = metres_between(kept, before.set_index("site_id").loc[kept["site_id"]])
     if (gaps > 1).any():
         warn(
@@ -260,3 +284,22 @@ def differences(old: SiteList, new: SiteList, keep: str) -> tuple[gpd.GeoDataFra
                 "densities or new neighbours rule them out."
             )
     return kept, after[~stays], dropped, moved
+
+
+def table_of_changes(*parts: gpd.GeoDataFrame) -> pd.DataFrame:
+    """The four tables of `differences` as one. See `BoundaryChange.table`."""
+    *lists, moved = parts
+    roles, tables = {"stratum": TEXT, "panel": "Int64"}, []
+    old_roles = {f"old_{name}": kind for name, kind in roles.items()}
+    for change, sites in zip(("kept", "added", "dropped"), lists, strict=True):
+        label = next(name for name in LABEL_COLUMNS if name in sites)
+        table = pd.DataFrame({"label": sites[label], "site_id": sites["site_id"], "change": change})
+        for name, kind in roles.items():
+            table[name] = sites[name].astype(kind).where(np.full(len(sites), change != "dropped"))
+        for name, kind in roles.items():
+            own = sites[name].astype(kind)
+            table[f"old_{name}"] = own.where(np.full(len(sites), change != "added"))
+        if change == "kept":
+            table.loc[moved.index, list(old_roles)] = moved[list(old_roles)].astype(old_roles)
+        tables.append(table.assign(lon=sites["lon"], lat=sites["lat"]))
+    return pd.concat(tables, ignore_index=True)

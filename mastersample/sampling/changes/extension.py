@@ -9,6 +9,7 @@ from mastersample.errors import DesignError, listing, warn
 from mastersample.sampling.design import Design
 from mastersample.sampling.rules.sizes import by_stratum
 from mastersample.sampling.site_list import SiteList
+from mastersample.sampling.tables.labels import with_ids
 
 
 def extended(drawn: SiteList, n: Any, oversample: Any, exclude: Any) -> Design:
@@ -23,11 +24,23 @@ def extended(drawn: SiteList, n: Any, oversample: Any, exclude: Any) -> Design:
         counts = (old + by_stratum(new, strata, option, sizes.first)).tolist()
         return counts[0] if len(set(counts)) == 1 else dict(zip(strata.labels, counts, strict=True))
 
+    excluded = more.exclude and with_ids(more.exclude, drawn)
     return drawn.design.changed(
         added=totals(sizes.added, more.added, "n"),
         oversample=totals(sizes.reserves, more.oversample, "oversample"),
-        exclude=list(dict.fromkeys(drawn.design.exclude + more.exclude)),
+        exclude=list(dict.fromkeys(drawn.design.exclude + excluded)),
     )
+
+
+def with_revisit(drawn: SiteList, design: Design, revisit: str) -> Design:
+    """A design with a revisit plan for the panels that it has, so that no site changes panel."""
+    if drawn.panels is None:
+        raise DesignError(
+            "The sample has no panels to revisit, so all its sites are due each time. For panels, "
+            "draw again with `revisit`.",
+            field="revisit",
+        )
+    return design.changed(revisit=revisit, panels=design.panels or drawn.panels.sizes.shape[1])
 
 
 def warn_of_moves(earlier: SiteList, later: SiteList) -> None:

@@ -73,6 +73,10 @@ class Inputs(NamedTuple):
     #: For a raster, the start of the design's order, as a design file has it.
     record: Record | None = None
     covariates: Covariates = Covariates()
+    #: After a change that would have renamed sites: every label that has been given, by site_id.
+    labels: Mapping[str, str] | None = None
+    #: The filter that the frame was read with, so that a change of boundary can name it.
+    where: str | None = None
 
 
 def method_of(design: Design, region: Region | None, frame: Frame) -> type[Method]:
@@ -206,6 +210,7 @@ def gather(
     A global master sample uses ``local_crs`` if that is fit for the frame.
     """
     check_method(design, region, frame, legacy=legacy is not None, density=density is not None)
+    where = frame.where
     restriction = restriction or Restriction()
     is_global = region is not None and region.is_global
     edges = bool(design.selects_units or design.legacy_spacing or density is not None)
@@ -237,4 +242,4 @@ def gather(
     if density is not None:
         density = read_density(density, projected)
     found = read_covariates(covariates, projected, covariate_classes)
-    return Inputs(projected, region, legacy, density, covariates=found)
+    return Inputs(projected, region, legacy, density, covariates=found, where=where)

@@ -73,13 +73,15 @@ def _proof(drawn: SiteList) -> dict[str, Any]:
 
 def to_document(drawn: SiteList) -> dict[str, Any]:
     """A sample's design file, as JSON values."""
-    frame, region, legacy, density, spaces_units, _, covariates = drawn.inputs
+    frame, region, legacy, density, spaces_units, _, covariates, labels, where = drawn.inputs
     record, more = drawn.method.on_record(), {}
     if covariates.names or covariates.classes:
         totals = totals_of(drawn, covariates) if covariates.bands else None
         more["covariates"] = pack_covariates(
             covariates, sites_to_keep(drawn), frame.crs_text, totals
         )
+    if labels is not None:
+        more["labels"] = dict(labels)
     places = None if record is None else np.column_stack([record.sites.x, record.sites.y])
     if places is not None and legacy is not None:
         places = np.vstack([places, legacy.xy])
@@ -101,6 +103,8 @@ def to_document(drawn: SiteList) -> dict[str, Any]:
         "legacy": None if legacy is None else pack_frame(legacy),
         "density": None if density is None else pack_raster(density),
         **more,
+        # It decides no site, so older releases can pass over it.
+        **({} if where is None else {"where": where}),
     } | ({} if record is None else {"order": pack_record(record)})
 
 
@@ -142,6 +146,14 @@ def _check_record(inputs: Inputs, design: Design) -> None:
         raise ValueError("its order of sites does not fit its options")
 
 
+def _labels_in(document: Mapping[str, Any]) -> dict[str, str] | None:
+    if (labels := document.get("labels")) is None:
+        return None
+    if len({label for label in labels.values() if label and label.isprintable()}) < len(labels):
+        raise ValueError("its labels are not all different")
+    return dict(labels)
+
+
 def with_its_raster(inputs: Inputs, source: object) -> Inputs:
     """The inputs with any cells that their design file left out, from a GeoTIFF named like it."""
     if inputs.frame.shapes.is_whole or not isinstance(source, str | os.PathLike):
@@ -170,6 +182,8 @@ def unpack(document: Any) -> tuple[Inputs, Design]:
         design = Design(**document["design"])
         if "covariates" in document:
             inputs = inputs._replace(covariates=unpack_covariates(document["covariates"]))
+        where = document.get("where")
+        inputs = inputs._replace(labels=_labels_in(document), where=where and str(where))
         if "cells" in document["frame"]:
             inputs = inputs._replace(record=unpack_record(document["order"], inputs.frame))
             _check_record(inputs, design)

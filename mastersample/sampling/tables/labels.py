@@ -1,12 +1,13 @@
 """A site's label: its one short name on maps, in tables and in a GPS."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from mastersample.core.text import TEXT
-from mastersample.errors import listing, warn
 from mastersample.output.formats.waypoints import (
     distinct,
     numbered_waypoints,
@@ -18,8 +19,20 @@ from mastersample.sampling.rules.uses import LEGACY
 from mastersample.sampling.site_list import SiteList
 
 
-def _own_names(drawn: SiteList, prefix: str) -> pa.Array:
-    """The programme's prefix, the stratum's tag and the site's place in its stratum's order."""
+class OwnName(NamedTuple):
+    """The parts of a label with a prefix, and the id of the selected site or unit that it is of."""
+
+    start: str
+    place: int
+    end: str
+    parent: str
+
+
+def own_names(drawn: SiteList, prefix: str) -> list[OwnName]:
+    """The programme's prefix, the stratum's tag and the site's place in its stratum's order.
+
+    A legacy site has no place in that order, and so one under 1.
+    """
     roles, selection, strata = drawn.roles, drawn.selection, drawn.population.strata
     origin = selection.sites.place if selection.origin is None else selection.origin
     tags = [""] if strata.column is None else stratum_tags(strata.labels)
@@ -27,17 +40,11 @@ def _own_names(drawn: SiteList, prefix: str) -> pa.Array:
     parents = drawn.site_ids.ids(selection.sites, origin).iloc[roles.selected].tolist()
     # A near site, or one within a unit, keeps the end of its id.
     ends = map(str.removeprefix, roles.site_id.tolist(), parents)
-    places = zip(drawn.sites.stratum.tolist(), origin[roles.selected].tolist(), ends, strict=True)
-    return pa.array(
-        [
-            f"{prefix}-{tags[code]}{place}{end}" if place > 0 else None
-            for code, place, end in places
-        ],
-        pa.string(),
-    )
+    starts = (f"{prefix}-{tags[code]}" for code in drawn.sites.stratum.tolist())
+    return list(map(OwnName, starts, origin[roles.selected].tolist(), ends, parents))
 
 
-def site_labels(drawn: SiteList) -> pd.Series:
+def first_labels(drawn: SiteList) -> pa.Array:
     """Each site's waypoint name in the whole sample or, with a `prefix`, the programme's own."""
     design, roles, site_ids = drawn.design, drawn.roles, drawn.site_ids
     if site_ids.numbered and not (site_ids.legacy_ids or design.near or design.per_unit):
@@ -45,8 +52,21 @@ def site_labels(drawn: SiteList) -> pd.Series:
     else:
         ids = pa.chunked_array(pa.array(roles.site_id)).combine_chunks().cast(pa.string())
         names = waypoints(ids, np.asarray(roles.use == LEGACY))
-    if design.prefix is not None:
-        names = distinct(pc.coalesce(_own_names(drawn, design.prefix), names))
+    if design.prefix is None:
+        return names
+    own = [
+        f"{start}{place}{end}" if place > 0 else None
+        for start, place, end, _ in own_names(drawn, design.prefix)
+    ]
+    return distinct(pc.coalesce(pa.array(own, pa.string()), names))
+
+
+def site_labels(drawn: SiteList) -> pd.Series:
+    """Each site's label: the one that it was given before, or else that of a first draw."""
+    names = first_labels(drawn)
+    if (given := drawn.inputs.labels) is not None:
+        kept = pa.array(map(given.get, drawn.roles.site_id.tolist()), pa.string())
+        names = distinct(pc.coalesce(kept, names))
     return pd.Series(pd.array(names, dtype=TEXT))
 
 
@@ -55,12 +75,11 @@ def unit_labels(labels: pd.Series) -> pd.Series:
     return labels.str.replace(r"[-.]\d+$", "", regex=True)
 
 
-def warn_of_new_labels(earlier: SiteList, later: SiteList) -> None:
-    """Name the labels that stood for one site, and now stand for another."""
-    old, new = (each.roles.site_id.set_axis(site_labels(each)) for each in (earlier, later))
-    now = new.reindex(old.index)
-    if len(moved := old.index[now.notna() & (now != old)]):
-        warn(
-            f"These labels now name other sites: {listing(moved, 5)}. Every site_id is as it was. "
-            "Replace the crews' maps and GPS files, all at once."
-        )
+def with_ids(names: list[str], drawn: SiteList) -> list[str]:
+    """Some names, with an id in place of each that is the label of a site or a unit."""
+    roles, labels = drawn.roles, site_labels(drawn)
+    ids = roles.site_id if roles.unit_id is None else roles.unit_id
+    labels = labels if roles.unit_id is None else unit_labels(labels)
+    known = dict(zip(labels.str.casefold().tolist(), ids.tolist(), strict=True))
+    own = set(known.values())
+    return [name if name in own else known.get(name.casefold(), name) for name in names]
