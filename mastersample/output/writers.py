@@ -45,7 +45,9 @@ FORMATS = {
 }
 #: It has maps, so it takes a whole sample to write it, and it does not read back.
 FIELD_PACK = Format("html", ".html", "text/html", "")
-_ALL = FORMATS | {FIELD_PACK.name: FIELD_PACK}
+#: A form for field apps. It does not read back either, and only its name asks for it.
+XLSFORM = Format("xlsform", ".xlsx", _EXCEL, "xlsform.write_xlsform")
+_ALL = FORMATS | {each.name: each for each in (FIELD_PACK, XLSFORM)}
 _OTHER_NAMES = {
     "htm": "html",
     "excel": "xlsx",
@@ -73,7 +75,7 @@ def format_of(path: StrPath, name: str | None = None) -> Format:
     key = (path.suffix if name is None else str(name)).lower().lstrip(".")
     if entry := _ALL.get(_OTHER_NAMES.get(key, key)):
         return entry
-    choices = [entry.suffix for entry in _ALL.values()] if name is None else _ALL
+    choices = dict.fromkeys(entry.suffix for entry in _ALL.values()) if name is None else _ALL
     raise OutputError(
         f"There is no output format for {name or path.name!r}. Use one of: {listing(choices)}.",
         field="format",

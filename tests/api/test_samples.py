@@ -141,6 +141,8 @@ def test_every_format_by_name_and_by_accept(client, park, tmp_path, name):
         assert_same_sites(ms.replay(path).sites, expected.sites)
     elif name in ("png", "svg", "pdf", "html"):
         assert name.encode() in response.data[:200].lower()
+    elif name == "xlsform":
+        assert set(expected.sites["site_id"]) < set(pd.read_excel(path, "choices")["name"])
     else:
         found = ms.Frame.read(path).to_crs(2193).xy
         assert np.allclose(found, np.column_stack([expected.x, expected.y]), rtol=0, atol=0.05)

@@ -15,8 +15,9 @@ from pydantic import BaseModel, Field
 from mastersample.errors import OutputError, listing
 from mastersample.interface.models import Model
 from mastersample.output.estimate_tables import write_tables
+from mastersample.output.formats.xlsform import write_xlsform
 from mastersample.output.table import SiteTable
-from mastersample.output.writers import FIELD_PACK, FORMATS, write_sites
+from mastersample.output.writers import FIELD_PACK, FORMATS, XLSFORM, write_sites
 from mastersample.sampling.sample import Sample
 from mastersample.sampling.storage.design_file import to_text
 from mastersample.sampling.tables.site_table import shape_layers
@@ -39,7 +40,7 @@ OverlapHook = Callable[[Sample, SiteTable], dict[str, pa.Array]]
 
 WARNINGS_HEADER, SEED_HEADER = "Mastersample-Warnings", "Mastersample-Seed"
 # Proxies refuse a response whose headers pass 4 kB.
-_LONGEST_HEADER = 2000
+_LONGEST_HEADER, _LONGEST_WARNING = 2000, 900
 
 
 class Download(NamedTuple):
@@ -58,6 +59,7 @@ SAMPLE_FORMATS = {
     "geojson": Download(".geojson", GEOJSON),
     **{name: Download(entry.suffix, entry.media_type) for name, entry in FORMATS.items()},
     FIELD_PACK.name: Download(FIELD_PACK.suffix, FIELD_PACK.media_type),
+    XLSFORM.name: Download(XLSFORM.suffix, XLSFORM.media_type),
     "design": Download(".design.json", "application/vnd.mastersample.design+json"),
     **PICTURES,
 }
@@ -180,7 +182,7 @@ def table_file(table: Any, stem: str, entry: Download) -> Response:
 
 def with_warnings(response: Response) -> Response:
     """Add the request's warnings as a header: a JSON array in ASCII, so no text can break out."""
-    if warnings := [message[:300] for message in current_warnings()]:
+    if warnings := [message[:_LONGEST_WARNING] for message in current_warnings()]:
         while len(text := json.dumps(warnings)) > _LONGEST_HEADER:
             warnings = warnings[:-1] or [warnings[0][:100]]
         response.headers[WARNINGS_HEADER] = text
@@ -256,6 +258,12 @@ def sample_response(
     elif name == FIELD_PACK.name:
         write = partial(sample.write, occasion=query.occasion)
         response = written(write, stem.replace("-sites", "-field-pack"), entry)
+    elif name == XLSFORM.name:
+        table = sample.table_for(query.occasion)
+        title = sample.design.prefix or stem
+        response = written(
+            lambda path: write_xlsform(table, path, title), stem.replace("-sites", "-form"), entry
+        )
     else:
         table, shapes = _table(sample, query), shape_layers(sample.realised)
         response = written(

@@ -27,7 +27,7 @@ _MOST_ROWS, _MOST_LETTERS, _LINE_LETTERS = 1_048_575, 32_767, 78
 _UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
-class _Cells:
+class Cells:
     """Makes cells whose type is stated, so that no text is taken for a formula or an error."""
 
     def __init__(self, sheet: Any) -> None:
@@ -93,7 +93,7 @@ def _add_instructions(book: Any, table: SiteTable) -> None:
     sheet = book.create_sheet("instructions")
     sheet.sheet_view.showGridLines = False
     sheet.column_dimensions["A"].width = _LINE_LETTERS
-    make = _Cells(sheet)
+    make = Cells(sheet)
     for heading, paragraphs in instructions(table).items():
         (title := make.text(heading)).font = Font(name="Calibri", bold=True, size=12)
         sheet.append([title])
@@ -131,7 +131,7 @@ def write_excel(table: SiteTable, path: Path) -> None:
         warn(f"Text in {listing(cut)} was cut to the {_MOST_LETTERS:,} letters of an Excel cell.")
     if "status" in rows.column_names:
         _offer_statuses(sheet, rows.column_names.index("status") + 1, count)
-    make = _Cells(sheet)
+    make = Cells(sheet)
     header = [make.text(name) for name in rows.column_names]
     for cell in header:
         cell.font = Font(bold=True)

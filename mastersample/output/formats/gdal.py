@@ -16,6 +16,7 @@ from mastersample.core.crs import LON_LAT, metres_between, parse_crs, transform
 from mastersample.core.names import free_name
 from mastersample.core.quiet import quietly
 from mastersample.errors import OutputError, listing, warn
+from mastersample.output.formats.value_lists import add_value_list
 from mastersample.output.formats.values import (
     each_distinct,
     is_text,
@@ -24,6 +25,7 @@ from mastersample.output.formats.values import (
     texts,
     with_points,
 )
+from mastersample.output.instructions import FIELD_STATUSES
 from mastersample.output.shapes import ShapeLayer
 from mastersample.output.table import SiteTable
 
@@ -70,7 +72,7 @@ def _write_shapes(layer: ShapeLayer, crs: str, path: Path, **options: Any) -> No
 
 
 def write_geopackage(table: SiteTable, path: Path, shapes: Sequence[ShapeLayer] = ()) -> None:
-    """The layer ``sites``, and any shapes, in the sample's CRS."""
+    """The layer ``sites``, and any shapes, in the sample's CRS. ``status`` has a menu."""
     rows = plain_table(table)
     taken = {name.casefold() for name in rows.column_names}
     geometry = free_name("geom", taken)
@@ -87,6 +89,10 @@ def write_geopackage(table: SiteTable, path: Path, shapes: Sequence[ShapeLayer] 
         )
         for layer in shapes:
             _write_shapes(layer, table.crs, made)
+        if "status" in rows.column_names and is_text(rows["status"]):
+            # A GIS shows a value that is not on the list as a fault.
+            own = pc.unique(rows["status"]).drop_null().to_pylist()
+            add_value_list(made, "sites", "status", [*FIELD_STATUSES, *filter(None, own)])
         shutil.move(made, path)
 
 
