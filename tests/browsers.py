@@ -12,6 +12,7 @@ from mastersample_api import Settings, create_app
 from PIL import Image
 from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.support.expected_conditions import alert_is_present
 from selenium.webdriver.support.ui import Select
 from servers import in_thread, until
 
@@ -117,6 +118,14 @@ class Page:
         ActionChains(self.driver).send_keys(*keys).perform()
         self.settle()
 
+    def confirm(self, selector, *, agree):
+        """Press a button that asks a question, and return that."""
+        self.reveal(selector).click()
+        alert = until(lambda: alert_is_present()(self.driver))
+        text = alert.text
+        alert.accept() if agree else alert.dismiss()
+        return text
+
     def tab_to(self, name):
         for _ in range(60):
             if self.driver.switch_to.active_element.get_attribute("id") == name:
@@ -127,7 +136,7 @@ class Page:
     def download(self, selector):
         self.click(selector)
         (path,) = until(lambda: [*self.downloads.glob("[!.]*")] if self._arrived() else None)
-        return Path(shutil.move(path, self.downloads.parent))
+        return path.replace(self.downloads.parent / path.name)
 
     def _arrived(self):
         names = os.listdir(self.downloads)  # noqa: PTH208

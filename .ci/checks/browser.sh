@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Drives the page in headless Chromium, and opens a sites URL with ogrinfo.
+# Drives the page in headless Chromium, and opens a sites URL with ogrinfo. Arguments go to pytest.
 # Set MASTERSAMPLE_SCREENSHOTS to a folder to keep pictures of the page.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
@@ -14,4 +14,5 @@ fi
 if missing; then echo "Chromium, its driver, ogrinfo or curl did not install." >&2; exit 1; fi
 
 make setup
-MASTERSAMPLE_TEST_BROWSER=1 .venv/bin/python -m pytest -q tests/*/test_page*.py tests/api/test_clients.py
+[ $# -gt 0 ] || set -- tests/*/test_page*.py tests/api/test_clients.py
+MASTERSAMPLE_TEST_BROWSER=1 .venv/bin/python -m pytest -q "$@"

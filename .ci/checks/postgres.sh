@@ -43,6 +43,9 @@ export MASTERSAMPLE_TEST_POSTGRES_PROGRAMS=$bin
 export MASTERSAMPLE_TEST_POSTGRES="postgresql://register:$password@127.0.0.1:$port/postgres"
 if [ -n "${BENCHMARK:-}" ]; then
     .venv/bin/python -m benchmarks register
+elif [ $# -gt 0 ]; then
+    .venv/bin/python -m pytest -q "$@"
 else
-    .venv/bin/python -m pytest -q "${@:-tests/register}"
+    .venv/bin/python -m pytest -q tests/register
+    bash .ci/checks/browser.sh tests/register/test_page_offline.py
 fi

@@ -43,6 +43,13 @@ def say_regions(register: Register, frame: Frame) -> None:
 _programme = click.argument("programme")
 _year = click.option("--year", type=int, required=True, help="The year of the field season.")
 _note = click.option("--note", help="What the crew found.")
+_crew = click.option("--crew", metavar="NAME", help="Who you are, where crews share a token.")
+_seen = click.option(
+    "--seen",
+    type=int,
+    metavar="NUMBER",
+    help="The last record of the history that you know of, or 0. Later ones are not overwritten.",
+)
 _statuses = click.option(
     "--statuses",
     type=Value(),
@@ -52,11 +59,7 @@ _statuses = click.option(
 
 
 def _say_counts(counts: dict[str, Any]) -> None:
-    say(
-        "{recorded:,} recorded, {corrected:,} corrected, {unchanged:,} unchanged.".format_map(
-            counts
-        )
-    )
+    say(", ".join(f"{count:,} {name}" for name, count in counts.items()) + ".")
 
 
 @click.command("record")
@@ -66,9 +69,11 @@ def _say_counts(counts: dict[str, Any]) -> None:
 @_year
 @_note
 @_statuses
+@_crew
+@_seen
 @with_server
 def record(register: Register, **fields: Any) -> None:
-    """Record one site's STATUS in a year.
+    """Record one site's STATUS in a year. SITE_ID may be its label.
 
     \b
     mastersample register record "Park birds" nz-south-2541 "No access" --year 2026
@@ -83,9 +88,11 @@ def record(register: Register, **fields: Any) -> None:
 @click.option("--sheet", metavar="NAME", help="The sheet or layer of a file that has several.")
 @click.option("--status-column", metavar="NAME", help="If it is not named status.")
 @_statuses
+@_crew
+@_seen
 @with_server
 def upload(register: Register, **fields: Any) -> None:
-    """Record the statuses in a filled-in site TABLE. Its measurements are not sent."""
+    """Record the statuses in a site TABLE or a field app's export. No measurement is sent."""
     _say_counts(register.upload(**fields))
 
 
@@ -95,7 +102,7 @@ def upload(register: Register, **fields: Any) -> None:
 @click.option("--status", help="Why it failed, unless that is on record.")
 @_year
 @_note
-@click.option("--crew", metavar="NAME", help="Who is asking, where several crews share a token.")
+@_crew
 @_statuses
 @with_server
 def replace(register: Register, **fields: Any) -> None:
@@ -142,4 +149,30 @@ def history(register: Register, programme: str, replacements: bool) -> None:
     say_table((register.replacements if replacements else register.history)(programme))
 
 
-COMMANDS = (record, upload, replace, export, history)
+@click.command("clashes")
+@_programme
+@with_server
+def clashes(register: Register, programme: str) -> None:
+    """List the records and replacements that clashed with another crew's, and wait for a choice."""
+    say_table(register.clashes(programme))
+
+
+@click.command("settle")
+@_programme
+@click.argument("kind", type=click.Choice(["status", "replacement"]))
+@click.argument("number", type=int)
+@click.option("--accept/--decline", default=None, help="Put it in force, or keep what holds.")
+@_crew
+@with_server
+def settle(register: Register, **fields: Any) -> None:
+    """Choose between one of the clashes and the record that holds.
+
+    \b
+    mastersample register settle "Park birds" status 17 --accept
+    """
+    if fields["accept"] is None:
+        raise click.UsageError("Choose --accept or --decline.")
+    say(f"Settled. Clashes left: {len(register.settle(**fields)):,}.")
+
+
+COMMANDS = (record, upload, replace, export, history, clashes, settle)

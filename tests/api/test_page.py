@@ -88,6 +88,8 @@ def test_every_download_has_the_sites_on_show(page, example_files):
         path = page.download("#download")
         if name in ("png", "svg", "pdf", "html"):
             assert name.encode() in path.read_bytes()[:200].lower()
+        elif name == "xlsform":
+            assert set(page.site_ids()) < set(pd.read_excel(path, "choices")["name"])
         else:
             assert ms.Frame.read(path).to_crs(2193).xy[:, 0] == pytest.approx(sample.x, abs=0.05)
     assert_snippets_draw(page, example_files, sample)

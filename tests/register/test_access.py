@@ -19,6 +19,7 @@ def routes(sample, ids, park_json, details):
     """For each route: whom it is for, and a body that it takes."""
     design = {"design": to_document(sample.realised)}
     failure = {"status": "No access", "year": 2026}
+    clashing = {"status": "Sampled", "year": 2026}
     draw = {"region": "nz-south", "frame": park_json, "n": 20}
     return {
         ("GET", "/v1/programme-regions"): ("anyone", None),
@@ -45,6 +46,10 @@ def routes(sample, ids, park_json, details):
         ("GET", f"{ONE}/history"): ("owner", None),
         ("POST", f"{ONE}/replacements"): ("owner", failure | {"site_id": ids[1]}),
         ("GET", f"{ONE}/replacements"): ("owner", None),
+        ("GET", f"{ONE}/clashes"): ("owner", None),
+        ("POST", f"{ONE}/status?"): ("owner", clashing | {"site_id": ids[0], "seen": 0}),
+        ("POST", f"{ONE}/clashes"): ("owner", {"kind": "status", "number": 3, "accept": True}),
+        ("POST", f"{ONE}/results"): ("owner", {"results": [{"site_id": ids[0], "year": 2026}]}),
     }
 
 

@@ -99,13 +99,15 @@ def test_an_agency_publishes_and_revises_what_is_on_show(service, token, trust, 
     page.click("#register-publish")
     assert trust.programme("Park birds")["id"] in page["#register-published"].text
     assert trust.status("Park birds")["site_id"].tolist() == page.site_ids()
-    assert summary(page).startswith("45 of the 54")
+    assert summary(page).startswith("No other programme")
 
     page.fill(n=48)
     page.click("#draw-sites")
     page.click("#register-publish")
     assert "already has" in page["#register-name-error"].text
-    page.click("#register-revise")
+    asked = page.confirm("#register-revise", agree=True)
+    assert "keeps 54 of the programme's 54 sites, drops 0 and adds 3" in asked
+    page.settle()
     assert trust.revisions("Park birds")["site_count"].tolist() == [54, 57]
     page.resize(390, 800)
     page.reveal("#register-signing")

@@ -52,6 +52,12 @@ def open_site(page, site_id):
 def save(page, status):
     page.click(f"#field-card input[value='{status}']")
     page.click("#field-save")
+    until(lambda: "✓ Saved" in page["#field-saved"].text)
+
+
+def back(page):
+    page.click("#field-back")
+    until(lambda: not page["#field-card"].is_displayed())
 
 
 def press_twice(page, selector):
@@ -103,9 +109,10 @@ def test_the_register_is_searched_on_the_map(service, token, publish, council, s
     page.resize(*PHONE)
     page.reveal("#search-map")
     assert fits_a_phone(page, "search-phone")
-    page.click("#search-results button:last-child")
+    page.click("#search-results article > .row button:last-child")
     until(lambda: "14 sites due" in page.texts("#field-summary")[0])
     page.click("#field-sign-out")
+    until(lambda: page.texts("#field-view.signed-out"))
     assert "orchids" not in page.driver.page_source and not page.texts("#field-sites li")
 
 
@@ -117,7 +124,6 @@ def test_a_crew_records_and_replaces_on_a_phone(token, publish, trust, park, vis
     first, second = base["site_id"][:2]
     page = visit("field", PHONE)
     assert fits_a_phone(page, "field-signing")
-    page.click("#field-stay")
     sign_in(page, "field", token)
     Select(page["#field-year"]).select_by_visible_text("2002")
     page.settle()
@@ -131,7 +137,7 @@ def test_a_crew_records_and_replaces_on_a_phone(token, publish, trust, park, vis
     page.click("#field-card input[value='not surveyed']")
     press_twice(page, "#field-save")
     page.click("#field-save")
-    assert page["#field-saved"].text == "✓ Saved: BIRDS-E1 is not surveyed in 2002."
+    until(lambda: page["#field-saved"].text == "✓ Saved: BIRDS-E1 is not surveyed in 2002.")
     history = trust.history(programme)[["site_id", "year", "status", "note"]]
     assert history.to_numpy().tolist() == [[first, 2002, "not surveyed", "Slip"]]
     assert fits_a_phone(page, "field-saved")
@@ -154,52 +160,47 @@ def test_a_crew_records_and_replaces_on_a_phone(token, publish, trust, park, vis
     save(page, "non-target")
     page.click("#field-replace")
     assert "Go to BIRDS-E4" in page["#field-given"].text and "GPS" in page["#field-given"].text
-    page.click("#field-back")
+    back(page)
     open_site(page, second)
     save(page, "surveyed")
     save(page, "not evaluated")
     assert page["#field-standing"].text == "To visit."
 
     page = visit("field")
-    Select(page["#field-year"]).select_by_visible_text("2002")
-    page.settle()
     assert page["#field-summary"].text == "8 sites due in 2002, 2 with a status."
     open_site(page, first)
     page.screenshot("field-desktop")
     page.fill(**{"field-find": "birds-w3"})
     assert page.texts("#field-sites li") == ["BIRDS-W3Reserve, not in use"]
     page.click("#field-sign-out")
+    until(lambda: page.texts("#field-view.signed-out"))
     assert visit("field")["#field-token"].is_displayed()
 
 
-def test_a_failed_request_is_told_and_can_be_sent_again(
-    service, token, publish, trust, sample, ids, visit
-):
+def test_failed_requests_and_other_crews(token, publish, trust, sample, ids, visit):
     programme, labels = publish(sample, years="2001"), sample.sites["label"]
     page = visit("field", PHONE)
     sign_in(page, "field", token)
     open_site(page, ids[0])
     page.driver.execute_script(LOSE, "/status", False)
+    page.fill(**{"field-note": "Car park"})
     save(page, "non-target")
-    assert "Press the button again" in page.errors()[0] and not page["#field-saved"].text
-    assert page["#field-standing"].text == "To visit." and fits_a_phone(page, "field-lost")
-    page.driver.execute_script(LOSE, "/progress", False)
+    page.fill(**{"field-note": ""})
     page.click("#field-save")
-    assert page["#field-standing"].text == "Non-target." and not page.errors()
+    until(lambda: trust.history(programme)["note"].tolist() == ["Car park", ""])
 
-    page.click("#field-back")
+    back(page)
     page.driver.execute_script(TAP_THROUGH, page[f"#field-sites button[value='{ids[0]}']"])
-    page.click("#field-save")
+    save(page, "not surveyed")
     assert trust.replacements(programme).empty
 
     page.driver.execute_script(LOSE, "/replacements", True)
     page.click("#field-replace")
-    assert "Press the button again" in page.errors()[0] and not page["#field-given"].text
-    page.click("#field-replace")
     assert f"Go to {labels[12]}" in page["#field-given"].text
+    until(lambda: "agreed" in page["#field-history"].text)
     assert trust.replacements(programme)["site_id"].tolist() == [ids[12]]
 
-    page.click("#field-back")
+    back(page)
     open_site(page, ids[1])
     save(page, "non-target")
     trust.replace(programme, ids[1], year=2001, crew="south")
@@ -207,9 +208,20 @@ def test_a_failed_request_is_told_and_can_be_sent_again(
     assert page.errors()[0].startswith(f"{labels[1]} was already replaced by {labels[13]}")
     assert page["#field-standing"].text == f"Non-target, replaced by {labels[13]}."
     assert "Go to" not in page["#field-given"].text and fits_a_phone(page, "field-taken")
-    service.revoke(token)
-    save(page, "surveyed")
-    assert "revoked" in page.errors()[0]
+    page.click("#field-card input[value='surveyed']")
+    assert f"{labels[13]} is a reserve again" in page["#field-caution"].text
+    page.click("#field-save")
+    until(lambda: "its replacement is taken back" in page["#field-saved"].text)
+    assert len(trust.replacements(programme)) == 1
+
+    # This phone takes back its own slip, but another crew has been there since.
+    trust.record(programme, ids[1], "No access", year=2001, crew="south")
+    page.click("#field-card input[value='not evaluated']")
+    page.click("#field-save")
+    until(lambda: "Not surveyed (No access)By south" in "".join(page.texts("#field-clashes")))
+    page.click("#field-clashes button")
+    until(lambda: trust.clashes(programme).empty)
+    assert trust.status(programme)["reported"][1] == "No access"
 
 
 def test_a_whole_unit_is_replaced(token, publish, trust, park, visit):

@@ -68,3 +68,16 @@ def test_its_database_migrates(serve, new_sqlite):
     service = serve(path)
     assert service.database.migrate() == "0001"
     check(service)
+
+
+def test_a_replaced_site_that_was_due_beside_its_replacement_is_so_no_longer(serve, new_sqlite):
+    with closing(sqlite3.connect(path := new_sqlite())) as connection, connection:
+        connection.executescript((RELEASED / "0001.sql").read_text(encoding="utf-8"))
+        # What that version left once the failure was taken back.
+        replaced = "site_id IN (SELECT replaces FROM replacements)"
+        connection.execute(f"UPDATE sites SET years = '2026, 2028, 2030' WHERE {replaced}")
+        counts = "SELECT count(*) FROM evaluations UNION ALL SELECT count(*) FROM replacements"
+        before = [count for (count,) in connection.execute(counts)]
+    (service := serve(path)).database.migrate()
+    assert [len(service.contents()[name]) for name in ("evaluations", "replacements")] == before
+    check(service)

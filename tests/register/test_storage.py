@@ -128,8 +128,13 @@ def test_the_migrations_make_the_tables_that_the_code_expects(service):
 
 
 def test_the_database_itself_refuses_to_rewrite_history(filled):
+    with filled.database.writing() as connection:
+        first = connection.execute(schema.replacements.select()).mappings().first()
+        shared = {name: first[name] for name in schema.endings.c.keys() if name in first}  # noqa: SIM118
+        connection.execute(schema.endings.insert(), shared | {"reason": "taken back"})
     before = filled.contents()
-    for table in (schema.designs, schema.revisions, schema.evaluations, schema.replacements):
+    for name in ("designs", "revisions", "evaluations", "replacements", "endings"):
+        table = schema.metadata.tables[name]
         for change in (table.delete(), table.update().values(programme_id=table.c.programme_id)):
             refused = pytest.raises((StorageError, exc.IntegrityError), match="append-only")
             with refused, filled.database.writing() as connection:

@@ -18,6 +18,7 @@ from mastersample.output.table import SITE_COLUMNS, UNIT_COLUMNS
 from mastersample.sampling.tables.description import DESIGN_COLUMNS
 from mastersample_api.page import api_reference as reference
 from mastersample_api.page.example_files import EXAMPLES, MEDIA_TYPES, example_text
+from mastersample_api.page.offline import worker_script
 from mastersample_api.routes.boundaries import ReframeRequest
 from mastersample_api.routes.service import openapi_document
 from mastersample_api.settings import RequestLimits, current_settings
@@ -37,6 +38,7 @@ _FORMAT_NAMES = {
     "csv": "CSV table",
     "xlsx": "Excel workbook",
     "html": "Field pack, to print",
+    "xlsform": "Form for ODK, Kobo or Survey123",
     "gpkg": "GeoPackage",
     "shp": "Shapefile, zipped",
     "gpx": "GPX, for a GPS unit",
@@ -67,6 +69,14 @@ def show_page() -> str:
         **settings.model_dump(include={"tiles", "tiles_credit", "max_body_mb"}),
     }
     return render_template("page.html", settings=for_script, formats=formats)
+
+
+@routes.get("/offline.js")
+def offline_worker() -> Response:
+    """It is beside the page, as a service worker answers only for what is under its own path."""
+    response = Response(worker_script(show_page()), mimetype="text/javascript")
+    response.cache_control.no_cache = True
+    return response
 
 
 @routes.get("/docs")

@@ -14,8 +14,7 @@ from mastersample.frames.frame import Frame, FrameSource
 from mastersample.interface.keywords import Option
 from mastersample.output.atomic import StrPath, check_target, whole_file
 from mastersample.output.writers import format_of
-from mastersample.readers.cell_types import status_codes
-from mastersample.readers.tables import TableSource, read_table
+from mastersample.readers.tables import TableSource
 from mastersample.sampling.draw import replay
 from mastersample.sampling.sample import Sample
 from mastersample.sampling.sharing.offers import offers
@@ -24,7 +23,7 @@ from mastersample_api.register import years as year_sets
 from mastersample_api.register.texts import PROGRAMME_ID, key_of
 from mastersample_api.register.transport import RegisterError as RegisterError
 from mastersample_api.register.transport import Transport
-from mastersample_api.register.uploads import field_columns
+from mastersample_api.register.uploads import read_field_columns
 
 Json = dict[str, Any]
 
@@ -32,6 +31,7 @@ _SITES_AT_ONCE = 10_000
 _MONITOR = ["programme", "name", "agency", "contact", "measures", "years"]
 _PROGRAMME = ["id", *_MONITOR[1:], "visibility", "revision", "site_count"]
 _HISTORY = ["number", "site_id", "year", "status", "reported", "note"]
+_CLASHES = ["kind", *_HISTORY, "replaces", "crew", "token_label", "made_at", "recorded_at"]
 _REPLACEMENTS = ["number", "site_id", "replaces", "year", "panel", "crew"]
 _STAMP = ["lon", "lat", "token_id", "token_label", "recorded_at"]
 # These columns may have blanks, or nothing else.
@@ -242,12 +242,18 @@ class Register:
         year: int,
         note: str | None = None,
         statuses: Mapping[str, str] | None = None,
+        crew: str | None = None,
+        seen: int | None = None,
     ) -> Json:
-        """Record one site's status in a year. "Not evaluated" takes back a mistaken one."""
+        """Record one site's status in a year. "Not evaluated" takes back a mistaken one.
+
+        ``site_id`` may be its label, and an empty ``note`` clears the one on record. ``seen`` is
+        the last number of `history` that you know of, or 0: a later record that differs then
+        holds, and yours is kept among the `clashes`.
+        """
         fields = {"site_id": site_id, "status": status, "year": year, "note": note}
-        return self._http.json(
-            self._path(programme, "status"), "recorded", fields | {"statuses": statuses}
-        )
+        more = {"statuses": statuses, "crew": crew, "seen": seen}
+        return self._http.json(self._path(programme, "status"), "recorded", fields | more)
 
     def upload(
         self,
@@ -258,14 +264,16 @@ class Register:
         sheet: str | None = None,
         status_column: str | None = None,
         statuses: Mapping[str, str] | None = None,
+        crew: str | None = None,
+        seen: int | None = None,
     ) -> Json:
-        """Record the statuses in a filled-in site table, and count what was new.
+        """Record the statuses in a site table or a field app's export, and count what was new.
 
-        Its measurements are not sent. ``statuses`` says what your own spellings mean.
+        Its measurements are not sent. ``statuses`` says what your own spellings mean, and
+        ``seen`` is as in `record`.
         """
-        with status_codes(status_column, statuses):
-            rows = field_columns(read_table(table, sheet=sheet), status_column).to_dict("records")
-        fields = {"table": rows, "year": year, "statuses": statuses}
+        rows = read_field_columns(table, sheet, status_column, statuses).to_dict("records")
+        fields = {"table": rows, "year": year, "statuses": statuses, "crew": crew, "seen": seen}
         return self._http.json(self._path(programme, "status"), "recorded", fields)
 
     def status(self, programme: str, year: int | None = None) -> pd.DataFrame:
@@ -294,7 +302,20 @@ class Register:
     def history(self, programme: str) -> pd.DataFrame:
         """Every field record, oldest first, with those that were corrected later."""
         rows = self._all(self._path(programme, "history"), "history", "number")
-        return _table(rows, _HISTORY + _STAMP)
+        return _table(rows, [*_HISTORY, *_STAMP, "crew", "outcome", "made_at"])
+
+    def clashes(self, programme: str) -> pd.DataFrame:
+        """The records and replacements that clashed with another crew's, and wait for `settle`."""
+        rows = self._http.json(self._path(programme, "clashes"), "clashes")["clashes"]
+        return _table(rows, _CLASHES)
+
+    def settle(
+        self, programme: str, kind: str, number: int, *, accept: bool, crew: str | None = None
+    ) -> pd.DataFrame:
+        """Put one of the `clashes` in force, or else keep what holds. Returns those left."""
+        fields = {"kind": kind, "number": number, "accept": accept, "crew": crew}
+        rows = self._http.json(self._path(programme, "clashes"), "clashes", fields)["clashes"]
+        return _table(rows, _CLASHES)
 
     def replace(
         self,
@@ -318,7 +339,7 @@ class Register:
         )
 
     def replacements(self, programme: str) -> pd.DataFrame:
-        """The replacements that have been handed out, oldest first."""
+        """The replacements that are in force, oldest first."""
         rows = self._all(self._path(programme, "replacements"), "replacements", "number")
         return _table(rows, _REPLACEMENTS + _STAMP).astype({"panel": "Int64"})
 

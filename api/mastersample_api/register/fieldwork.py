@@ -1,21 +1,22 @@
-"""A programme's field records: adding to them, and reading them back."""
+"""A programme's field records: adding to them, and a year's table of them."""
 
 from collections import Counter
 from typing import Any
 
 import pandas as pd
-from sqlalchemy import Connection, Table, select
+from sqlalchemy import Connection
 
 from mastersample.core.text import TEXT
-from mastersample.errors import TableError, listing
+from mastersample.errors import TableError, listing, warn
 from mastersample.output.table import SiteTable
 from mastersample_api.errors import Problem
-from mastersample_api.register import years
+from mastersample_api.register import clashes, reserves, years
 from mastersample_api.register.access import Caller
-from mastersample_api.register.labels import labels_of
+from mastersample_api.register.clashes import AGREES, APPLIED, CLASH, Origin
+from mastersample_api.register.histories import Past, records_by_site, who
 from mastersample_api.register.monitoring import (
+    FAILED,
     NOT_EVALUATED,
-    PLANNED,
     SURVEYED,
     Assignment,
     Entry,
@@ -32,13 +33,12 @@ from mastersample_api.register.sites import (
     refresh,
     sites_of,
 )
-from mastersample_api.register.storage.schema import evaluations, now, replacements, sites, tokens
+from mastersample_api.register.storage.schema import evaluations, now, replacements
 from mastersample_api.register.texts import printable
 from mastersample_api.web.added_columns import beside
 
 # Crews overwrite coordinates with their own fixes, which are nearer than this.
 _ELSEWHERE_METRES = 500
-_SHOWN = ("position", "site_id", "unit_id", "draw_order", "stratum", "site_use", "lon", "lat")
 
 
 def check_year(programme: Programme, year: int) -> None:
@@ -81,42 +81,127 @@ def _checked_sites(
     return known
 
 
-def _adds_nothing(new: Record, old: Record | None) -> bool:
-    if old is None:
-        return new.status == NOT_EVALUATED
-    respelled = new.reported.casefold() not in (old.reported.casefold(), old.status)
-    return new.status == old.status and new.note in ("", old.note) and not respelled
-
-
-def stamp(caller: Caller, site: Site) -> dict[str, Any]:
+def stamp(caller: Caller, site: Site, origin: Origin) -> dict[str, Any]:
     """The columns that every row of a history has."""
     place = {"site_id": site.site_id, "lon": site.lon, "lat": site.lat}
-    return place | {"token_id": caller.token_id, "recorded_at": now()}
+    return place | origin._asdict() | {"token_id": caller.token_id, "recorded_at": now()}
+
+
+def _written_before(new: Record, past: list[Past], origin: Origin) -> Past | None:
+    """The row that this same write made, if it is being sent again."""
+
+    def is_same(row: Past) -> bool:
+        return (row.year, row.status, row.reported) == new[:3]
+
+    if origin.key is None:
+        waiting = clashes.unsettled(past)
+        return next((row for row in waiting if is_same(row) and row.note == new.note), None)
+    found = next((row for row in past if row.key == origin.key), None)
+    if found is not None and not is_same(found):
+        raise Problem(409, "That `key` named another record. Give each its own.", field="key")
+    return found
+
+
+def _outcome(
+    entry: Entry, old: Record | None, past: list[Past], origin: Origin, seen: int | None
+) -> tuple[str, bool]:
+    """What becomes of an entry, given its site's rows of that year, and whether it adds a row."""
+    new = entry.record
+    is_stale = seen is not None and clashes.is_overtaken(past, seen, origin.device)
+    if (is_stale or origin.key) and (before := _written_before(new, past, origin)):
+        return CLASH if before in clashes.unsettled(past) else AGREES, False
+    if is_stale:
+        outcome = clashes.outcome_when_overtaken(new, old)
+    else:
+        settles = any(row.number <= (seen or 0) for row in clashes.unsettled(past))
+        clears = entry.clears_note and old is not None and old.note != new.note
+        outcome = APPLIED if settles or clears or not clashes.adds_nothing(new, old) else AGREES
+    # Without its row, a write that is sent again later could not be told from a new one.
+    return outcome, outcome != AGREES or origin.key is not None
+
+
+def _warn_of_clashes(held: list[tuple[Entry, Past]]) -> None:
+    texts = [
+        f"{entry.site_id} as {row.status} by {who(row)} on {row.recorded_at[:10]}"
+        for entry, row in held
+    ]
+    warn(
+        f"Others have recorded these since: {listing(texts, 3)}. Their records hold, and yours "
+        "are kept as clashes, until someone chooses."
+    )
 
 
 def record(
-    connection: Connection, caller: Caller, programme: Programme, entries: list[Entry]
+    connection: Connection,
+    caller: Caller,
+    programme: Programme,
+    entries: list[Entry],
+    origin: Origin,
+    seen: int | None = None,
 ) -> dict[str, int]:
-    """Append what is news, and count the entries that are new, corrections or already known."""
+    """Append what is news, and count the entries that are new, corrections or already known.
+
+    ``seen`` is the number of the last record that the writer knows of. With it, an entry that
+    contradicts a later one is kept but does not take effect, and is counted as a clash.
+    """
     known = _checked_sites(connection, programme, entries)
     logs = logs_of(connection, programme.id, known)
-    counts, rows = Counter(recorded=0, corrected=0, unchanged=0), []
-    for site_id, new, _, _ in entries:
+    is_checked = seen is not None or origin.key is not None
+    pasts = records_by_site(connection, programme.id, known) if is_checked else {}
+    counts, rows, held, changed = Counter(recorded=0, corrected=0, unchanged=0), [], [], []
+    for entry in entries:
+        site_id, new = entry.site_id, entry.record
         log = logs.setdefault(site_id, SiteLog())
-        if _adds_nothing(new, old := log.records.get(new.year)):
+        past = [row for row in pasts.get(site_id, ()) if row.year == new.year]
+        outcome, is_kept = _outcome(entry, old := log.records.get(new.year), past, origin, seen)
+        if is_kept:
+            how = {"outcome": outcome, "seen": seen}
+            rows.append(new._asdict() | stamp(caller, known[site_id], origin) | how)
+        if outcome == CLASH:
+            held.append((entry, [row for row in past if row.outcome == APPLIED][-1]))
+        elif outcome == AGREES:
             counts["unchanged"] += 1
-            continue
-        counts["recorded" if old is None else "corrected"] += 1
-        rows.append(new._asdict() | stamp(caller, known[site_id]))
-        log.add(new)
+        else:
+            counts["recorded" if old is None else "corrected"] += 1
+            changed.append((entry, log.used))
+            log.add(new)
     append(connection, evaluations, programme.id, rows)
+    waiting = {entry.site_id for entry, _ in held}
     links = [
-        link._asdict() | stamp(caller, known[link.site_id]) | {"crew": ""}
-        for link in _new_assignments(entries, known, logs)
+        link._asdict() | stamp(caller, known[link.site_id], origin)
+        for link in _new_assignments([e for e in entries if e.site_id not in waiting], known, logs)
     ]
     append(connection, replacements, programme.id, links)
     refresh(connection, programme, known)
-    return dict(counts)
+    if revived := _revived(connection, programme, [entry for entry, _ in changed], logs):
+        reserves.reconsider(connection, caller, programme, revived, origin.crew)
+    spare = [
+        entry.site_id
+        for entry, was_used in changed
+        if known[entry.site_id].site_use == "over" and entry.record.status != NOT_EVALUATED
+        if not was_used and logs[entry.site_id].assigned is None
+    ]
+    if spare:
+        reserves.warn_of_spare_sites(connection, programme, spare, is_alone=len(entries) == 1)
+    if held:
+        _warn_of_clashes(held)
+    return dict(counts) | ({} if seen is None else {"clashes": len(held)})
+
+
+def _revived(
+    connection: Connection, programme: Programme, entries: list[Entry], logs: Logs
+) -> list[str]:
+    """The replaced sites that some new records put back in use, or may."""
+    found, unvisited = [], []
+    for site_id, new, *_ in entries:
+        log = logs[site_id]
+        if log.replaced is not None and new.status not in FAILED:
+            is_later = new.year > log.replaced.year and new.status == SURVEYED
+            found += [site_id] * (is_later or not log.has_failed(log.replaced.year))
+        if log.assigned is not None and not log.records:
+            unvisited.append(log.assigned)
+    theirs = logs_of(connection, programme.id, [link.replaces for link in unvisited])
+    return found + [k.replaces for k in unvisited if not theirs[k.replaces].has_failed(k.year)]
 
 
 def _new_assignments(entries: list[Entry], known: dict[str, Site], logs: Logs) -> list[Assignment]:
@@ -146,58 +231,6 @@ def _new_assignments(entries: list[Entry], known: dict[str, Site], logs: Logs) -
         links.append(link)
         log.assigned = old.replaced = link
     return links
-
-
-def history(
-    connection: Connection, table: Table, programme: Programme, after: int, limit: int
-) -> list[dict[str, Any]]:
-    """A page of a programme's evaluations or replacements, oldest first."""
-    columns = [column for column in table.c if column.name != "programme_id"]
-    query = (
-        select(*columns, tokens.c.label.label("token_label"))
-        .join_from(table, tokens)
-        .where(table.c.programme_id == programme.id, table.c.number > after)
-        .order_by(table.c.number)
-        .limit(limit)
-    )
-    return [dict(row) for row in connection.execute(query).mappings()]
-
-
-def _progress(site: Site, log: SiteLog, year: int) -> dict[str, Any]:
-    record, assigned, replaced = log.standing(year), log.assigned, log.replaced
-    begins = assigned is not None and assigned.year == year
-    return {
-        "panel": log.panel(site.panel),
-        "due": year in years.parsed(site.years) or year in log.records or begins,
-        "in_use": site.site_use in PLANNED or log.used,
-        "record": record and record._asdict(),
-        "replaces": assigned and assigned.replaces,
-        "replaced_by": replaced and replaced.site_id,
-    }
-
-
-def progress(
-    connection: Connection,
-    programme: Programme,
-    year: int,
-    ids: list[str] | None,
-    after: int,
-    limit: int,
-) -> list[dict[str, Any]]:
-    """A page of a programme's sites, or of some, with how each stands in a year."""
-    check_year(programme, year)
-    query = select(sites).filter_by(programme_id=programme.id).where(sites.c.position > after)
-    if ids is not None:
-        ids = list(filter(printable, ids))
-        query = query.where(sites.c.site_id.in_(ids))
-    found = connection.execute(query.order_by(sites.c.position).limit(limit)).all()
-    labels, logs = labels_of(connection, programme), logs_of(connection, programme.id, ids)
-    return [
-        {name: getattr(site, name) for name in _SHOWN}
-        | {"label": labels[site.site_id]}
-        | _progress(site, logs.get(site.site_id) or SiteLog(), year)
-        for site in found
-    ]
 
 
 def latest_year(programme: Programme, logs: Logs) -> int:

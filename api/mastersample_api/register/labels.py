@@ -1,15 +1,18 @@
 """The labels of a programme's sites: those of its site table, its maps and its GPX file."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import lru_cache
 
+import pandas as pd
 from sqlalchemy import Connection, select
 
 from mastersample.output.formats.waypoints import waypoint_names
-from mastersample.sampling.tables.labels import site_labels
+from mastersample.sampling.tables.labels import site_labels, unit_labels
 from mastersample_api.register.programmes import Programme, design_of
+from mastersample_api.register.sites import sites_of
 from mastersample_api.register.storage.schema import sites
+from mastersample_api.register.texts import printable
 from mastersample_api.web.inputs import replayed
 
 
@@ -21,7 +24,7 @@ def _remembered(digest: str) -> dict[str, str]:
 
 def _labels(connection: Connection, programme: Programme) -> dict[str, str]:
     document = json.loads(design_of(connection, programme))
-    if document["design"].get("prefix") is not None:
+    if document["design"].get("prefix") is not None or "labels" in document:
         drawn = replayed(document).realised
         return dict(zip(drawn.roles.site_id.tolist(), site_labels(drawn).tolist(), strict=True))
     # With no prefix, the ids alone decide, and so the frame need not be read.
@@ -35,3 +38,17 @@ def labels_of(connection: Connection, programme: Programme) -> Mapping[str, str]
     if not (labels := _remembered(programme.digest)):
         labels |= _labels(connection, programme)
     return labels
+
+
+def ids_of(connection: Connection, programme: Programme, names: Collection[str]) -> dict[str, str]:
+    """The id that each name stands for. One that is no label of a site or a unit is its own."""
+    found = {name: name for name in names}
+    known = sites_of(connection, programme.id, list(filter(printable, found)))
+    if not (others := [name for name in found if name not in known]):
+        return found
+    labels, every = labels_of(connection, programme), sites_of(connection, programme.id)
+    units = {site.unit_id: labels[i] for i, site in every.items() if site.unit_id is not None}
+    of_units = unit_labels(pd.Series(list(units.values()), dtype=str)).tolist()
+    pairs = [*zip(units, of_units, strict=True), *labels.items()]
+    by_label = {label.casefold(): each for each, label in pairs}
+    return found | {n: by_label.get(n.casefold(), n) for n in others if n not in units}

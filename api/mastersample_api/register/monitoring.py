@@ -39,6 +39,8 @@ class Entry(NamedTuple):
     record: Record
     replaces: str | None = None
     place: tuple[float, float] | None = None
+    #: Whether a blank note takes away the one on record.
+    clears_note: bool = False
 
 
 class Assignment(NamedTuple):
@@ -83,6 +85,10 @@ class SiteLog:
         record = self.records[last]
         given_up = record.status in FAILED and self.replaced and self.replaced.year <= year
         return record if last == year or record.status == NON_TARGET or given_up else None
+
+    def has_failed(self, year: int) -> bool:
+        """Whether the site stands as not surveyed or non-target in a year."""
+        return (record := self.standing(year)) is not None and record.status in FAILED
 
     def panel(self, own: int | None) -> int | None:
         """The site's own panel, or the one that it took over."""
@@ -132,5 +138,7 @@ class Timetable:
         else:
             # A reserve that a crew took for itself is in use once it has been surveyed.
             start = years.FIRST if use in PLANNED else min(surveyed, default=years.LAST + 1)
-        due = (year for year in self.due(log.panel(panel)) if year >= start)
+        # From then on its replacement is due, whatever is later said of the site itself.
+        stop = log.replaced.year if log.replaced else years.LAST + 1
+        due = (year for year in self.due(log.panel(panel)) if start <= year < stop)
         return years.written([*surveyed, *(year for year in due if log.standing(year) is None)])

@@ -4,21 +4,25 @@ A site is replaced once, so the site names the request: sent again, it uses no s
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, select
 
-from mastersample.errors import DesignError, LimitError, TableError
+from mastersample.errors import DesignError, LimitError, TableError, warn
 from mastersample.sampling.sample import Sample
 from mastersample_api.errors import Problem
 from mastersample_api.register import fieldwork
 from mastersample_api.register.access import Caller
+from mastersample_api.register.clashes import AGREES, APPLIED, CLASH, Origin
 from mastersample_api.register.designs import Prepared
+from mastersample_api.register.histories import Past, every_replacement, is_waiting, who
 from mastersample_api.register.monitoring import FAILED, PLANNED, SURVEYED, Entry, Record, SiteLog
 from mastersample_api.register.programmes import Programme
 from mastersample_api.register.publishing import revise
-from mastersample_api.register.sites import Logs, Site, append, logs_of, refresh, sites_of
+from mastersample_api.register.reserves import in_force
+from mastersample_api.register.sites import Logs, Site, append, logs_of, refresh, sites_of, unit_of
 from mastersample_api.register.storage.schema import replacements, sites
 from mastersample_api.register.texts import printable
 
@@ -31,12 +35,16 @@ Unit = list[Site]
 
 
 class Wanted(NamedTuple):
-    """A request. ``record`` says why the site failed, if that is not on record yet."""
+    """A request. ``record`` says why the site failed, if that is not on record yet.
+
+    ``reserve`` is the one that a crew took for itself, as it had no signal.
+    """
 
     site_id: str
     year: int
-    crew: str = ""
+    origin: Origin
     record: Record | None = None
+    reserve: str | None = None
 
 
 class OutOfReserves(Exception):
@@ -46,16 +54,12 @@ class OutOfReserves(Exception):
         self.stratum = stratum
 
 
-def _id_of(site: Site) -> str:
-    return str(site.unit_id or site.site_id)
-
-
 def _units(connection: Connection, programme: Programme, **equal: Any) -> Iterator[Unit]:
     query = select(sites).filter_by(programme_id=programme.id, **equal).order_by(sites.c.position)
-    return (list(unit) for _, unit in groupby(connection.execute(query).all(), _id_of))
+    return (list(unit) for _, unit in groupby(connection.execute(query).all(), unit_of))
 
 
-def _failed_unit(connection: Connection, programme: Programme, site_id: str) -> Unit:
+def _unit_named(connection: Connection, programme: Programme, site_id: str) -> Unit:
     if not printable(site_id):
         raise fieldwork.unknown_sites([site_id])
     if (site := sites_of(connection, programme.id, [site_id]).get(site_id)) is None:
@@ -117,17 +121,61 @@ def _next_unit(connection: Connection, programme: Programme, failed: Site) -> Un
     if near:
         raise Problem(
             409,
-            f"The near sites of {_id_of(failed)} are all used, and so are any reserves. Record its "
-            "status with no replacement, which the weights allow for, or revise the design.",
+            f"The near sites of {unit_of(failed)} are all used, and so are any reserves. Record "
+            "its status with no replacement, which the weights allow for, or revise the design.",
             field="site_id",
         )
     raise OutOfReserves(failed.stratum)
 
 
-def _earlier(connection: Connection, programme: Programme, failed: Unit) -> list[Row[Any]]:
-    query = select(replacements).filter_by(programme_id=programme.id)
-    query = query.where(replacements.c.replaces.in_([site.site_id for site in failed]))
-    return list(connection.execute(query.order_by(replacements.c.number)))
+def _taken_already(row: Past) -> Problem:
+    return Problem(
+        409,
+        f"{row.replaces} was already replaced by {row.site_id}, for {row.year}, at the request of "
+        f"{who(row)} on {row.recorded_at[:10]}. If that site has failed too, ask for its "
+        "replacement.",
+        field="site_id",
+    )
+
+
+def _of(rows: list[Past], failed: Unit) -> list[Past]:
+    ids = {site.site_id for site in failed}
+    return [row for row in rows if row.replaces in ids]
+
+
+def _sent_before(rows: list[Past], failed: Unit, origin: Origin) -> list[Past]:
+    return [row for row in _of(rows, failed) if origin.key is not None and row.key == origin.key]
+
+
+def _record_failure(
+    connection: Connection, caller: Caller, programme: Programme, failed: Unit, wanted: Wanted
+) -> None:
+    ids = [site.site_id for site in failed]
+    _check_failed(failed, logs_of(connection, programme.id, ids), wanted)
+    if wanted.record is not None:
+        entries = [Entry(site_id, wanted.record) for site_id in ids]
+        fieldwork.record(connection, caller, programme, entries, wanted.origin)
+
+
+def _assign(
+    connection: Connection,
+    caller: Caller,
+    programme: Programme,
+    wanted: Wanted,
+    pairs: list[tuple[Site, Site]],
+    outcome: str = APPLIED,
+) -> dict[str, Any]:
+    ids = [site.site_id for pair in pairs for site in pair]
+    log = logs_of(connection, programme.id, ids).get(ids[0]) or SiteLog()
+    shared = {"year": wanted.year, "panel": log.panel(pairs[0][0].panel), "outcome": outcome}
+    rows = [
+        fieldwork.stamp(caller, new, wanted.origin) | shared | {"replaces": old.site_id}
+        for old, new in pairs
+    ]
+    append(connection, replacements, programme.id, rows)
+    refresh(connection, programme, ids)
+    given = every_replacement(connection, programme.id)[-len(rows) :]
+    return _answer(connection, programme, wanted, given)
 
 
 def replace(
@@ -142,24 +190,20 @@ def replace(
     Raises `OutOfReserves`, unless there is an ``extension`` of the design to revise it with.
     """
     fieldwork.check_year(programme, wanted.year)
-    failed = _failed_unit(connection, programme, wanted.site_id)
-    if given := _earlier(connection, programme, failed):
-        first = given[0]
-        if (first.token_id, first.crew, first.year) != (caller.token_id, wanted.crew, wanted.year):
-            raise Problem(
-                409,
-                f"{first.replaces} was already replaced by {first.site_id}, for {first.year}, at "
-                f"the request of {first.crew or 'token ' + first.token_id} on "
-                f"{first.recorded_at[:10]}. If that site has failed too, ask for its replacement.",
-                field="site_id",
-            )
+    if wanted.reserve is not None:
+        return take(connection, caller, programme, wanted)
+    failed = _unit_named(connection, programme, wanted.site_id)
+    rows = every_replacement(connection, programme.id)
+    if given := _sent_before(rows, failed, wanted.origin):
+        return _answer(connection, programme, wanted, given), False
+    if given := _of(in_force(rows), failed):
+        first, asker = given[0], (caller.token_id, wanted.origin.crew, wanted.year)
+        is_other_device = wanted.origin.device not in (None, first.device)
+        if (first.token_id, first.crew, first.year) != asker or is_other_device:
+            raise _taken_already(first)
         return _answer(connection, programme, wanted, given), False
 
-    logs = logs_of(connection, programme.id, [site.site_id for site in failed])
-    _check_failed(failed, logs, wanted)
-    if wanted.record is not None:
-        entries = [Entry(site.site_id, wanted.record) for site in failed]
-        fieldwork.record(connection, caller, programme, entries)
+    _record_failure(connection, caller, programme, failed, wanted)
     try:
         unit = _next_unit(connection, programme, failed[0])
     except OutOfReserves:
@@ -167,19 +211,71 @@ def replace(
             raise
         programme, _ = revise(connection, caller, programme, {}, extension, _EXTENDED)
         unit = _next_unit(connection, programme, failed[0])
-    panel = (logs.get(failed[0].site_id) or SiteLog()).panel(failed[0].panel)
-    shared = {"year": wanted.year, "panel": panel, "crew": wanted.crew}
-    rows = [
-        fieldwork.stamp(caller, new) | shared | {"replaces": old.site_id}
-        for old, new in zip(failed, unit, strict=True)
-    ]
-    append(connection, replacements, programme.id, rows)
-    refresh(connection, programme, [site.site_id for site in failed + unit])
-    return _answer(connection, programme, wanted, _earlier(connection, programme, failed)), True
+    pairs = list(zip(failed, unit, strict=True))
+    return _assign(connection, caller, programme, wanted, pairs), True
+
+
+def _check_spare(failed: Unit, unit: Unit) -> None:
+    old, new = failed[0], unit[0]
+    is_own = new.site_use == "near" and new.replaces == (old.replaces or old.site_id)
+    is_reserve = new.site_use == "over" and new.stratum == old.stratum
+    if not (is_own or is_reserve) or new.site_id == old.site_id:
+        raise TableError(
+            f"{unit_of(new)} cannot replace {unit_of(old)}. Give as `reserve` one of its near "
+            "sites, or a reserve of its own stratum.",
+            field="reserve",
+        )
+
+
+def take(
+    connection: Connection,
+    caller: Caller,
+    programme: Programme,
+    wanted: Wanted,
+    *,
+    may_clash: bool = True,
+) -> tuple[dict[str, Any], bool]:
+    """Record the reserve that a crew took. If that contradicts the register, it is a clash."""
+    failed = _unit_named(connection, programme, wanted.site_id)
+    unit = _unit_named(connection, programme, str(wanted.reserve))
+    _check_spare(failed, unit)
+    rows, reserve = every_replacement(connection, programme.id), unit[0].site_id
+    rivals = [r for r in in_force(rows) if r.site_id == reserve or r.replaces == failed[0].site_id]
+    alike = [row for row in _of(rows, failed) if row.site_id in {site.site_id for site in unit}]
+    given = _sent_before(rows, failed, wanted.origin)
+    if wanted.origin.key is None:
+        given = in_force(alike) or list(filter(is_waiting, alike))
+    if given:
+        return _answer(connection, programme, wanted, given), False
+    outcome, cause = AGREES if in_force(alike) else APPLIED, ""
+    if rivals and outcome == APPLIED:
+        cause = f"{rivals[0].site_id} already replaces {rivals[0].replaces}, for {who(rivals[0])}"
+    try:
+        _record_failure(connection, caller, programme, failed, wanted)
+    except (Problem, TableError) as error:
+        if not may_clash:
+            raise
+        cause = cause or str(error).partition(". ")[0]
+    if cause:
+        outcome = CLASH
+        warn(f"{cause}. Your replacement is kept as a clash, until someone chooses.")
+    elif outcome == APPLIED:
+        _warn_if_out_of_order(connection, programme, failed[0], unit[0])
+    pairs = list(zip(failed, unit, strict=True))
+    return _assign(connection, caller, programme, wanted, pairs, outcome), True
+
+
+def _warn_if_out_of_order(
+    connection: Connection, programme: Programme, failed: Site, taken: Site
+) -> None:
+    with suppress(OutOfReserves, Problem):
+        first = _next_unit(connection, programme, failed)[0]
+        if first.site_use == taken.site_use and first.position < taken.position:
+            warn(f"{taken.site_id} is out of order, as {first.site_id} is unused. Use that next.")
 
 
 def _answer(
-    connection: Connection, programme: Programme, wanted: Wanted, given: list[Row[Any]]
+    connection: Connection, programme: Programme, wanted: Wanted, given: list[Past]
 ) -> dict[str, Any]:
     known = sites_of(connection, programme.id, [row.site_id for row in given])
     if len(known) < len(given):
@@ -191,9 +287,10 @@ def _answer(
         )
     columns = ("site_id", "master_seq", "draw_order", "stratum", "site_use", "x", "y", "lon", "lat")
     return {
-        "site_id": _id_of(known[given[0].site_id]),
+        "site_id": unit_of(known[given[0].site_id]),
         "replaces": wanted.site_id,
         "year": wanted.year,
+        "clash": is_waiting(given[0]),
         "site_crs": programme.crs,
         "sites": [
             {name: getattr(known[row.site_id], name) for name in columns}

@@ -6,22 +6,27 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sqlalchemy import Connection, Row, Table, bindparam, func, select
+from sqlalchemy import Connection, Row, Table, and_, bindparam, exists, func, select
 
 from mastersample.core.arrays import Floats
+from mastersample_api.register.clashes import APPLIED
 from mastersample_api.register.monitoring import Assignment, Record, SiteLog
 from mastersample_api.register.programmes import Programme, timetable_of
-from mastersample_api.register.storage.schema import evaluations, replacements, sites
+from mastersample_api.register.storage.schema import endings, evaluations, replacements, sites
 
 #: A row of the table of sites.
 Site = Row[*tuple[Any, ...]]
 Logs = dict[str, SiteLog]
 
+#: A replacement's ending, and the replacements that hold.
+ENDING = and_(*(endings.c[name] == replacements.c[name] for name in ("programme_id", "number")))
+IN_FORCE = and_(replacements.c.outcome == APPLIED, ~exists().where(ENDING).correlate(replacements))
+
 _AT_ONCE = 900
 _METRES_A_DEGREE = 111_320
 
 
-def _rows(
+def rows_for(
     connection: Connection, query: Any, column: Any, ids: Collection[str] | None
 ) -> Iterator[Any]:
     """A query's rows for some ids, or for all.
@@ -37,25 +42,31 @@ def _rows(
     return (row for row in connection.execute(query) if row[place] in wanted)
 
 
+def unit_of(site: Site) -> str:
+    """The id of what is replaced as one: a site, or its first-stage unit."""
+    return str(site.unit_id or site.site_id)
+
+
 def sites_of(
     connection: Connection, programme_id: str, ids: Collection[str] | None = None
 ) -> dict[str, Site]:
     """Some of a programme's sites by id, or all."""
     query = select(sites).filter_by(programme_id=programme_id)
-    return {site.site_id: site for site in _rows(connection, query, sites.c.site_id, ids)}
+    return {site.site_id: site for site in rows_for(connection, query, sites.c.site_id, ids)}
 
 
 def logs_of(connection: Connection, programme_id: str, ids: Collection[str] | None = None) -> Logs:
     """The logs of some of a programme's sites, or of all. A site with no history has none."""
     logs: Logs = defaultdict(SiteLog)
     query = select(*evaluations.c["site_id", *Record._fields]).filter_by(programme_id=programme_id)
-    in_order = query.order_by(evaluations.c.number)
-    for site_id, *record in _rows(connection, in_order, evaluations.c.site_id, ids):
+    in_order = query.filter_by(outcome=APPLIED).order_by(evaluations.c.number)
+    for site_id, *record in rows_for(connection, in_order, evaluations.c.site_id, ids):
         logs[site_id].add(Record(*record))
     query = select(*replacements.c[Assignment._fields]).filter_by(programme_id=programme_id)
-    for row in _rows(connection, query, replacements.c.site_id, ids):
+    query = query.where(IN_FORCE)
+    for row in rows_for(connection, query, replacements.c.site_id, ids):
         logs[row.site_id].assigned = Assignment(*row)
-    for row in _rows(connection, query, replacements.c.replaces, ids):
+    for row in rows_for(connection, query, replacements.c.replaces, ids):
         logs[row.replaces].replaced = Assignment(*row)
     return dict(logs)
 
@@ -94,7 +105,7 @@ def places_used(
     for table in (replacements, evaluations):
         query = select(*table.c["site_id", "lon", "lat"]).filter_by(programme_id=programme_id)
         for site_id, lon, lat in connection.execute(query.order_by(table.c.number)):
-            if logs[site_id].used:
+            if site_id in logs and logs[site_id].used:
                 places[site_id] = lon, lat
     return places
 

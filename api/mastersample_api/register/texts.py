@@ -63,6 +63,7 @@ Contact = Annotated[str, Field(min_length=1, max_length=500), _Line]
 Label = Annotated[str, Field(max_length=200), _Line]
 Note = Annotated[str, Field(max_length=2000), _Line]
 SiteId = Annotated[str, Field(min_length=1, max_length=LONGEST_ID), BeforeValidator(_id)]
+Key = Annotated[str, Field(pattern="^[A-Za-z0-9_.:-]{1,100}$")]
 Year = Annotated[int, Field(ge=years.FIRST, le=years.LAST)]
 Visibility = Literal["public", "agencies", "private"]
 Measures = Annotated[

@@ -7,6 +7,8 @@ import pandas as pd
 
 from mastersample.core.names import label, plain_name
 from mastersample.errors import EstimateError, TableError, listing
+from mastersample.estimation.options import SurveyOptions
+from mastersample.estimation.tables.reading import read_results, rejected_rows
 from mastersample.readers.statuses import STATUSES, read_statuses
 from mastersample.readers.tables import find_column
 from mastersample_api.register.monitoring import NOT_EVALUATED, WORDS, Entry, Record
@@ -14,7 +16,7 @@ from mastersample_api.register.texts import one_line
 
 # The names that each column may have, in order of preference.
 _NAMES = {
-    "site_id": ("site_id",),
+    "site_id": ("site_id", "site_label", "label"),
     "status": ("status", "EvalStatus"),
     "year": ("year",),
     "note": ("note", "notes", "comment", "comments"),
@@ -50,6 +52,16 @@ def field_columns(table: pd.DataFrame, status_column: str | None = None) -> pd.D
     if table.empty:
         raise TableError("The table has no rows. Give the site table, filled in.", field="table")
     return pd.DataFrame({column: _texts(table[name]) for column, name in found.items()})
+
+
+def read_field_columns(
+    source: Any, sheet: str | None, status_column: str | None, meanings: Mapping[str, str] | None
+) -> pd.DataFrame:
+    """The `field_columns` of a file, or of a field app's export but for rejected submissions."""
+    options = SurveyOptions(status=status_column, statuses=dict(meanings) if meanings else None)
+    table = read_results(source, options, sheet)
+    rows = field_columns(table.table, status_column)
+    return rows.assign(status=rows["status"].mask(rejected_rows(table), ""))
 
 
 def _words(texts: list[str], meanings: Mapping[str, str] | None, field: str) -> list[str]:
@@ -129,30 +141,39 @@ def _entry(row: dict[str, Any], status: str, year: int | None, number: int) -> E
     return Entry(row["site_id"], record, row.get("replaces") or None, _place(row))
 
 
+def _add(entries: dict[tuple[str, int], Entry], entry: Entry, where: str = "") -> None:
+    first = entries.setdefault((entry.site_id, entry.record.year), entry).record
+    if first.status != entry.record.status:
+        raise TableError(
+            f"{entry.site_id!r:.80} is both {first.status} and{where} {entry.record.status} in "
+            f"{first.year}. Give a site one status a year.",
+            field="table",
+        )
+
+
+def by_id(entries: list[Entry], ids: Mapping[str, str]) -> list[Entry]:
+    """Entries with ids in place of labels, and still one for each site and year."""
+    found: dict[tuple[str, int], Entry] = {}
+    for entry in entries:
+        replaces = entry.replaces and ids[entry.replaces]
+        _add(found, entry._replace(site_id=ids[entry.site_id], replaces=replaces))
+    return list(found.values())
+
+
 def entries_in(
-    table: pd.DataFrame,
-    year: int | None = None,
-    status_column: str | None = None,
-    meanings: Mapping[str, str] | None = None,
+    rows: pd.DataFrame, year: int | None = None, meanings: Mapping[str, str] | None = None
 ) -> list[Entry]:
-    """The evaluated rows of a site table, one for each site and year.
+    """The evaluated rows of a table's `field_columns`, one for each site and year.
 
     Other rows take nothing back: each crew's copy of the table has blanks for the others' sites.
     """
-    rows = field_columns(table, status_column)
     statuses = _words(rows["status"].tolist(), meanings, "statuses")
     entries: dict[tuple[str, int], Entry] = {}
     for number, (row, status) in enumerate(zip(rows.to_dict("records"), statuses, strict=True), 1):
         if status == NOT_EVALUATED:
             continue
         entry = _entry(row, status, year, number)
-        first = entries.setdefault((entry.site_id, entry.record.year), entry).record
-        if first.status != status:
-            raise TableError(
-                f"{entry.site_id!r:.80} is both {first.status} and, in row {number}, {status} in "
-                f"{first.year}. Give a site one status a year.",
-                field="table",
-            )
+        _add(entries, entry, f", in row {number},")
     if not entries:
         raise TableError(
             "No site in the table has been evaluated. Fill in its status column, or name another "

@@ -140,6 +140,14 @@ def using_database(refusal: Problem) -> Iterator[None]:
         g.database_refusal = None
 
 
+@contextmanager
+def telling_warnings() -> Iterator[None]:
+    """Add what is warned of within this block, outside any job, to `current_warnings`."""
+    with collected_warnings() as found:
+        yield
+    g.setdefault("warnings", []).append(found)
+
+
 def current_warnings() -> list[str]:
     """What the library has warned of in this request's jobs, each once."""
     found = (str(message) for job in g.get("warnings", ()) for message in job)

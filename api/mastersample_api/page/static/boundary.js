@@ -1,6 +1,7 @@
 // The Boundary view: a design moved to a new frame, and the sites kept, added and dropped.
 
 import { exampleFile, fileOf, post, refusal } from "./api.js";
+import { filterOf, isDesignFile } from "./core/files.js";
 import { byId, element, goTo, plural, saveFile, setFiles, showTable } from "./dom.js";
 import { attempt, filesOf, onSubmit, pairsIn, showWarnings, valuesOf } from "./forms.js";
 import { labelOf, newMap } from "./map.js";
@@ -60,10 +61,15 @@ function showMap(found) {
 }
 
 function showFates(found) {
-  const moved = new Set(sitesOf(found.moved).map((site) => site.site_id));
+  const moved = new Map(sitesOf(found.moved).map((site) => [site.site_id, site]));
+  function changeOf(site, fate) {
+    const was = moved.get(site.site_id);
+    const parts = ["stratum", "panel"].filter((name) => was && was[`old_${name}`] !== site[name]);
+    return [fate, ...parts.map((name) => `was in ${name} ${was[`old_${name}`] ?? "none"}`)].join(", ");
+  }
   const rows = ["added", "dropped", "kept"].flatMap((fate) => sitesOf(found[fate]).map((site) => {
     const { site_id, stratum, panel, lon, lat } = site;
-    return { label: labelOf(site), change: moved.has(site_id) ? "kept, in a new stratum or panel" : fate, site_id, stratum, panel, lon, lat };
+    return { label: labelOf(site), change: changeOf(site, fate), site_id, stratum, panel, lon, lat };
   }));
   showTable(byId("fate-table"), rows);
   const counts = `${plural(found.kept.length, "site")} kept, ${found.added.length} added, ${found.dropped.length} dropped`;
@@ -74,6 +80,7 @@ async function answer() {
   const files = await filesOf(...["old-design", "new-frame", "new-within", "new-avoid", "new-density", "new-covariates"].map(byId));
   if (!files.design) throw refusal("Choose the programme's design file, or load the example.", "design");
   if (!files.frame) throw refusal("Choose the new frame's file.", "frame");
+  if (await isDesignFile(files.frame[0])) throw refusal("That is a design file. Choose the file of the new boundary here.", "frame");
   const options = { ...files, ...valuesOf(...PLAIN.map(byId)), ...pairsIn(byId("new-n")) };
   return { options, found: await (await post(`${PATH}?outline=true`, options)).json() };
 }
@@ -92,9 +99,9 @@ async function loadExample() {
 // The service names the files as it did the old sample's, which they must not replace.
 async function newFile(format) {
   const { options } = screen.result;
-  const file = await fileOf(await post(`${PATH}?format=${format}`, options));
+  const file = await fileOf(await post(`${PATH}?${format === "changes" ? "format=xlsx&changes=true" : `format=${format}`}`, options));
   const stem = options.design[0].name.replace(/(\.design)?\.json$/i, "");
-  return new File([file], file.name.replace(/^[^.]*/, () => `${stem}-new-boundary`));
+  return new File([file], file.name.replace(/^[^.]*/, () => `${stem}-${format === "changes" ? "changes" : "new-boundary"}`));
 }
 
 async function openInDraw() {
@@ -106,14 +113,30 @@ async function openInDraw() {
   location.hash = "draw";
 }
 
+// The filter that the design was drawn with applies again, in plain view, unless it is emptied.
+let offered = "";
+async function offerFilter() {
+  const where = await filterOf(byId("old-design").files[0]);
+  if (["", offered].includes(byId("new-where").value)) screen.fill({ "new-where": where });
+  offered = where;
+  if (where) byId("new-where").closest("details").open = true;
+}
+
 export function startBoundaries() {
   const on = (id, within, work) => byId(id).addEventListener("click", () => attempt(within, "Working…", work));
   on("boundary-example", form, loadExample);
-  on("use-drawn", form, async () => setFiles(byId("old-design"), [await page.designFile()]));
+  on("use-drawn", form, async () => {
+    setFiles(byId("old-design"), [await page.designFile()]);
+    await offerFilter();
+  });
+  byId("old-design").addEventListener("change", () => attempt(form, "", offerFilter));
   on("open-reframed", byId("reframed-form"), openInDraw);
   page.addEventListener("sample", () => (byId("use-drawn").hidden = !page.sample?.region));
   // One file's coordinate system would silently move the next.
-  byId("new-frame").addEventListener("change", () => READING.forEach((id) => (byId(id).value = "")));
+  byId("new-frame").addEventListener("change", () => {
+    READING.forEach((id) => (byId(id).value = ""));
+    attempt(form, "", offerFilter);
+  });
   onSubmit(form, "Working…", reframe);
   onSubmit(byId("reframed-form"), "", async (button) => saveFile(await newFile(button.value)));
 }

@@ -1,8 +1,9 @@
 // The design's part of the form: which fields apply, and the options that they give.
 
-import { chosenFiles, refusal } from "./api.js";
+import { chosenFiles, post, refusal } from "./api.js";
+import { shareOut } from "./core/sizes.js";
 import { byId, element, setChoices, showWhen } from "./dom.js";
-import { filesOf, isShown, numberIn, numbersIn, valuesOf } from "./forms.js";
+import { filesOf, isShown, numberIn, numbersIn, pairsIn, valuesOf } from "./forms.js";
 import { chosenRegion, hasOwnCode } from "./regions.js";
 
 const PLAIN = [
@@ -13,9 +14,11 @@ const PLAIN = [
 ];
 
 let columns = [];
+let isAreal = true;
 
-export function setColumns(found) {
+export function setColumns(found, kind = "polygon") {
   columns = found;
+  isAreal = kind !== "point" && kind !== "line";
   const names = (test) => columns.filter(test).map((column) => column.name);
   for (const id of ["stratum", "crossed", "category"]) setChoices(byId(id), names((column) => column.values));
   setChoices(byId("key"), names((column) => !column.missing));
@@ -60,12 +63,16 @@ export function refresh() {
   offerValues("sizes", stratum);
   offerValues("sd", stratum);
   offerValues("expected", category);
+  const strata = Object.keys(columns.find((each) => each.name === stratum)?.values ?? {}).length;
+  byId("multiplied").hidden = !(sized && strata > 1);
+  byId("multiplied").textContent = `The sizes of the ${expected ? "categories" : "panels"} are those in each stratum, so there are at least ${strata} times as many sites.`;
   const saved = byId("design").files.length > 0;
   showWhen(byId("draw-form"), {
     saved,
     layers: byId("layer").length > 1,
     fresh: !saved,
     master: !method,
+    spaced: !method && isAreal && !byId("units").checked && !has("per_unit"),
     seeded: method,
     code: !method && region === "+code",
     new: !method && region === "+new",
@@ -108,10 +115,25 @@ function crossedStrata() {
   return { stratum: `${stratum} / ${crossed}` };
 }
 
+// The service adds a bare number to each stratum, so a total is shared out here.
+async function sitesToAdd(design) {
+  const given = pairsIn(byId("more-n"));
+  if (typeof given.n !== "string") return given;
+  const n = numberIn(given.n);
+  if (byId("more-counted").value || !(Number.isInteger(n) && n > 0)) return { n };
+  const { features } = await (await post("/v1/samples/replay", { design })).json();
+  const sizes = new Map();
+  for (const { stratum, site_use } of features.map((feature) => feature.properties)) {
+    if (site_use === "base" || site_use === "legacy") sizes.set(stratum, (sizes.get(stratum) ?? 0) + 1);
+  }
+  return { n: sizes.size > 1 ? shareOut(n, sizes) : n };
+}
+
 // A design file, and what to add to it.
 export async function savedOptions() {
-  const more = valuesOf(byId("more-n"), byId("more-oversample"));
-  return { design: await chosenFiles(byId("design")), ...more, ...listed("more-exclude"), ...(await filesOf(byId("more-covariates"))) };
+  const design = await chosenFiles(byId("design"));
+  const more = { ...(await sitesToAdd(design)), ...valuesOf(byId("more-oversample"), byId("more-revisit")) };
+  return { design, ...more, ...listed("more-exclude"), ...(await filesOf(byId("more-covariates"))) };
 }
 
 export async function designOptions() {

@@ -1,7 +1,7 @@
 // The first view: from a frame to a sample.
 
 import { chosenFiles, exampleFile, post, refusal } from "./api.js";
-import { isDesignFile } from "./core/files.js";
+import { isDesignFile, prefixFrom } from "./core/files.js";
 import { valuesForPlan } from "./core/sizes.js";
 import { designOptions, refresh, savedOptions, setColumns } from "./design.js";
 import { byId, plural, saveFile, setChoices, setFiles, showList, showTable } from "./dom.js";
@@ -9,7 +9,7 @@ import { attempt, valuesOf, worded } from "./forms.js";
 import { showFrame, startMap } from "./map.js";
 import { chooseRegion, chosenRegion, createRegion, startRegions, suggestRegion, useCode } from "./regions.js";
 import { drawSample, page, screen, startDownloads } from "./sample.js";
-import { sketch } from "./sketch.js";
+import { cancelSketch, forgetSketch, isSketching, lastCorners, sketch } from "./sketch.js";
 
 const form = byId("draw-form");
 const READING = ["layer", "where", "crs", "frame-x", "frame-y"];
@@ -20,6 +20,37 @@ let isFrameRead = false;
 async function frameOptions() {
   if (!byId("frame").files.length) throw refusal("Choose a file, draw on the map or load the example.", "frame");
   return { frame: await chosenFiles(byId("frame")), ...valuesOf(...READING.map(byId)) };
+}
+
+function offerSketch() {
+  const isInUse = !byId("save-frame").hidden && byId("frame").files[0]?.name === "frame.geojson";
+  byId("last-sketch").hidden = !lastCorners().length || isSketching() || isInUse;
+}
+
+async function drawFrame(corners) {
+  const drawing = sketch(corners);
+  offerSketch();
+  const file = await drawing;
+  offerSketch();
+  if (file) attempt(form, "Reading the frame…", () => useFrame(file));
+}
+
+// The world's sites have numbers of seven digits and more.
+function proposePrefix() {
+  const options = screen.result?.options;
+  const sites = page.sample?.features.map((feature) => feature.properties) ?? [];
+  const long = sites.map(page.labelOf).find((label) => /\d{7}/.test(label));
+  byId("long-labels").hidden = !long || !options.frame || Boolean(options.prefix);
+  if (byId("long-labels").hidden) return;
+  byId("use-prefix").value = prefixFrom(options.frame[0].name);
+  byId("long-labels").firstChild.textContent = `Labels such as ${long} are hard to read out. A prefix numbers the sites from 1.`;
+  byId("use-prefix").textContent = `Start labels with ${byId("use-prefix").value}`;
+}
+
+function addRevisit() {
+  const input = byId(byId("design").files.length ? "more-revisit" : "revisit");
+  input.closest("details").open = true;
+  input.focus();
 }
 
 function columnRow({ name, type, distinct, values }) {
@@ -39,8 +70,10 @@ function describeFrame(found, outline) {
 
 async function readFrame() {
   screen.clear();
+  cancelSketch();
   isFrameRead = false;
   describeFrame(null);
+  offerSketch();
   if (!byId("frame").files.length) return setColumns([]);
   if (await isDesignFile(byId("frame").files[0])) {
     setFiles(byId("design"), [byId("frame").files[0]]);
@@ -60,7 +93,7 @@ async function readFrame() {
   if (found.problem) throw refusal(found.problem, found.problem.includes("`crs`") ? "crs" : "frame");
   describeFrame(found, outline);
   await suggestRegion(offers, found);
-  setColumns(found.columns);
+  setColumns(found.columns, found.kind);
   isFrameRead = true;
 }
 
@@ -133,14 +166,23 @@ export function startDrawing() {
   byId("legacy").addEventListener("change", () => (byId("legacy_crs").value = ""));
   byId("design").addEventListener("change", forgetAdditions);
   byId("save-frame").addEventListener("click", () => saveFile(byId("frame").files[0]));
-  byId("sketch").addEventListener("click", async () => {
-    const file = await sketch();
-    if (file) attempt(form, "Reading the frame…", () => useFrame(file));
+  byId("sketch").addEventListener("click", () => drawFrame());
+  byId("resume-sketch").addEventListener("click", () => drawFrame(lastCorners()));
+  byId("forget-sketch").addEventListener("click", () => offerSketch(forgetSketch()));
+  byId("add-revisit").addEventListener("click", addRevisit);
+  byId("use-prefix").addEventListener("click", ({ target }) => {
+    screen.fill({ prefix: target.value });
+    form.requestSubmit();
   });
+  page.addEventListener("sample", proposePrefix);
+  offerSketch();
   form.addEventListener("change", refresh);
   form.addEventListener("submit", (event) => {
     event.preventDefault();
-    attempt(form, "Drawing…", byId("design").files.length ? openDesign : draw);
+    attempt(form, "Drawing…", () => {
+      if (isSketching()) throw refusal("The sketch on the map is not finished. Press its Finish or Cancel.", "frame");
+      return byId("design").files.length ? openDesign() : draw();
+    });
   });
   refresh();
   startDownloads();

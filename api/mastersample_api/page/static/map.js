@@ -83,7 +83,7 @@ export function openSite(site) {
   byId("map").scrollIntoView({ block: "nearest" });
 }
 
-const showMarkers = siteMarkers(map, popUp, (labelled, seen) => {
+const showMarkers = siteMarkers(map, (site) => byId("sketch-bar").hidden && popUp(site), (labelled, seen) => {
   const [some, all] = [labelled, seen].map((count) => count.toLocaleString("en"));
   const text = labelled ? `${some} of the ${all} sites in view are labelled. Zoom in for the rest.` : `Zoom in to label these ${all} sites.`;
   byId("thinned").textContent = labelled < seen ? text : "";

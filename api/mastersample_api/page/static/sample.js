@@ -38,10 +38,7 @@ export const page = Object.assign(new EventTarget(), {
   // These go with the reading of a frame, so that it is offered all that its user may see.
   credentials: {},
   request: () => drawn() && formData(drawn()),
-  async redraw() {
-    const options = drawn();
-    if (options) await drawSample(async () => options);
-  },
+  redraw: () => screen.renew(({ options }) => sampleOf(options)),
   designFile: async () => renamed(await fileOf(await send(drawn(), { format: "design" }))),
 });
 
@@ -75,7 +72,7 @@ function show(result) {
     const known = [...byId("frame-warnings").children].map((item) => item.textContent);
     showWarnings(byId("sample-warnings"), byId("draw-form"), sample.warnings.filter((text) => !known.includes(worded(byId("draw-form"), text))));
     byId("occasion").value = "";
-    showWhen(byId("sample"), { stratified: sample.design.stratum, revisited: sample.design.revisit, coded: sample.region });
+    showWhen(byId("sample"), { stratified: sample.design.stratum, revisited: sample.design.revisit, unplanned: sample.design.panels && !sample.design.revisit, coded: sample.region });
     byId("sample-code").value = sample.region ?? "";
     byId("python").textContent = asPython(options);
     byId("command").textContent = asCommand(options);
@@ -83,14 +80,15 @@ function show(result) {
   page.dispatchEvent(new Event("sample"));
 }
 
-// `optionsOf` reads the form.
-export const drawSample = (optionsOf) => screen.ask(async () => {
-  const options = await optionsOf();
+async function sampleOf(options) {
   const sample = await (await send(options, { outline: true })).json();
   if (options.design) showFrame(sample.outline);
   const { seed } = sample.design;
   return { sample, options: options.design || seed == null ? options : { ...options, seed } };
-});
+}
+
+// `optionsOf` reads the form.
+export const drawSample = (optionsOf) => screen.ask(async () => sampleOf(await optionsOf()));
 
 export function startDownloads() {
   const form = byId("download-form");

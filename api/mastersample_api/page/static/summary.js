@@ -1,6 +1,7 @@
 // A sample in numbers: its sites by stratum, and the sites to visit on each occasion.
 
-import { byId, element } from "./dom.js";
+import { weightSum } from "./core/weights.js";
+import { byId, element, shown } from "./dom.js";
 import { symbol } from "./markers.js";
 
 const USES = { base: "New sites", legacy: "Legacy sites", over: "Reserves", near: "Nearby" };
@@ -35,7 +36,16 @@ function visits(sites, schedule) {
   return table(["Occasion", ...schedule.map((_, i) => i + 1)], [...rows, ["All", ...totals]]);
 }
 
+function showWeights(sites) {
+  const { sum, error, isUnsteady } = weightSum(sites);
+  const unit = { count: "", undefined: "" }[sites[0].ext_unit] ?? ` ${sites[0].ext_unit}`;
+  const caution = ` With such unequal probabilities, that sum strays from the frame's own size by about ${Math.round((100 * error) / sum)}% from draw to draw, and so can estimated totals. More even probabilities would steady it.`;
+  byId("weight-sum").textContent = `The weights add up to ${shown(sum)}${unit}.${isUnsteady ? caution : ""}`;
+  byId("weight-sum").className = isUnsteady ? "warnings" : "hint";
+}
+
 export function showSummary(sample, sites, colourOf) {
+  showWeights(sites);
   byId("by-stratum").replaceChildren(...(sample.design.stratum ? [byStratum(sites, colourOf)] : []));
   byId("schedule").replaceChildren(...(sample.schedule ? [visits(sites, sample.schedule)] : []));
 }

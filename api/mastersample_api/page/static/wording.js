@@ -5,6 +5,7 @@ import { settings } from "./api.js";
 const OPTIONS = new Set(settings.options);
 // What only Python and the command line can do.
 const ELSEWHERE = [
+  [/Add it, as it was saved with the other parts/, "Choose it together with the other parts"],
   [/ \(see `mastersample \w+`\)/, ""],
   [/ Samples from a frame that is ranked once[^.]*\./, ""],
   [/; to add sites, use extend/, ""],

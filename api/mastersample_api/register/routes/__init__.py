@@ -4,7 +4,7 @@ from flask import Flask
 
 from mastersample_api.page.views import add_page_script
 from mastersample_api.register.directory import Directory
-from mastersample_api.register.routes import fieldwork, programmes, sharing  # noqa: F401
+from mastersample_api.register.routes import exports, fieldwork, programmes, sharing  # noqa: F401
 from mastersample_api.register.routes.context import routes
 from mastersample_api.web.answers import set_overlap_hook
 

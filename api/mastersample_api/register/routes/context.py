@@ -18,7 +18,7 @@ from mastersample_api.errors import Problem
 from mastersample_api.register import access
 from mastersample_api.register.access import Caller
 from mastersample_api.register.storage.database import Database, NoRegisterError, StorageError
-from mastersample_api.serving.jobs import expect_database, using_database
+from mastersample_api.serving.jobs import expect_database, telling_warnings, using_database
 from mastersample_api.web.json_bodies import json_response
 from mastersample_api.web.operations import Routes
 
@@ -117,7 +117,7 @@ def reading_own() -> Iterator[tuple[Connection, Caller]]:
 @contextmanager
 def writing() -> Iterator[tuple[Connection, Caller]]:
     """A transaction that no other of the agency's overlaps. Answer only once it has ended."""
-    with storage_refusals(), database().writing() as connection:
+    with storage_refusals(), telling_warnings(), database().writing() as connection:
         caller = access.signed_in(connection, _token())
         access.take_turn(connection, caller)
         yield connection, caller

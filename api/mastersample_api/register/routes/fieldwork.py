@@ -1,51 +1,47 @@
 """Field status and replacements. Only a programme's owner reads or writes them."""
 
 import json
-from typing import Any
+from typing import Any, Literal
 
 from flask import Response
-from pydantic import BaseModel, Field
+from pydantic import AwareDatetime, BaseModel, Field
 from sqlalchemy import Table
 
 from mastersample.errors import MasterSampleError
 from mastersample.interface.models import Model
-from mastersample.output.writers import FORMATS, write_sites
-from mastersample.readers.cell_types import status_codes
-from mastersample.readers.tables import read_table
 from mastersample_api.errors import Problem
-from mastersample_api.register import fieldwork, programmes, replacements, uploads
+from mastersample_api.register import (
+    choices,
+    fieldwork,
+    histories,
+    programmes,
+    replacements,
+    uploads,
+)
+from mastersample_api.register.clashes import Origin
 from mastersample_api.register.designs import Prepared, prepare
-from mastersample_api.register.labels import labels_of
+from mastersample_api.register.labels import ids_of, labels_of
 from mastersample_api.register.monitoring import Entry
+from mastersample_api.register.progress import progress
 from mastersample_api.register.routes.context import (
     Paging,
     ProgrammePath,
     page,
     reading_own,
     routes,
-    tagged,
     writing,
 )
 from mastersample_api.register.routes.programmes import ONE
 from mastersample_api.register.sites import logs_of
 from mastersample_api.register.storage import schema
-from mastersample_api.register.texts import Label, Name, Note, SiteId, Year
+from mastersample_api.register.texts import Key, Label, Name, Note, SiteId, Year
 from mastersample_api.routes.regions import Link
 from mastersample_api.serving.jobs import bounded
-from mastersample_api.web.answers import (
-    Download,
-    chosen_format,
-    format_field,
-    with_warnings,
-    written,
-)
+from mastersample_api.web.answers import with_warnings
 from mastersample_api.web.inputs import blaming, replayed
 from mastersample_api.web.json_bodies import json_response
 from mastersample_api.web.uploads import Source
 
-_TABLES = {
-    name: Download(FORMATS[name].suffix, FORMATS[name].media_type) for name in ("csv", *FORMATS)
-}
 _OWN: dict[str, Any] = {"path": ProgrammePath, "token": True}
 # Each try fails only because other requests have used up the reserves that it added.
 _TRIES = 8
@@ -53,14 +49,36 @@ _LATEST = "By default, the last with a surveyed site."
 _MEANINGS = "What your own spellings mean: surveyed, not surveyed, non-target or not evaluated."
 
 
-class StatusRequest(Model):
+class _Write(Model):
+    crew: Label = Field("", description="Who is writing, where several crews share a token.")
+    key: Key | None = Field(
+        None, description="A name for this write, so that it counts once, whenever it is resent."
+    )
+    device: Key | None = Field(
+        None, description="A name for the phone. Its own earlier writes never clash with this one."
+    )
+    made_at: AwareDatetime | None = Field(None, description="When the crew made it.")
+
+    def origin(self) -> Origin:
+        made = self.made_at.isoformat(timespec="seconds") if self.made_at else None
+        return Origin(self.crew, self.key, self.device, made and made.replace("+00:00", "Z"))
+
+
+class StatusRequest(_Write):
     """One site's status, or a filled-in site table."""
 
-    site_id: SiteId | None = None
+    site_id: SiteId | None = Field(None, description="Its id or its label.")
+    seen: int | None = Field(
+        None,
+        ge=0,
+        lt=2**31,
+        description="The site's version, or the last number of the history, as you saw it; 0 for "
+        "none. A later record that differs then holds, and yours is kept as a clash.",
+    )
     status: Name | None = Field(
         None, description='Such as "Sampled" or "No access". "Not evaluated" takes one back.'
     )
-    note: Note = ""
+    note: Note = Field("", description="Left out, the same status keeps its note. Empty clears it.")
     year: Year | None = Field(None, description="A table may have a year column instead.")
     table: Source | None = Field(
         None, description="An upload, or an array of rows. Rows with no status are passed over."
@@ -76,13 +94,7 @@ class StatusCounts(BaseModel):
     recorded: int = Field(description="Those that had none for that year.")
     corrected: int = Field(description="Those that had another, which stays in the history.")
     unchanged: int
-
-
-class ExportQuery(Model):
-    """One year's site table."""
-
-    year: Year | None = Field(None, description=_LATEST)
-    format: str | None = format_field(_TABLES)
+    clashes: int | None = Field(None, description="With seen: those that wait for a choice.")
 
 
 class ProgressQuery(Paging):
@@ -92,6 +104,13 @@ class ProgressQuery(Paging):
     site_id: list[SiteId] | None = Field(
         None, max_length=100, description="Only these, on one page. Repeat the name for each."
     )
+    history: bool = Field(False, description="Add each site's records and replacements.")
+
+
+class ReplacementQuery(Paging):
+    """A page of replacements."""
+
+    ended: bool = Field(False, description="Add those that clashed, agreed or were taken back.")
 
 
 class FieldRecord(BaseModel):
@@ -123,6 +142,11 @@ class SiteProgress(BaseModel):
     )
     replaces: str | None
     replaced_by: str | None
+    near_to: str | None = Field(description="For a near site, the one that it may stand in for.")
+    version: int = Field(description="The number of its last record, to send as seen.")
+    history: list[dict[str, Any]] | None = Field(
+        None, description="Each has its kind, outcome and whether it is waiting for a choice."
+    )
 
 
 class ProgressPage(BaseModel):
@@ -133,14 +157,16 @@ class ProgressPage(BaseModel):
     links: list[Link]
 
 
-class ReplacementRequest(Model):
+class ReplacementRequest(_Write):
     """A site that has failed."""
 
-    site_id: SiteId = Field(description="In a two-stage sample, its unit_id.")
+    site_id: SiteId = Field(description="Its id or label. In a two-stage sample, its unit's.")
     year: Year
     status: Name | None = Field(None, description="Why it failed, unless that is on record.")
     note: Note = ""
-    crew: Label = Field("", description="Who is asking, where several crews share a token.")
+    reserve: SiteId | None = Field(
+        None, description="The one that the crew took with no signal. By default, the next."
+    )
     statuses: dict[str, str] | None = Field(None, description=_MEANINGS)
 
 
@@ -151,6 +177,7 @@ class Replacement(BaseModel):
     replaces: str
     year: int
     repeated: bool = Field(description="Whether this request had been answered before.")
+    clash: bool = Field(description="Whether the reserve that was taken waits for a choice.")
     site_crs: str
     sites: list[dict[str, Any]] = Field(description="Its columns, or those of each of a unit's.")
 
@@ -164,10 +191,17 @@ class _Entry(BaseModel):
     token_id: str
     token_label: str
     recorded_at: str
+    crew: str
+    outcome: Literal["applied", "agrees", "clash"] = Field(
+        description="Only one that was applied took effect."
+    )
+    key: str | None
+    device: str | None
+    made_at: str | None
 
 
 class EvaluationEntry(_Entry):
-    """One record. A site's last for a year is the one that holds."""
+    """One record. Of those applied, a site's last for a year is the one that holds."""
 
     status: str
     reported: str = Field(description="The status as the crew spelled it.")
@@ -179,7 +213,22 @@ class ReplacementEntry(_Entry):
 
     replaces: str
     panel: int | None
-    crew: str
+    ended: Literal["taken back", "accepted", "declined"] | None
+
+
+class Clashes(BaseModel):
+    """The records and replacements that wait for a choice, each with its kind."""
+
+    clashes: list[dict[str, Any]]
+
+
+class ChoiceRequest(Model):
+    """A choice between a record that clashed and the one that holds."""
+
+    kind: Literal["status", "replacement"]
+    number: int = Field(ge=1, lt=2**31, description="That of the one that clashed.")
+    accept: bool = Field(description="Put it in force, or else keep the one that holds.")
+    crew: Label = Field("", description="Who is choosing.")
 
 
 class HistoryPage(BaseModel):
@@ -204,9 +253,10 @@ def _entries(body: StatusRequest) -> list[Entry]:
             )
 
         def read() -> list[Entry]:
-            with status_codes(body.status_column, body.statuses):
-                rows = read_table(table.opened(), sheet=body.sheet)
-            return uploads.entries_in(rows, body.year, body.status_column, body.statuses)
+            rows = uploads.read_field_columns(
+                table.opened(), body.sheet, body.status_column, body.statuses
+            )
+            return uploads.entries_in(rows, body.year, body.statuses)
 
         with blaming("table", "frame"):
             return bounded(read)
@@ -216,9 +266,14 @@ def _entries(body: StatusRequest) -> list[Entry]:
             f"`{missing}` is missing. Give `site_id`, `status` and `year`, or a `table`.",
             field=missing,
         )
-    return [
-        Entry(body.site_id, uploads.record_of(body.year, body.status, body.note, body.statuses))
-    ]
+    record = uploads.record_of(body.year, body.status, body.note, body.statuses)
+    return [Entry(body.site_id, record, clears_note="note" in body.model_fields_set)]
+
+
+def _ids(programme: str, names: list[str | None]) -> dict[str, str]:
+    with reading_own() as (connection, caller):
+        found = programmes.owned(connection, caller, programme)
+        return ids_of(connection, found, [name for name in names if name])
 
 
 @routes.operation("POST", f"{ONE}/status", body=StatusRequest, answer=StatusCounts, **_OWN)
@@ -230,34 +285,12 @@ def record_status(programme: str, body: StatusRequest) -> Response:
     with reading_own() as (connection, caller):
         programmes.owned(connection, caller, programme)
     entries = _entries(body)
+    names = [name for entry in entries for name in (entry.site_id, entry.replaces)]
+    entries = uploads.by_id(entries, _ids(programme, names))
     with writing() as (connection, caller):
         found = programmes.owned(connection, caller, programme)
-        counts = fieldwork.record(connection, caller, found, entries)
+        counts = fieldwork.record(connection, caller, found, entries, body.origin(), body.seen)
     return with_warnings(json_response(counts))
-
-
-@routes.operation(
-    "GET",
-    f"{ONE}/status",
-    query=ExportQuery,
-    answer={entry.media_type: None for entry in _TABLES.values()},
-    **_OWN,
-)
-def export_status(programme: str, query: ExportQuery) -> Response:
-    """Download the site table with one year's statuses, ready for estimates."""
-    with reading_own() as (connection, caller):
-        found = programmes.owned(connection, caller, programme)
-        text, logs = programmes.design_of(connection, found), logs_of(connection, found.id)
-    name, year = chosen_format(query.format, _TABLES), query.year
-    year = year or fieldwork.latest_year(found, logs)
-    fieldwork.check_year(found, year)
-
-    def export() -> Response:
-        table = fieldwork.year_table(replayed(json.loads(text)).table(), found, logs, year)
-        stem = f"{found.name[:60]}-{year}"
-        return written(lambda path: write_sites(table, path, format=name), stem, _TABLES[name])
-
-    return tagged(with_warnings(bounded(export)))
 
 
 @routes.operation("GET", f"{ONE}/progress", query=ProgressQuery, answer=ProgressPage, **_OWN)
@@ -267,27 +300,53 @@ def list_progress(programme: str, query: ProgressQuery) -> Response:
     with reading_own() as (connection, caller):
         found = programmes.owned(connection, caller, programme)
         year = query.year or fieldwork.latest_year(found, logs_of(connection, found.id))
-        rows = fieldwork.progress(connection, found, year, query.site_id, query.after, limit + 1)
+        ids = query.site_id and list(ids_of(connection, found, query.site_id).values())
+        rows = progress(
+            connection, found, year, ids, query.after, limit + 1, with_history=query.history
+        )
     return page("sites", rows, limit, "position", year=year)
 
 
-def _history(programme: str, table: Table, name: str, query: Paging) -> Response:
+def _history(programme: str, table: Table, name: str, query: Paging, whole: bool) -> Response:
     with reading_own() as (connection, caller):
         found = programmes.owned(connection, caller, programme)
-        rows = fieldwork.history(connection, table, found, query.after, query.limit + 1)
+        rows = histories.history(
+            connection, table, found.id, query.after, query.limit + 1, whole=whole
+        )
     return page(name, rows, query.limit, "number")
 
 
 @routes.operation("GET", f"{ONE}/history", query=Paging, answer=HistoryPage, **_OWN)
 def list_history(programme: str, query: Paging) -> Response:
     """List every field record of a programme, corrected ones too."""
-    return _history(programme, schema.evaluations, "history", query)
+    return _history(programme, schema.evaluations, "history", query, True)
 
 
-@routes.operation("GET", f"{ONE}/replacements", query=Paging, answer=ReplacementPage, **_OWN)
-def list_replacements(programme: str, query: Paging) -> Response:
-    """List the replacements that have been handed out."""
-    return _history(programme, schema.replacements, "replacements", query)
+@routes.operation(
+    "GET", f"{ONE}/replacements", query=ReplacementQuery, answer=ReplacementPage, **_OWN
+)
+def list_replacements(programme: str, query: ReplacementQuery) -> Response:
+    """List the replacements that are in force."""
+    return _history(programme, schema.replacements, "replacements", query, query.ended)
+
+
+@routes.operation("GET", f"{ONE}/clashes", answer=Clashes, **_OWN)
+def list_clashes(programme: str) -> Response:
+    """List the records and replacements that clashed, and wait for a person to choose."""
+    with reading_own() as (connection, caller):
+        found = programmes.owned(connection, caller, programme)
+        return json_response({"clashes": histories.open_clashes(connection, found.id)})
+
+
+@routes.operation("POST", f"{ONE}/clashes", body=ChoiceRequest, answer=Clashes, **_OWN)
+def settle_clash(programme: str, body: ChoiceRequest) -> Response:
+    """Choose between a record that clashed and the one that holds, and list the clashes left."""
+    choose = choices.choose_status if body.kind == "status" else choices.choose_replacement
+    with writing() as (connection, caller):
+        found = programmes.owned(connection, caller, programme)
+        choose(connection, caller, found, body.number, body.accept, body.crew)
+        left = histories.open_clashes(connection, found.id)
+    return with_warnings(json_response({"clashes": left}))
 
 
 def _extended(programme: str, stratum: str | None) -> tuple[str, Prepared]:
@@ -318,7 +377,9 @@ def next_replacement(programme: str, body: ReplacementRequest) -> Response:
     record = None
     if body.status is not None:
         record = uploads.record_of(body.year, body.status, body.note, body.statuses)
-    wanted = replacements.Wanted(body.site_id, body.year, body.crew, record)
+    ids = _ids(programme, [body.site_id, body.reserve])
+    reserve = body.reserve and ids[body.reserve]
+    wanted = replacements.Wanted(ids[body.site_id], body.year, body.origin(), record, reserve)
     stale, extension = "", None
     for _ in range(_TRIES):
         try:
@@ -332,5 +393,5 @@ def next_replacement(programme: str, body: ReplacementRequest) -> Response:
             stale, extension = _extended(programme, shortage.stratum)
         else:
             answer |= {"sites": _labelled(programme, answer["sites"]), "repeated": not is_new}
-            return json_response(answer, 201 if is_new else 200)
+            return with_warnings(json_response(answer, 201 if is_new else 200))
     raise Problem(503, "The programme is busy. Ask again.", headers={"Retry-After": "1"})

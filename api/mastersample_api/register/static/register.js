@@ -2,11 +2,12 @@
 
 import { call } from "../../static/api.js";
 import { element } from "../../static/dom.js";
-import { startFieldwork } from "./fieldwork.js";
 import { publishingForm } from "./publishing.js";
 import { startSearching } from "./search.js";
-import { signingForm } from "./session.js";
+import { session, signingForm } from "./session.js";
 import { sharedSites } from "./shared.js";
+import { offerProgrammes } from "./views/estimate.js";
+import { startFieldwork } from "./views/field.js";
 
 // A register that is down is shown all the same, so that its silence is not taken for no overlap.
 async function isEnabled() {
@@ -24,14 +25,19 @@ function styles() {
 }
 
 async function start(page) {
-  if (!(await isEnabled())) return;
+  // A crew that is signed in may have no signal, or too little to be answered.
+  if (!session.agency && !(await isEnabled())) return;
   await styles();
   const shared = sharedSites(page);
   const title = element("h3", { id: "register-title" }, "Who monitors these sites");
   const signing = signingForm("register", "Without one, you see only public programmes.");
-  const parts = [title, shared.node, signing, publishingForm(page, shared.refresh)];
+  const parts = [title, shared.node, signing, publishingForm(page, shared.published)];
   page.container.append(element("section", { id: "register", "aria-labelledby": title.id }, ...parts));
   document.querySelector("header nav a:last-child").before(element("a", { href: "#register" }, "Register"));
+  const signIn = () => (page.credentials = session.headers);
+  session.addEventListener("change", signIn);
+  signIn();
+  offerProgrammes();
   startSearching(startFieldwork());
   // The address may be that of one of the new views.
   dispatchEvent(new Event("hashchange"));

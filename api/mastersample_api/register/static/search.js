@@ -7,6 +7,7 @@ import { labelOf } from "../../static/markers.js";
 import { formParts, newView, showItems, spans } from "./fields.js";
 import { askAll, session, signingForm } from "./session.js";
 import { boxOf, siteMap } from "./site_map.js";
+import { ownersPart } from "./views/programme.js";
 
 const PURPLE = "#7b1fa2";
 const SEEN_BY = { agencies: "Only agencies that are signed in see it.", private: "Only your agency sees it." };
@@ -56,17 +57,21 @@ export function startSearching(workOn) {
 
   const choose = (programme) => attempt(results, "", () => showSites(programme));
 
-  function card(programme) {
+  function card(programme, said = "") {
     const { id, name, agency, measures, years, contact, title, sites_in_area: count } = programme;
     const action = (text, onclick) => element("button", { type: "button", onclick }, text);
-    return element(
+    const revised = (now, text) => node.replaceWith(card(now, text));
+    const node = element(
       "article",
       { "data-programme": id },
       element("h3", {}, name),
       element("p", {}, `${agency} measures ${measures.join(", ")} in ${spans(years)}.`),
       element("p", { class: "hint" }, `${title}.`, count ? ` It monitors ${count.toLocaleString("en")} in the view searched.` : "", ` Contact: ${contact}. `, SEEN_BY[programme.visibility]),
       element("p", { class: "row" }, action("Show its sites", () => choose(programme)), agency === session.agency ? action("Record field work", () => workOn(id)) : null),
+      ...(agency === session.agency ? ownersPart(programme, revised) : []),
+      element("div", { class: "outcome", role: "status" }, said || null),
     );
+    return node;
   }
 
   function outline(programme, lon) {
@@ -89,7 +94,7 @@ export function startSearching(workOn) {
     const where = inView ? " with sites in the map's view" : "";
     summary.textContent = found.length ? `Found ${plural(found.length, "programme")}${where}.` : `Found no programme${where} that is open to you.`;
     if (found.length) key.textContent = "Each box is around a programme's sites. Press its corner to see them.";
-    showItems(list, found, card);
+    showItems(list, found, (programme) => card(programme));
   }
 
   const here = button("here", "Search the map's view", { type: "submit" });
@@ -121,6 +126,8 @@ export function startSearching(workOn) {
   }
 
   node.addEventListener("shown", begin);
+  // A programme may be published before the view is next shown.
+  addEventListener("hashchange", () => (hasSearched &&= !node.hidden));
   session.addEventListener("change", restart);
   restart();
 }

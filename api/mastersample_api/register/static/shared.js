@@ -34,6 +34,8 @@ export function sharedSites(page) {
   const tick = element("p", {}, element("label", {}, columns, " Add who monitors each site to the site table and downloads"));
   const node = formParts("register").form("shared", "", () => {}, summary, found, tick);
   let turn = 0;
+  // The programme that the sample on show was published as, which shares nothing with itself.
+  let own = null;
 
   function show(sample, shared) {
     const all = sample.features.map((feature) => feature.properties);
@@ -45,8 +47,8 @@ export function sharedSites(page) {
     }
     const [count, total] = [ringed.size, all.length].map((each) => each.toLocaleString("en"));
     summary.textContent = ringed.size
-      ? `${count} of the ${total} sites ${ringed.size === 1 ? "is" : "are"} monitored, and ringed on the map.`
-      : "No programme that is open to you monitors any of these sites.";
+      ? `${count} of the ${total} sites ${ringed.size === 1 ? "is" : "are"} monitored${own ? " by others" : ""}, and ringed on the map.`
+      : `No ${own ? "other " : ""}programme that is open to you monitors any of these sites.`;
     if (!ringed.size) return;
     key.replaceChildren(element("span", { class: "ring" }), `already monitored (${count})`);
     page.legend.append(key);
@@ -68,16 +70,20 @@ export function sharedSites(page) {
     for (const part of [summary, programmes, sites]) part.replaceChildren();
     found.hidden = true;
     if (!sample) {
+      own = null;
       // The next draw must not depend on the register.
+      const hadColumns = columns.checked;
       columns.checked = false;
       summary.removeAttribute("aria-busy");
-      return setColumns();
+      setQuery();
+      // A sample comes back if its form's edit is undone, and must not have the columns then.
+      return hadColumns && page.redraw().catch(() => {});
     }
     summary.setAttribute("aria-busy", "true");
     try {
       if (!sample.region) throw new Error("This sample is not from a master sample, so it shares no sites.");
       const master_seq = sample.features.map((feature) => feature.properties.master_seq).filter((k) => k != null);
-      const answer = await (await page.post("/v1/overlap", { region: sample.region, master_seq }, session.headers)).json();
+      const answer = await (await page.post("/v1/overlap", { region: sample.region, master_seq, ...(own ? { ignore: own } : {}) }, session.headers)).json();
       if (mine === turn) show(sample, answer.shared);
     } catch (error) {
       if (mine === turn) summary.textContent = error.message.replaceAll("`", "");
@@ -85,11 +91,15 @@ export function sharedSites(page) {
     if (mine === turn) summary.removeAttribute("aria-busy");
   }
 
-  function setColumns() {
+  function setQuery() {
     page.query.delete("overlap");
     page.headers.delete("Authorization");
     if (columns.checked) page.query.set("overlap", "true");
     if (columns.checked && session.agency) page.headers.set("Authorization", session.headers.Authorization);
+  }
+
+  function setColumns() {
+    setQuery();
     return page.redraw();
   }
 
@@ -104,9 +114,14 @@ export function sharedSites(page) {
     }
   }
 
+  function published(id) {
+    own = id;
+    return refresh();
+  }
+
   columns.addEventListener("change", () => page.attempt(node, "", withColumns));
   session.addEventListener("change", () => (columns.checked ? page.attempt(node, "", withColumns) : refresh()));
   page.addEventListener("sample", refresh);
   refresh();
-  return { node, refresh };
+  return { node, published };
 }

@@ -21,7 +21,7 @@ from sqlalchemy import (
 )
 
 #: The newest migration.
-VERSION = "0001"
+VERSION = "0002"
 
 metadata = MetaData(
     naming_convention={
@@ -132,6 +132,15 @@ sites = Table(
     sqlite_with_rowid=False,
 )
 
+
+def _origin() -> list[Column[str]]:
+    """What became of a write, and where it came from. See `clashes`."""
+    return [
+        Column("outcome", Text, nullable=False, server_default="applied"),
+        *(Column(name, Text) for name in ("key", "device", "made_at")),
+    ]
+
+
 # A record keeps its site's place, as a later revision may drop the site.
 evaluations = Table(
     "evaluations",
@@ -147,10 +156,14 @@ evaluations = Table(
     Column("lat", Double, nullable=False),
     Column("token_id", Text, ForeignKey("tokens.id"), nullable=False),
     Column("recorded_at", Text, nullable=False),
+    *_origin(),
+    Column("crew", Text, nullable=False, server_default=""),
+    Column("seen", Integer),
     Index("ix_evaluations_site", "programme_id", "site_id"),
 )
 
 # ``site_id`` stands in for ``replaces`` from ``year`` on, and takes over its panel.
+# That holds if its outcome is applied and it has no ending.
 replacements = Table(
     "replacements",
     metadata,
@@ -165,6 +178,22 @@ replacements = Table(
     Column("lat", Double, nullable=False),
     Column("token_id", Text, ForeignKey("tokens.id"), nullable=False),
     Column("recorded_at", Text, nullable=False),
-    UniqueConstraint("programme_id", "site_id"),
-    UniqueConstraint("programme_id", "replaces"),
+    *_origin(),
+    Index("ix_replacements_site_id", "programme_id", "site_id"),
+    Index("ix_replacements_replaces", "programme_id", "replaces"),
+)
+
+# That a replacement was taken back or, if it clashed, accepted or declined.
+endings = Table(
+    "endings",
+    metadata,
+    Column("programme_id", Text, primary_key=True),
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("reason", Text, nullable=False),
+    Column("crew", Text, nullable=False),
+    Column("token_id", Text, ForeignKey("tokens.id"), nullable=False),
+    Column("recorded_at", Text, nullable=False),
+    ForeignKeyConstraint(
+        ["programme_id", "number"], ["replacements.programme_id", "replacements.number"]
+    ),
 )

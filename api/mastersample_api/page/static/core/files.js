@@ -24,3 +24,16 @@ export function prefixFrom(name) {
     .replace(/[^A-Z]/g, "");
   return letters.slice(0, 3) || "S";
 }
+
+/**
+ * The filter that a design file's frame was read with, or "".
+ * @param {Blob | undefined} file
+ */
+export async function filterOf(file) {
+  if (!file || !(await isDesignFile(file))) return "";
+  try {
+    return String(JSON.parse(await file.text()).where ?? "");
+  } catch {
+    return "";
+  }
+}

@@ -65,4 +65,18 @@ export class Screen {
     }
     return this.result;
   }
+
+  /**
+   * Work out the answer on show again, which stays until then, and if that fails.
+   * @param {(result: Result) => Promise<Result>} work
+   */
+  async renew(work) {
+    const answer = this.#answer;
+    if (!answer) return;
+    const turn = ++this.#turn;
+    const result = await work(answer.result);
+    if (turn !== this.#turn) return;
+    this.#answer = { values: answer.values, result };
+    this.#changed();
+  }
 }

@@ -94,6 +94,8 @@ export function screenOf(form, show) {
       return state.result;
     },
     clear: () => state.clear(),
+    /** @param {(result: Result) => Promise<Result>} work */
+    renew: (work) => state.renew(work),
     /** @param {() => Promise<Result>} work It reads the form, and asks the service. */
     ask(work) {
       read();
