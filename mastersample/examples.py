@@ -181,6 +181,15 @@ def yearly() -> pd.DataFrame:
     return rows[rows["status"] == "Sampled"].reset_index(drop=True)
 
 
+def labelled() -> pd.DataFrame:
+    """50 sites in each habitat that the park's map shows, with the ``reference`` class found there."""
+    sizes = dict.fromkeys(("forest", "scrub", "wetland"), 50)
+    rows = draw(park(), "nz-south", sizes, stratum="habitat", extent_unit="ha").table().rows
+    random = _random(8)
+    other = random.choice(list(sizes), len(rows), p=[0.5, 0.4, 0.1])
+    return rows.assign(reference=rows["stratum"].mask(random.uniform(size=len(rows)) < 0.25, other))
+
+
 def write(folder: StrPath = ".") -> list[Path]:
     """Write the examples as the files that the docs use. A file that exists is left as it is."""
     makers: dict[str, Any] = {
@@ -194,6 +203,7 @@ def write(folder: StrPath = ".") -> list[Path]:
         "results.csv": results,
         "results-2031.csv": lambda: results(2031),
         "trees.csv": trees,
+        "labelled.csv": labelled,
         "yearly.csv": yearly,
     }
     if find_spec("rasterio"):

@@ -142,7 +142,7 @@ def test_two_years_on_two_sheets_of_a_workbook_that_is_then_corrected(page, exam
 
 
 def test_every_warning_of_the_report_is_on_the_page(page, example_files):
-    table = ms.draw(ms.examples.park(), "nz-south", 60).table().rows.drop(index=range(3, 8))
+    table = ms.draw(ms.examples.park(), "nz-south", 100).table().rows.drop(index=range(3, 8))
     table.assign(slope=table["x"] / 1000).to_csv(example_files / "cut.csv", index=False)
     ask(page, "status")
     page.fill(results=example_files / "cut.csv", by="habitat")
@@ -162,7 +162,7 @@ def test_change_and_trend_from_a_table_a_year(page, example_files):
         path = example_files / ("last.csv" if year == 2029 else f"plots-{year}.csv")
         table.drop(columns="year").to_csv(path, index=False)
         page.fill(tables=path)
-    page.fill(variable="cover")
+    page.click("#variables [value=cover]")
     page.click("#get-estimates")
     assert page["#table-years-error"].text.startswith("Type the year of last.csv")
     page["#table-years input"].send_keys("2029")
@@ -170,7 +170,6 @@ def test_change_and_trend_from_a_table_a_year(page, example_files):
     assert_shown(page, "[aria-label=Trend]", ms.trend(pd.concat(years.values()), "cover").table)
     assert page.download("#report-form [value=png]").read_bytes()[1:4] == b"PNG"
     page.click("#ask-change")
-    page.click("#variables [value=cover]")
     page.fill(**{"from": "2027"})
     page.click("#get-estimates")
     assert page["#estimates-title"].text == "Change from 2027 to 2029, with 95% limits"
@@ -205,6 +204,65 @@ def test_risk(page):
     levels = {"response_levels": "poor", "stressor_levels": "heavy"}
     expected = ms.Survey(ms.examples.results()).risk("condition", "browse", **levels)
     assert_shown(page, "#estimate-list", expected)
+
+
+def test_several_stressors(page, example_files):
+    table = ms.examples.results()
+    table["grazing"] = table["browse"].sample(frac=1, random_state=1).to_numpy()
+    table["grazing"] = table["grazing"].fillna("light").where(table["browse"].notna())
+    table.to_csv(example_files / "two.csv", index=False)
+    ask(page, "risk")
+    page.fill(results=example_files / "two.csv", response="condition", stressors="browse")
+    page.click("#response_levels [value=poor]")
+    page.click("#stressor_levels [value=heavy]")
+    page.click("#more_stressors [value=grazing]")
+    page.click("#get-estimates")
+    levels = {"response_levels": "poor", "stressor_levels": "heavy"}
+    expected = ms.Survey(table).risk("condition", "grazing", **levels)
+    assert_shown(page, "[aria-label$=grazing]", expected)
+
+
+def test_accuracy(page):
+    ask(page, "accuracy")
+    page.click("#results-example")
+    survey = ms.Survey(ms.examples.labelled())
+    assert_shown(page, "[aria-label=Accuracy]", survey.accuracy("stratum", "reference"))
+    page.fill(**{"matrix-values": "count"})
+    page.click("#get-estimates")
+    counts = pd.crosstab(*(ms.examples.labelled()[name] for name in ("stratum", "reference")))
+    assert page.rows("[aria-label='Error matrix']")[0]["scrub"] == str(counts["scrub"]["forest"])
+    page.screenshot("accuracy")
+
+
+def test_moving_windows_of_classes(page):
+    ask(page, "moving")
+    page.click("#results-example")
+    page.fill(**{"window": 3, "breaks": "40, 60", "class-labels": "Poor, Fair, Good"})
+    page.click("#get-estimates")
+    classes = {"breaks": [40, 60], "labels": ["Poor", "Fair", "Good"]}
+    expected = ms.moving(ms.examples.yearly(), "cover", window=3, **classes)
+    assert_shown(page, "#estimate-list", expected)
+    until(lambda: page.all("#estimate-list img"))
+    page.screenshot("moving")
+
+
+def test_a_report_of_indicators_for_groups_side_by_side(page, example_files):
+    path = example_files / "indicators.csv"
+    path.write_text("variable,name,unit,minimum,maximum\ncover,Canopy cover,%,0,100\n")
+    ask(page, "status")
+    page.fill(results=example_files / "results-2031.csv", indicators=path, by="block")
+    page.fill(by_too="habitat", side_by_side="true", previous=example_files / "results.csv")
+    page.fill(**{"report-title": "The park in 2031", "statistics": "mean sd"})
+    page.click("#get-estimates")
+    survey = ms.Survey(ms.examples.results(2031), indicators=path, side_by_side=True)
+    expected = survey.estimates("cover", ["block", "habitat"], statistics=["mean", "sd"])
+    assert_shown(page, ".estimate", expected)
+    page.screenshot("indicators")
+    report = page.download("#report-form [value=html]").read_text(encoding="utf-8")
+    assert "The park in 2031" in report and "Canopy cover" in report
+    sheets = pd.read_excel(page.download("#report-form [value*=as_report]"), sheet_name=None)
+    change = ms.change(ms.examples.results(), ms.examples.results(2031), "cover")
+    assert sheets["change"]["estimate"].iloc[-1] == pytest.approx(change["estimate"][0])
 
 
 def test_combining(page, example_files):

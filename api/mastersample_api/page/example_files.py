@@ -41,6 +41,7 @@ def _terrain() -> bytes:
 
 EXAMPLES: dict[str, Callable[[], Any]] = {
     "islands.geojson": examples.islands,
+    "labelled.csv": examples.labelled,
     "park.geojson": examples.park,
     "park-2031.geojson": lambda: examples.park(grown=True),
     "results.csv": examples.results,

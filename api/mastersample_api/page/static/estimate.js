@@ -16,7 +16,7 @@ const READING = [
 ];
 const CHOICES = [
   "confidence", "population", "variance", "missing", "adjust", "compat", "each", "per_site", "absent",
-  "plot_area", "nondetects", "qualifier", "detection_limit", "weight_unit",
+  "plot_area", "nondetects", "qualifier", "detection_limit", "weight_unit", "side_by_side",
 ];
 const GROUPING = ["stratum", "panel", "panel_name", "site_use"];
 const NOT_MEASURED = [...settings.site_columns, "year"];
@@ -78,7 +78,7 @@ function calibration() {
 
 const surveyOptions = async (reading) => ({
   ...calibration(),
-  ...(await filesOf(byId("results-covariates"))),
+  ...(await filesOf(byId("results-covariates"), byId("indicators"))),
   ...reading,
   ...valuesOf(...CHOICES.map(byId)),
   ...(isShown(byId("frame_size")) ? pairsIn(byId("frame_size")) : {}),
@@ -88,8 +88,8 @@ function refresh() {
   const asked = question();
   const years = [...new Set(tables.flatMap((table) => table.years ?? [table.year.trim()]).filter(Boolean).map(String))];
   for (const id of ["from", "to"]) setChoices(byId(id), years.length > 2 ? years.sort((a, b) => a - b) : []);
-  const isOverTime = asked === "change" || asked === "trend";
-  const statistic = asked === "risk" ? "" : byId(isOverTime ? "statistic" : "statistics").value;
+  const isOverTime = ["change", "trend", "moving"].includes(asked);
+  const statistic = asked === "risk" || asked === "accuracy" ? "" : byId(isOverTime ? "statistic" : "statistics").value;
   showWhen(form, {
     [asked]: true,
     [byId("calibrate").value]: true,
@@ -102,13 +102,20 @@ function refresh() {
     divided: statistic === "ratio",
     response: asked === "risk" && byId("response").value,
     stressor: asked === "risk" && byId("stressors").value,
+    more_responses: asked === "risk" && byId("more_responses").children.length,
+    more_stressors: asked === "risk" && byId("more_stressors").children.length,
+    grouped: byId("by").value,
+    twice_grouped: byId("by").value && byId("by_too").value,
   });
 }
 
 function offerLevels() {
+  const taken = [byId("response").value, byId("stressors").value];
   for (const [column, role] of [["response", "response"], ["stressors", "stressor"]]) {
     const values = columns?.find(({ name }) => name === byId(column).value)?.values ?? [];
     for (const id of [`${role}_levels`, `${role}_good`]) setTicks(byId(id), values);
+    const alike = (columns ?? []).filter((other) => !taken.includes(other.name) && other.values?.some((value) => values.includes(value)));
+    setTicks(byId(`more_${role}s`), alike.map(({ name }) => name));
   }
 }
 
@@ -119,9 +126,10 @@ function offerColumns(found) {
   const ours = [...NOT_MEASURED, all.includes("site_label") ? "site_label" : "label", all.includes("start_x") && "bearing"];
   const isMeasured = ({ name, values }) => !ours.includes(name.toLowerCase()) && values?.length !== 0;
   setTicks(byId("variables"), names(isMeasured));
-  for (const id of ["variable", "denominator", "of", "each"]) setChoices(byId(id), names(isMeasured));
+  for (const id of ["denominator", "of", "each"]) setChoices(byId(id), names(isMeasured));
   for (const id of ["response", "stressors"]) setChoices(byId(id), names((column) => isMeasured(column) && column.values));
-  setChoices(byId("by"), names((column) => isMeasured(column) || (GROUPING.includes(column.name.toLowerCase()) && column.values?.length !== 0)));
+  const groups = names((column) => isMeasured(column) || (GROUPING.includes(column.name.toLowerCase()) && column.values?.length !== 0));
+  for (const id of ["by", "by_too", "mapped", "reference"]) setChoices(byId(id), groups);
   offerLevels();
 }
 
@@ -179,8 +187,8 @@ async function answer() {
   if (!results.length) throw refusal("Choose the results, or load the example.", "results");
   const asked = QUESTIONS[question()];
   const common = await surveyOptions(reading);
-  const own = { ...asked.options(results, common), ...extentUnit(), ...valuesOf(byId("denominator"), byId("of")) };
-  const options = { ...common, ...own, by: [byId("by").value].filter(Boolean) };
+  const own = { ...(await asked.options(results, common)), ...extentUnit(), ...valuesOf(byId("denominator"), byId("of")) };
+  const options = { ...common, ...own, by: Object.values(valuesOf(byId("by"), byId("by_too"))) };
   const found = await (await post(asked.path + (asked.query ?? ""), options)).json();
   const plots = [];
   function plot(holder, name, own = {}) {

@@ -2,7 +2,7 @@
 
 import { refusal } from "./api.js";
 import { byId, element, plural, shown, tableOf, tickedIn } from "./dom.js";
-import { valuesOf } from "./forms.js";
+import { filesOf, valuesOf } from "./forms.js";
 import { designsOfTables, hasOwnYears, sheetsOf, tables, yearsOfTables } from "./tables.js";
 
 const limits = (found) => `${Number((100 * found.confidence).toPrecision(6))}% limits`;
@@ -33,6 +33,23 @@ function levels(role, word) {
 }
 
 const variables = () => ticked("variables", "Tick the columns to estimate.");
+const withMore = (id, more) => [chosen(id), ...tickedIn(byId(more))];
+const classes = () => valuesOf(byId("breaks"), byId("class-labels"));
+// With a table of indicators and no tick, the service takes all of the table's.
+const ofStatus = async () => ({
+  variables: byId("indicators").files.length ? tickedIn(byId("variables")) : variables(),
+  ...statistics(),
+  ...classes(),
+  ...valuesOf(byId("report-title")),
+  ...(await filesOf(byId("previous"))),
+});
+const ofYears = (results, ...ids) => ({
+  results,
+  ...(hasOwnYears() ? {} : { years: yearsOfTables().flat() }),
+  variable: variables(),
+  ...classes(),
+  ...valuesOf(...["year", "statistic", ...ids].map(byId)),
+});
 const statistics = () => (byId("statistics").value ? { statistics: byId("statistics").value.split(" ") } : {});
 const rowsOf = (rows, name) => rows.filter((row) => row.variable === name).map(({ variable, ...rest }) => rest);
 
@@ -59,7 +76,7 @@ function withUnit(text, row, statistic) {
 }
 
 function showStatus(found, options, plot) {
-  const parts = options.variables.flatMap((name) => {
+  const parts = [...new Set(found.estimates.map((row) => row.variable))].flatMap((name) => {
     const rows = rowsOf(found.estimates, name);
     const holder = element("div", { class: "estimate" }, tableOf(rows, `Estimates of ${name}`));
     const words = (row) => withUnit(shown(row.estimate), row, row.statistic);
@@ -101,14 +118,14 @@ export const QUESTIONS = {
   status: {
     path: "/v1/estimates",
     query: "?as_report=true",
-    options: (results) => ({ results, variables: variables(), ...statistics() }),
+    options: async (results) => ({ results, ...(await ofStatus()) }),
     title: (found) => `Estimates from ${sitesWithValues(found)}, with ${limits(found)}`,
     show: showStatus,
     example: { files: ["results.csv"], ticks: ["cover", "condition"], values: { by: "block" } },
   },
   change: {
     path: "/v1/change",
-    options: (results, common) => ({ ...pairToCompare(results, common), variables: variables(), ...valuesOf(...["year", "statistic", "revisits"].map(byId)) }),
+    options: (results, common) => ({ ...pairToCompare(results, common), variables: variables(), ...classes(), ...valuesOf(...["year", "statistic", "revisits"].map(byId)) }),
     title: (found) => `Change from ${compared.join(" to ")}, with ${limits(found)}`,
     show: (found, options) => options.variables.flatMap((name) => {
       const rows = rowsOf(found.change, name);
@@ -120,46 +137,77 @@ export const QUESTIONS = {
   },
   trend: {
     path: "/v1/trend",
-    options: (results) => ({
-      results,
-      ...(hasOwnYears() ? {} : { years: yearsOfTables().flat() }),
-      variable: chosen("variable"),
-      ...valuesOf(...["year", "statistic", "trend-method"].map(byId)),
+    options: (results) => ofYears(results, "trend-method"),
+    title: (found, options) => `Trend in ${options.variable.join(", ")}, with ${limits(found)}`,
+    show: (found, options, plot) => options.variable.flatMap((name) => {
+      const words = (row) => withUnit(`${signed(row.estimate)} a year`, row, options.statistic);
+      const rows = rowsOf(found.trend, name);
+      return [
+        heading(name),
+        headlines(found, rows, (row) => called(options.statistic) ?? (row.category == null ? "mean" : "share"), words),
+        plot(element("div"), name, { variable: name }),
+        tableOf(rows, "Trend"),
+        heading(`Each year's estimate of ${name}`),
+        tableOf(rowsOf(found.yearly, name), "Yearly estimates"),
+      ];
     }),
-    title: (found, options) => `Trend in ${options.variable}, with ${limits(found)}`,
-    show: (found, options, plot) => [
-      headlines(found, found.trend, () => called(found.statistic), (row) => withUnit(`${signed(row.estimate)} a year`, row, found.statistic)),
-      plot(element("div"), options.variable),
-      tableOf(found.trend, "Trend"),
-      heading("Each year's estimate"),
-      tableOf(found.yearly, "Yearly estimates"),
-    ],
-    example: { files: ["yearly.csv"], values: { variable: "cover", by: "block" } },
+    example: { files: ["yearly.csv"], ticks: ["cover"], values: { by: "block" } },
+  },
+  moving: {
+    path: "/v1/moving",
+    options: (results) => ofYears(results, "window"),
+    title: (found, options) => `Windows of ${plural(options.window ?? 5, "year")}, with ${limits(found)}`,
+    show: (found, options, plot) => options.variable.flatMap((name) => [
+      heading(name),
+      plot(element("div"), name, { variable: name }),
+      tableOf(rowsOf(found.moving, name), `Moving estimates of ${name}`),
+    ]),
+    example: { files: ["yearly.csv"], ticks: ["cover"] },
   },
   risk: {
     path: "/v1/risk",
     options: (results) => ({
       results,
-      response: chosen("response"),
+      response: withMore("response", "more_responses"),
       response_levels: levels("response", "poor"),
-      stressors: [chosen("stressors")],
+      stressors: withMore("stressors", "more_stressors"),
       stressor_levels: levels("stressor", "stressed"),
     }),
-    title: (found, options) => `Risk to ${options.response} from ${options.stressors[0]}, with ${limits(found)}`,
-    show: (found) => [
-      headlines(found, found.risk, (row) => (row.measure === "difference" ? "risk difference" : `${row.measure} risk`)),
-      tableOf(found.risk.map(({ response, stressor, ...rest }) => rest), "Risk"),
+    title: (found, options) => `Risk to ${options.response.join(", ")} from ${options.stressors.join(", ")}, with ${limits(found)}`,
+    show: (found, options) => [
+      ...options.response.flatMap((name) => options.stressors.flatMap((cause) => {
+        const rows = found.risk.filter((row) => row.response === name && row.stressor === cause);
+        return [
+          heading(`${name} and ${cause}`),
+          headlines(found, rows, (row) => (row.measure === "difference" ? "risk difference" : `${row.measure} risk`)),
+          tableOf(rows.map(({ response, stressor, ...rest }) => rest), `Risk to ${name} from ${cause}`),
+        ];
+      })),
       element("p", { class: "hint" }, "Relative risk is the share that is poor where stressed, over the share where not: 1 is no effect. " +
         "Attributable risk is the part of the poor extent that would go with the stressor, if it is the cause."),
     ],
     example: { files: ["results.csv"], ticks: ["poor", "heavy"], values: { response: "condition", stressors: "browse" } },
   },
+  accuracy: {
+    path: "/v1/accuracy",
+    options: (results) => ({ results, mapped: chosen("mapped"), reference: chosen("reference"), ...valuesOf(byId("matrix-values")) }),
+    title: (found, options) => `Accuracy of ${options.mapped} against ${options.reference}, with ${limits(found)}`,
+    show: (found) => [
+      headlines(found, found.accuracy.filter((row) => row.statistic === "overall").map(({ category, ...rest }) => rest), () => "overall accuracy"),
+      tableOf(found.accuracy, "Accuracy"),
+      element("p", { class: "hint" }, "User's accuracy is the share of a mapped class that truly is that class. " +
+        "Producer's accuracy is the share of a true class that is mapped as it."),
+      heading("Error matrix: mapped classes in rows, and true ones in columns"),
+      tableOf(found.matrix, "Error matrix"),
+    ],
+    example: { files: ["labelled.csv"], values: { mapped: "stratum", reference: "reference" } },
+  },
   combine: {
     path: "/v1/combine",
     query: "?as_report=true",
-    options(results) {
+    async options(results) {
       if (results.length < 2) throw refusal("Add another programme's table.", "results");
-      return { results, design: designsOfTables(), variables: variables(), ...statistics() };
+      return { results, design: designsOfTables(), ...(await ofStatus()) };
     },
     title: (found) => `Estimates from ${sitesWithValues(found)} of ${plural(tables.length, "programme")}, with ${limits(found)}`,
     show: showStatus,
