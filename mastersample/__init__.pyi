@@ -42,6 +42,7 @@ from .planning.power import Power as Power
 from .planning.power import trend_power as trend_power
 from .planning.sizes import sample_size as sample_size
 from .readers.tables import TableSource as TableSource
+from .sampling.adoption.adopt import adopt as adopt
 from .sampling.design import Design as Design
 from .sampling.draw import draw as draw
 from .sampling.draw import replay as replay

@@ -111,6 +111,21 @@ def plots() -> pd.DataFrame:
     return pd.DataFrame({"plot_id": ids, "x": xy[:, 0], "y": xy[:, 1], "set_up": 1998})
 
 
+def old_design() -> pd.DataFrame:
+    """40 of the `lakes` and 10 reserves, as spsurvey lists them, with large lakes favoured."""
+    sizes: dict[str, Any] = {"category": "size", "expected": {"small": 15, "large": 25}}
+    rows = draw(lakes(), method="grts", seed=1, oversample=10, **sizes).table().rows
+    columns = {
+        "siteID": [f"Site-{number:02}" for number in rows["draw_order"]],
+        "siteuse": rows["site_use"].str.title(),
+        "lon_WGS84": rows["lon"],
+        "lat_WGS84": rows["lat"],
+        "wgt": rows["weight"],
+        "caty": rows["size"],
+    }
+    return pd.DataFrame(columns)
+
+
 def cover(x: ArrayLike, y: ArrayLike) -> Floats:
     """The true canopy cover, in percent, around the park. Field results add noise to it."""
     east, north = (np.asarray(x) - _X) / 4000, (np.asarray(y) - _Y) / 4000
@@ -182,7 +197,7 @@ def yearly() -> pd.DataFrame:
 
 
 def labelled() -> pd.DataFrame:
-    """50 sites in each habitat that the park's map shows, with the ``reference`` class found there."""
+    """50 sites in each habitat that the park's map shows, with the true ``reference`` class."""
     sizes = dict.fromkeys(("forest", "scrub", "wetland"), 50)
     rows = draw(park(), "nz-south", sizes, stratum="habitat", extent_unit="ha").table().rows
     random = _random(8)
@@ -200,6 +215,7 @@ def write(folder: StrPath = ".") -> list[Path]:
         "lakes.gpkg": lakes,
         "streams.gpkg": streams,
         "plots.csv": plots,
+        "old-design.csv": old_design,
         "results.csv": results,
         "results-2031.csv": lambda: results(2031),
         "trees.csv": trees,

@@ -19,6 +19,7 @@ COMMANDS = {
     "draw": "Draw sites from a frame.",
     "regions": "List, show and create master samples.",
     "rank": "Rank a frame's points or units, to share every site.",
+    "adopt": "Take over a design that was drawn elsewhere.",
     "replay": "Draw a design file's sites again.",
     "extend": "Add sites to a saved sample, or exclude some.",
     "reframe": "Move a saved sample to a new boundary.",

@@ -39,6 +39,9 @@ output_options = stacked(
     click.option(
         "--occasion", type=int, help="Only the sites of this occasion, from 1, and the reserves."
     ),
+    click.option(
+        "--blind", is_flag=True, help="A sheet for labelling: shuffled, with no class or stratum."
+    ),
     overwrite_option,
 )
 
@@ -52,6 +55,7 @@ class Outputs:
     map: Path | None
     save: Path | None
     occasion: int | None
+    blind: bool
     overwrite: bool
 
     @classmethod
@@ -95,7 +99,7 @@ class Outputs:
         """Write the design files first, so that no site file is ever without one."""
         due = None if self.occasion is None else sample.visit(self.occasion)
         written = self._save(sample) if self.design_files else []
-        write = partial(sample.write, format=self.format, occasion=self.occasion)
+        write = partial(sample.write, format=self.format, occasion=self.occasion, blind=self.blind)
         for path in self.output:
             write(path, overwrite=self.overwrite)
         if not self.output:

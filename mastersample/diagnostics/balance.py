@@ -61,7 +61,8 @@ class Placed(NamedTuple):
 def base_sites(sample: Sample) -> Placed:
     """A sample's legacy and base sites, or the units of its first stage."""
     population, sites = sample.realised.population, sample.realised.sites
-    rows = np.flatnonzero(np.isin(sample.roles.use, (BASE, LEGACY)))[:: sample.design.per_unit or 1]
+    rows = np.unique(sample.roles.selected, return_index=True)[1]
+    rows = rows[np.isin(sample.roles.use[rows], (BASE, LEGACY))]
     xy = np.column_stack([sample.x[rows], sample.y[rows]])
     if sample.design.per_unit is not None:
         xy = population.frame.xy[sites.feature[rows]]

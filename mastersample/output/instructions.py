@@ -13,10 +13,24 @@ FIELD_STATUSES = {
     "Not evaluated": "the site was never considered. A blank means the same.",
 }
 
+_LABELLING = {
+    "Label every site": [
+        "Look at each site on the imagery or on the ground, and write its class under reference. "
+        "Spell each class as the map's legend does. Do not look at the map itself.",
+        "If you cannot tell, leave reference blank, and say why under notes.",
+    ],
+    "Keep the ids": [
+        "The rows are shuffled, and a site_id says nothing of the map. Do not change it: with the "
+        "design file, it leads back to the site's stratum and weight."
+    ],
+}
+
 
 def instructions(table: SiteTable) -> dict[str, list[str]]:
     """Headings and their paragraphs. They speak only of what the table has."""
     rows, label = table.rows, table.label_column
+    if "reference" in rows and "weight" not in rows:
+        return _LABELLING
     uses = set(rows["site_use"].unique())
     has_strata, has_panels = (bool(n in rows and rows[n].count()) for n in ("stratum", "panel"))
     sections = {

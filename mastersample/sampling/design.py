@@ -160,6 +160,9 @@ class Design(Model):
     per_unit: Annotated[Size | None, Plain] = Field(
         None, description="Two stages: select n units, then this many sites in each."
     )
+    unit: Annotated[str | None, BeforeValidator(_crossed)] = Field(
+        None, description="For two stages on a frame of points: the column of their cells or units."
+    )
     order: str | None = Field(
         None, description="The rank column of a frame that is already an ordered master sample."
     )
@@ -195,6 +198,7 @@ class Design(Model):
             ("expected", "category"),
             ("min_per_stratum", "allocation"),
             ("bearing", "transect"),
+            ("unit", "per_unit"),
         ):
             if getattr(self, option) is not None and getattr(self, partner) is None:
                 raise DesignError(f"`{option}` needs `{partner}`. Add it.", field=partner)

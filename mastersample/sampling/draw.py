@@ -30,7 +30,7 @@ from mastersample.sampling.inputs.gathering import (
 )
 from mastersample.sampling.inputs.restriction import Restriction
 from mastersample.sampling.rules.empty_strata import without_empty_strata
-from mastersample.sampling.rules.legacy import warn_of_repeats, warn_of_reserves
+from mastersample.sampling.rules.legacy import warn_of_repeats, warn_of_reserves, warn_of_weights
 from mastersample.sampling.sample import Sample
 from mastersample.sampling.storage import design_file
 from mastersample.sampling.tables.covariates import check_covered
@@ -111,6 +111,7 @@ def draw(
     if inputs.legacy is not None:
         warn_of_reserves(inputs.legacy)
         warn_of_repeats(inputs.legacy)
+        warn_of_weights(inputs.legacy, sample.roles.legacy_row, sample.realised.sites.stratum)
     alike = respelt(sample.realised.population.strata.labels)
     if alike and not isinstance(design.n, dict):
         names = listing(map(repr, alike))

@@ -22,6 +22,7 @@ from mastersample.output import plots
 from mastersample.output.atomic import StrPath, whole_file
 from mastersample.output.table import SiteTable
 from mastersample.output.writers import FIELD_PACK, format_of, is_site_file, write_sites
+from mastersample.sampling.adopted_list import site_list
 from mastersample.sampling.changes import boundary
 from mastersample.sampling.changes.extension import extended, warn_of_moves, with_revisit
 from mastersample.sampling.changes.labels import carried_labels
@@ -32,8 +33,8 @@ from mastersample.sampling.inputs.gathering import Counts, Inputs, draw_keywords
 from mastersample.sampling.rules.revisits import RevisitPlan
 from mastersample.sampling.rules.roles import Roles
 from mastersample.sampling.rules.uses import OVER, USES
-from mastersample.sampling.site_list import SiteList
 from mastersample.sampling.storage import design_file
+from mastersample.sampling.tables.blind import blind_table
 from mastersample.sampling.tables.covariates import check_covered, given_again
 from mastersample.sampling.tables.edits import edited_table
 from mastersample.sampling.tables.labels import unit_labels
@@ -49,7 +50,8 @@ _YEARS = range(1900, 2200)
 class Sample:
     """The sites of a design, in order: a stratum at a time, with legacy sites, base and reserves.
 
-    Get one from `draw` or `replay`. What was drawn never changes; its methods return new samples.
+    Get one from `draw`, `replay` or `adopt`. What was drawn never changes; its methods return new
+    samples.
 
     Attributes
     ----------
@@ -61,7 +63,7 @@ class Sample:
 
     def __init__(self, inputs: Inputs, design: Design) -> None:
         self.inputs, self.design = inputs, design
-        self.realised = SiteList(inputs, design)
+        self.realised = site_list(inputs, design)
         #: Those to calibrate to. A survey may be given others than the draw was.
         self.covariates = inputs.covariates
         sites = self.realised.sites
@@ -144,6 +146,9 @@ class Sample:
         """One line that says what the sample is."""
         if self.region is not None:
             source = f"from {self.region.name}"
+        elif (adopted := self.inputs.adopted) is not None:
+            order = adopted.drawn_by
+            source = f"adopted from a {'random' if order == 'srs' else order.upper()} design"
         elif self.design.order is not None:
             source = f"in the order of {self.design.order}"
         else:
@@ -270,6 +275,7 @@ class Sample:
         format: str | None = None,
         overwrite: bool = False,
         occasion: int | None = None,
+        blind: bool = False,
     ) -> None:
         """Write `sites`, with your edits, in the format that the suffix stands for.
 
@@ -277,9 +283,14 @@ class Sample:
         With ``occasion``, it has the sites that the revisit plan visits then, and the reserves.
         Selected units and transects are written beside the sites, in the formats that can hold
         them. ``.html`` is a field pack to print: maps with every label, and the list of sites.
+
+        ``blind`` writes a sheet for labelling the base sites: shuffled, under new ids, and with no
+        stratum or attribute. `Survey` reads it with the sample's design.
         """
         entry = format_of(path, format)
         table, shapes = self.table_for(occasion), shape_layers(self.realised)
+        if blind:
+            table, shapes = blind_table(table, entry), []
         if entry is not FIELD_PACK:
             write_sites(table, path, format=format, overwrite=overwrite, shapes=shapes)
             return

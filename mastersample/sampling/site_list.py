@@ -22,11 +22,12 @@ from mastersample.sampling.rules.legacy_ids import named_features
 from mastersample.sampling.rules.legacy_spacing import AlteredBas
 from mastersample.sampling.rules.near_sites import with_near
 from mastersample.sampling.rules.panels import panels_of
+from mastersample.sampling.rules.point_units import point_units
 from mastersample.sampling.rules.roles import Roles, roles_of
 from mastersample.sampling.rules.selection import Selector
 from mastersample.sampling.rules.site_ids import SiteIds, free_prefix
 from mastersample.sampling.rules.sizes import sizes_of
-from mastersample.sampling.rules.stages import second_stage
+from mastersample.sampling.rules.stages import points_within, second_stage
 from mastersample.sampling.rules.strata import ground_of, population_of
 
 
@@ -36,6 +37,9 @@ class SiteList:
     ``selection`` has the base sites and reserves. ``sites`` adds near sites, or in two stages has
     the sites within the selected units.
     """
+
+    #: In two stages on points, each site's row of the frame. Its ``feature`` is its unit's.
+    points: Ints | None = None
 
     def __init__(self, inputs: Inputs, design: Design) -> None:
         self.inputs, self.design = inputs, design
@@ -54,7 +58,11 @@ class SiteList:
             self.sites, self.roles = with_near(
                 selector, self.sites, self.roles, self.selection.excluded
             )
-        if design.per_unit is not None:
+        if design.unit is not None:
+            self.sites, self.roles, self.points = points_within(
+                inputs, design, self.sites, self.roles
+            )
+        elif design.per_unit is not None:
             self.sites, self.roles, self.skipped_within = second_stage(
                 inputs, design, self.sites, self.roles
             )
@@ -126,7 +134,9 @@ def population_for(inputs: Inputs, design: Design) -> tuple[Population, Ints]:
     """The population, and the feature of it that each legacy site is at."""
     frame, legacy = inputs.frame, inputs.legacy
     features = np.empty(0, np.int64)
-    if legacy is not None and frame.shapes.is_finite:
+    if design.unit is not None:
+        frame = point_units(frame, design).frame
+    elif legacy is not None and frame.shapes.is_finite:
         frame, features = with_legacy_points(frame, legacy, design, named_features(inputs, design))
     elif design.selects_units:
         if legacy is not None:

@@ -371,3 +371,30 @@ def test_a_narrow_screen_and_labels(page, url):
     assert not page.driver.execute_script(overflows)
     page.resize(1100, 1500)
     page.screenshot("docs")
+
+
+def test_adopting_a_design_and_a_blind_sheet(page, example_files):
+    old = ms.examples.old_design()
+    old.rename(columns={"siteID": "Code"}).to_csv(path := example_files / "old.csv", index=False)
+    page.fill(**{"frame": example_files / "lakes.gpkg", "old-sites": path})
+    page.click("#adopt")
+    assert "“Site id column”" in page["#old-site_id-error"].text
+    page.fill(**{"old-site_id": "Code"})
+    page.click("#adopt")
+    assert page["#sample-title"].text == "50 sites adopted from a GRTS design"
+    assert page.site_ids() == list(old["siteID"])
+    page.screenshot("adopted")
+    assert list(ms.replay(page.download("#download-design")).weight) == pytest.approx(old["wgt"])
+    page.click("#example")
+    page.click("#blind")
+    page.fill(format="csv")
+    assert pd.read_csv(page.download("#download"))["site_id"].str.startswith("B-").all()
+
+
+def test_two_stages_on_points(page, example_files):
+    lakes = ms.examples.lakes().assign(cell=np.arange(300) // 10)
+    lakes.to_file(path := example_files / "cells.gpkg")
+    page.fill(frame=path, method="grts", seed=1, n=5, per_unit=3, **{"point-unit": "cell"})
+    page.click("#draw-sites")
+    expected = ms.draw(lakes, method="grts", seed=1, n=5, per_unit=3, unit="cell")
+    assert page.site_ids() == list(expected.roles.site_id) and len(expected) == 15

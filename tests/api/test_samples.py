@@ -273,3 +273,18 @@ def test_the_outline_of_a_narrow_strip_is_not_its_box(client):
     body = {"region": "nz-south", "n": 1, "frame": strip.__geo_interface__}
     (shown,) = client.post(f"{URL}?outline=true", json=body).json["outline"]["features"]
     assert 0 < shapely.geometry.shape(shown["geometry"]).area < 2 * strip.area
+
+
+@pytest.mark.slow
+def test_a_design_is_adopted_and_then_written_blind(client, upload, example_files, refused):
+    files = {"sites": "old-design.csv", "frame": "lakes.gpkg"}
+
+    def adopt(**options):
+        data = {name: upload(example_files / file) for name, file in files.items()}
+        return client.post("/v1/samples/adopt?format=design", data=data | options)
+
+    design = json.loads(adopt().data)
+    assert list(ms.replay(design).weight) == pytest.approx(list(ms.examples.old_design()["wgt"]))
+    assert "categories but no weights" in refused(adopt(weight="off"), field="weight")
+    sheet = client.post("/v1/samples/replay?format=csv&blind=true", json=design).text
+    assert sheet.count("\nB-") == 40 and "Site-" not in sheet

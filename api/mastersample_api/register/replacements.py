@@ -211,8 +211,12 @@ def replace(
             raise
         programme, _ = revise(connection, caller, programme, {}, extension, _EXTENDED)
         unit = _next_unit(connection, programme, failed[0])
-    pairs = list(zip(failed, unit, strict=True))
-    return _assign(connection, caller, programme, wanted, pairs), True
+    return _assign(connection, caller, programme, wanted, _paired(failed, unit)), True
+
+
+def _paired(failed: Unit, unit: Unit) -> list[tuple[Site, Site]]:
+    """Each site of a unit, after the one that it replaces. Units of points may differ in size."""
+    return [(failed[min(place, len(failed) - 1)], site) for place, site in enumerate(unit)]
 
 
 def _check_spare(failed: Unit, unit: Unit) -> None:
@@ -261,8 +265,7 @@ def take(
         warn(f"{cause}. Your replacement is kept as a clash, until someone chooses.")
     elif outcome == APPLIED:
         _warn_if_out_of_order(connection, programme, failed[0], unit[0])
-    pairs = list(zip(failed, unit, strict=True))
-    return _assign(connection, caller, programme, wanted, pairs, outcome), True
+    return _assign(connection, caller, programme, wanted, _paired(failed, unit), outcome), True
 
 
 def _warn_if_out_of_order(

@@ -1,23 +1,53 @@
-"""Draw, replay and extend samples."""
+"""Draw, adopt, replay and extend samples."""
 
 from flask import Response
 from pydantic import Field
 
 from mastersample.interface.models import Model
+from mastersample.sampling.adoption.adopt import adopt
+from mastersample.sampling.adoption.options import AdoptOptions
 from mastersample.sampling.design import Count
 from mastersample.sampling.sample import Sample
+from mastersample_api.serving.jobs import bounded
 from mastersample_api.web.answers import SAMPLE_ANSWER, SampleQuery, sample_response
-from mastersample_api.web.inputs import EXAMPLE_FRAME, SampleRequest, replayed, sample_from
+from mastersample_api.web.inputs import (
+    EXAMPLE_FRAME,
+    FrameOptions,
+    SampleRequest,
+    crs_from,
+    frame_from,
+    given,
+    replayed,
+    sample_from,
+)
 from mastersample_api.web.operations import Routes
 from mastersample_api.web.uploads import Source
 
 routes = Routes("samples", __name__)
+
+_OLD_SITES = {
+    "type": "FeatureCollection",
+    "features": [
+        {
+            "type": "Feature",
+            "geometry": {"type": "Point", "coordinates": place},
+            "properties": {"siteID": f"Site-{number}"},
+        }
+        for number, place in enumerate([[172.62, -41.17], [172.68, -41.12]], 1)
+    ],
+}
 
 
 class ReplayRequest(Model):
     """A design file. As JSON, the body may also be the file itself."""
 
     design: Source = Field(description="The .design.json that was saved with the sample.")
+
+
+class AdoptRequest(AdoptOptions, FrameOptions):
+    """A design that was drawn elsewhere, and its frame."""
+
+    sites: Source = Field(description="The design's whole table, with its reserves.")
 
 
 class ExtendRequest(ReplayRequest):
@@ -54,6 +84,29 @@ def draw_sample(query: SampleQuery, body: SampleRequest) -> Response:
     Nothing is stored. Ask for the format "design" to get the file that gives these sites again.
     """
     return sample_response(lambda: sample_from(body), query)
+
+
+@routes.operation(
+    "POST",
+    "/v1/samples/adopt",
+    query=SampleQuery,
+    body=AdoptRequest,
+    answer=SAMPLE_ANSWER,
+    costly=True,
+    examples=[{"frame": EXAMPLE_FRAME, "sites": _OLD_SITES}],
+)
+def adopt_sample(query: SampleQuery, body: AdoptRequest) -> Response:
+    """Make a sample of a design that was drawn elsewhere, such as by spsurvey or spbal.
+
+    Ask for the format "design" to get the file that every other route takes.
+    """
+
+    def adopted() -> Sample:
+        options = given(body, AdoptOptions.model_fields)
+        options["site_crs"] = crs_from(body.site_crs, "site_crs")
+        return adopt(body.sites.opened(), frame_from(body.frame, body), **options)
+
+    return sample_response(lambda: bounded(adopted), query)
 
 
 @routes.operation(

@@ -88,6 +88,9 @@ class SampleQuery(Model):
     occasion: int | None = Field(
         None, ge=1, le=10**6, description="Only the sites that are visited then, and the reserves."
     )
+    blind: bool = Field(
+        False, description="A sheet for labelling: shuffled, with new ids and no attributes."
+    )
     outline: bool = Field(False, description="To GeoJSON, add the simplified frame, for a map.")
     overlap: bool = Field(
         False, description="Add who else monitors each site, from the server's register."
@@ -246,10 +249,14 @@ def sample_response(
     sample, entry = make(), SAMPLE_FORMATS[name]
     if name != "design":
         check_table_size(sample)
-    stem = f"{sample.region.name if sample.region else sample.design.method or 'ordered'}-sites"
+    source = "adopted" if sample.inputs.adopted else sample.design.method or "ordered"
+    stem = f"{sample.region.name if sample.region else source}-sites"
     if query.occasion is not None and name != "design":
         stem = f"{stem[:60]}-occasion-{query.occasion}"
-    if name == "geojson":
+    if query.blind and name != "design":
+        write = partial(sample.write, format=name, occasion=query.occasion, blind=True)
+        response = written(write, stem.replace("-sites", "-blind"), entry)
+    elif name == "geojson":
         response = _collection(sample, query, members())
     elif name == "design":
         response = download(to_text(sample.realised).encode(), stem, entry)

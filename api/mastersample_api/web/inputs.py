@@ -197,7 +197,7 @@ def _widest_row(frame: Frame) -> int:
 
 def check_table_size(sample: Sample) -> None:
     """Refuse a huge table. A small frame can give one, as each site repeats its attributes."""
-    frames = (sample.frame, sample.inputs.legacy)
+    frames = (sample.frame, sample.inputs.old_sites)
     size = len(sample) * sum(_widest_row(frame) for frame in frames if frame is not None)
     if size > (most := current_settings().max_unpacked_mb) * MEGABYTE:
         raise LimitError(

@@ -43,6 +43,12 @@ class Programme:
                 "Estimate it on its own."
             )
         self.sample = sample = work.source.sample
+        if sample.inputs.adopted is not None and not sample.inputs.adopted.has_density:
+            raise EstimateError(
+                f"Survey {number} was adopted with weights that its frame does not explain, so its "
+                "density at other surveys' sites is not known. Add its categories to the frame, "
+                "and adopt it again."
+            )
         self.coverage = Coverage(sample, crs or sample.frame.crs_text)
         self.rows = np.flatnonzero((records.stated != NOT_EVALUATED) & (records.use != NEAR))
         places, sites = work.source.in_design[self.rows], sample.realised.sites

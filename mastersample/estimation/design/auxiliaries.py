@@ -212,6 +212,11 @@ def _names(source: Source) -> list[str]:
             field="design",
         )
     covariates, drawn = sample.covariates, sample.realised
+    if sample.design.unit is not None:
+        raise EstimateError(
+            "For points in two stages, give `calibrate` the known means by column.",
+            field="calibrate",
+        )
     if not isinstance(asked, list):
         asked = [*covariates.names, *drawn.spread_over] or ["x", "y"]
     try:

@@ -137,6 +137,8 @@ def layout_of(source: Source, weights: Weights, weight: Floats, rows: Ints) -> L
             )
             plots = np.bincount(unit)[unit].astype(float)
             unit_fraction = _sampling_fractions(plots, sizes + 0 * plots, "unit_size")
+        elif said.unit_size is not None and options.unit is None:
+            unit_fraction = np.minimum(np.bincount(unit)[unit] / said.unit_size[rows], 1)
     placement = records.conventions.estimator.placement
     spacing = 0 if said.spacing is None else said.spacing[rows]
     return Layout(

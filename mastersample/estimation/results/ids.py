@@ -15,6 +15,7 @@ from mastersample.errors import listing
 from mastersample.estimation.options import SurveyOptions
 from mastersample.estimation.tables.field_table import FieldTable
 from mastersample.sampling.sample import Sample
+from mastersample.sampling.tables.blind import BLIND_ID, blind_id
 
 _USUAL = ("site_id", "site_label", "label", "plot_id", "site", "plot", "station_id", "station")
 _DASHES = re.compile(r"[\s_\u2010-\u2015\u2212-]+")
@@ -32,7 +33,7 @@ def loose(text: str) -> str:
 
 
 class SiteIndex:
-    """Finds a site by any of its names: as it is written, and failing that `loose`."""
+    """Finds a site by any of its names: as it is written, `loose`, or as its `blind_id`."""
 
     def __init__(self, names: Iterable[tuple[str, int]]) -> None:
         self.exact: dict[str, int] = {}
@@ -47,11 +48,18 @@ class SiteIndex:
             found[key] = site if found.get(key, site) == site else -1
         return found
 
+    @cached_property
+    def _blind(self) -> dict[str, int]:
+        return {blind_id(name): site for name, site in self.exact.items()}
+
+    def _guessed(self, name: str) -> int:
+        if BLIND_ID.fullmatch(name) and name.upper() in self._blind:
+            return self._blind[name.upper()]
+        return self._loose.get(loose(name), -1)
+
     def sites_of(self, ids: Labels) -> Ints:
         """The site of each row, or -1."""
-        found = [
-            self.exact[n] if n in self.exact else self._loose.get(loose(n), -1) for n in ids.names
-        ]
+        found = [self.exact[n] if n in self.exact else self._guessed(n) for n in ids.names]
         return np.array([*found, -1], np.int64)[ids.codes]
 
     def column_in(self, table: FieldTable, *likely: Any) -> Any:

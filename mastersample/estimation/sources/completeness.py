@@ -37,11 +37,13 @@ def completeness_of(records: Records, description: DesignDescription) -> Complet
     if description.base_size is None:
         return Completeness()
     sizes = description.base_size, description.panel_size
-    is_whole = _is_whole(records, *sizes)
+    is_whole = _is_whole(records, *sizes, description.unit_size)
     return Completeness(is_whole, _in_panels(records, *sizes) if is_whole is False else 1.0)
 
 
-def _is_whole(records: Records, base_size: Floats, sizes: Floats | None) -> bool | None:
+def _is_whole(
+    records: Records, base_size: Floats, sizes: Floats | None, points: Floats | None
+) -> bool | None:
     """Whether no base site is missing, unless with the rest of its panel or its stratum."""
     if not np.array_equal(records.drawn_strata().codes, records.strata.codes):
         return None
@@ -54,8 +56,13 @@ def _is_whole(records: Records, base_size: Floats, sizes: Floats | None) -> bool
             return False
     if not planned.any() or (groups.codes[planned] < 0).any():
         return False
-    if records.units is not None and np.ptp(records.parts(planned)[planned]) > 1e-9:
-        return False
+    if records.units is not None:
+        # A unit of few ``points`` has only those.
+        rows = 1 / records.parts(planned)[planned]
+        if not np.allclose(
+            rows, np.minimum(rows.max(), np.inf if points is None else points[planned])
+        ):
+            return False
     found = records.counts(groups, planned)[groups.codes]
     return bool(np.allclose(found[planned], wanted[planned]))
 

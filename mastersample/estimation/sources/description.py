@@ -161,7 +161,7 @@ def trusted_description(
     plain = DesignDescription(
         order=order,
         spread_over=said.spread_over,
-        **_numbers(records, said, "spacing", "pool_share"),
+        **_numbers(records, said, "spacing", "pool_share", "unit_size"),
     )
     if plain.spacing is None and set(order.names) - _FITTED_ORDERS:
         return _from_order(records, order.names[0]), True
@@ -187,7 +187,8 @@ def trusted_description(
         whole = replace(
             whole, classes=records.complete(said.classes, COLUMN_OF["classes"], "design")
         )
-    if places is None and _lacks_columns(records, whole, order.names[0]):
+    has_all = said.column_set is not None and not said.lost_columns(results)
+    if places is None and not has_all and _lacks_columns(records, whole, order.names[0]):
         return plain, True
     if places is None and whole.probability is not None and records.units is None:
         whole = replace(whole, probability=_unrounded(records, whole.probability))

@@ -316,7 +316,7 @@ class Variance:
         if self.sites.unit_fraction is not None:
             share[self.unit] = share[self.unit] * (1 - self.sites.unit_fraction)
         parts, negative = self.within.variances(z)
-        if (plain := self.within.few | self.within.coincident | negative).any():
+        if (plain := (self.within.few | self.within.coincident | negative) & (share > 0)).any():
             notice("few in unit", units.stratum[plain])
         return np.asarray(share @ parts)
 

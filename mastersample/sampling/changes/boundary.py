@@ -20,6 +20,7 @@ from mastersample.methods.bas import Bas
 from mastersample.methods.raster import RasterBas
 from mastersample.output.table import LABEL_COLUMNS
 from mastersample.readers.filters import matching_rows
+from mastersample.sampling.adopted_list import NO_MORE_SITES
 from mastersample.sampling.changes.extension import extended
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs.gathering import Inputs, gather, read_frame
@@ -218,6 +219,8 @@ def reframed(
     old: SiteList, source: Any, keep: str, options: dict[str, Any]
 ) -> tuple[Inputs, Design]:
     """What to draw the sample from, in a new frame. See `Sample.change_boundary`."""
+    if old.inputs.adopted is not None:
+        raise DesignError(NO_MORE_SITES, field="frame")
     if old.inputs.region is None:
         raise DesignError(
             "Only a sample from a master sample keeps its sites in a new frame. Draw again, and "

@@ -11,7 +11,7 @@ def selects_features(frame: Frame, design: Design) -> bool:
 
 def counts_features(frame: Frame, design: Design) -> bool:
     """Whether each site is a whole feature, so that its weight is a count."""
-    return selects_features(frame, design) and design.per_unit is None
+    return frame.shapes.is_finite or (design.selects_units and design.per_unit is None)
 
 
 def has_unit_shapes(frame: Frame, design: Design) -> bool:

@@ -26,6 +26,7 @@ from mastersample.readers.rasters.densities import read_density
 from mastersample.readers.tables import TableSource
 from mastersample.sampling.covariates.values import Covariates, CovariateSource, read_covariates
 from mastersample.sampling.design import Design
+from mastersample.sampling.inputs.adopted import Adopted
 from mastersample.sampling.inputs.box_fit import check_fit, default_region, inside_box
 from mastersample.sampling.inputs.elements import counts_features, has_unit_shapes, selects_features
 from mastersample.sampling.inputs.legacy_units import on_their_units
@@ -77,6 +78,13 @@ class Inputs(NamedTuple):
     labels: Mapping[str, str] | None = None
     #: The filter that the frame was read with, so that a change of boundary can name it.
     where: str | None = None
+    #: The sites of a design that was drawn elsewhere.
+    adopted: Adopted | None = None
+
+    @property
+    def old_sites(self) -> Frame | None:
+        """The legacy or adopted sites, which have ids and columns of their own."""
+        return self.legacy if self.adopted is None else self.adopted.points
 
 
 def method_of(design: Design, region: Region | None, frame: Frame) -> type[Method]:
@@ -144,8 +152,20 @@ def check_method(
             "`per_unit`.",
             field="transect",
         )
-    if design.per_unit is not None and frame.shapes.is_finite:
-        raise DesignError("`per_unit` needs polygons or lines as units.", field="per_unit")
+    if (design.per_unit is not None and frame.shapes.is_finite) != (design.unit is not None):
+        raise DesignError(
+            "Two stages need polygons or lines as units, or points with a column that says which "
+            "unit each is in. Name that with `unit`, and otherwise leave `unit` out.",
+            field="unit" if design.unit else "per_unit",
+        )
+    if design.unit is not None and (
+        legacy or density or design.near or design.min_distance or design.order
+    ):
+        raise DesignError(
+            "Points are drawn in two stages without `legacy`, `density`, `near`, `min_distance` "
+            "and `order`. Leave those out, or give the units as polygons.",
+            field="unit",
+        )
 
 
 def read_frame(source: Any, master: Region | None, *, crs: Any = None, **reading: Any) -> Frame:
@@ -224,7 +244,7 @@ def gather(
     projected = _in_its_crs(frame, region, local_crs)
     warn_of_datum(frame, projected.crs_text)
     warn_of_datum(projected, LON_LAT)
-    if not design.selects_units or design.per_unit:
+    if not design.selects_units or (design.per_unit and design.unit is None):
         warn_of_distortion(projected)
     if region is not None and (design.selects_units or not frame.shapes.measures_within_box):
         points = unit_points(projected) if counts_features(frame, design) else None

@@ -8,6 +8,7 @@ import pandas as pd
 from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.core.crs import unit_metres
 from mastersample.core.names import CROSS, label, plain_name
+from mastersample.core.text import as_floats
 from mastersample.errors import DesignError, listing, warn
 from mastersample.frames.frame import Frame
 from mastersample.frames.geometry.points import Points
@@ -19,6 +20,9 @@ from mastersample.sampling.design import Design
 from mastersample.sampling.rules.uses import spare_rows
 
 ID_COLUMNS = ("siteid", "plotid", "id", "site", "plot", "name")
+_WEIGHT_COLUMNS = ("wgt", "weight", "designweight", "ip", "wgtadj", "adjwgt")
+# Weights within this ratio of each other differ by too little to matter.
+_EVEN = 1.1
 
 #: A legacy site that a frame of points lacks joins it, unless past its bounds by this share.
 _AROUND_POINTS = 0.1
@@ -62,6 +66,21 @@ def warn_of_reserves(points: Frame) -> None:
             f"The legacy sites include reserves that were not evaluated: "
             f"{listing(np.array(legacy_ids(points))[spare])}. They count towards n as sites that "
             "are monitored. Remove any that are not."
+        )
+
+
+def warn_of_weights(points: Frame, rows: Ints, strata: Ints) -> None:
+    """Say if an old table's weights differ within a stratum, from each site's row of it, or -1."""
+    name = next((n for n in points.attributes if plain_name(n) in _WEIGHT_COLUMNS), None)
+    if name is None:
+        return
+    weight = pd.Series(as_floats(points.attributes[name])[rows[rows >= 0]])
+    groups = weight.where(weight > 0).groupby(strata[rows >= 0])
+    if (ratio := (groups.max() / groups.min()).max()) > _EVEN:
+        warn(
+            f"The legacy sites' {name} differs by up to {ratio:.3g} times, so they were not "
+            "equally likely. As `legacy` sites they count alike, and estimates may be far off. To "
+            "keep their weights, `adopt` their design, and combine its survey with a new one."
         )
 
 

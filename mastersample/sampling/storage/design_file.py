@@ -22,6 +22,7 @@ from mastersample.methods.record import pack_record, unpack_record
 from mastersample.output.atomic import StrPath, whole_file
 from mastersample.sampling.covariates.packing import pack_covariates, unpack_covariates
 from mastersample.sampling.design import Design
+from mastersample.sampling.inputs.adopted import unpack_adopted
 from mastersample.sampling.inputs.gathering import Inputs, check_method
 from mastersample.sampling.site_list import SiteList
 from mastersample.sampling.tables.covariates import sites_to_keep, totals_of
@@ -73,7 +74,9 @@ def _proof(drawn: SiteList) -> dict[str, Any]:
 
 def to_document(drawn: SiteList) -> dict[str, Any]:
     """A sample's design file, as JSON values."""
-    frame, region, legacy, density, spaces_units, _, covariates, labels, where = drawn.inputs
+    inputs = drawn.inputs
+    frame, region, legacy, density = inputs.frame, inputs.region, inputs.legacy, inputs.density
+    covariates, labels, where = inputs.covariates, inputs.labels, inputs.where
     record, more = drawn.method.on_record(), {}
     if covariates.names or covariates.classes:
         totals = totals_of(drawn, covariates) if covariates.bands else None
@@ -82,6 +85,8 @@ def to_document(drawn: SiteList) -> dict[str, Any]:
         )
     if labels is not None:
         more["labels"] = dict(labels)
+    if inputs.adopted is not None:
+        more["adopted"] = inputs.adopted.pack()
     places = None if record is None else np.column_stack([record.sites.x, record.sites.y])
     if places is not None and legacy is not None:
         places = np.vstack([places, legacy.xy])
@@ -89,12 +94,12 @@ def to_document(drawn: SiteList) -> dict[str, Any]:
     is_areal = frame.shapes.is_areal and not drawn.design.selects_units
     is_new = region is not None and (is_localised(frame) or not is_areal)
     design, options = drawn.design, drawn.design.options()
-    is_new |= bool(design.per_unit and design.min_distance and not spaces_units)
+    is_new |= bool(design.per_unit and design.min_distance and not inputs.spaces_units)
     is_new |= bool(options.keys() & _SINCE_2) or "%" in str(design.oversample)
     is_new |= CROSS in (design.stratum or "") or record is not None
     return {
         "format": FORMAT,
-        "version": 3 if design.spread or more else 2 if is_new else 1,
+        "version": 3 if design.spread or design.unit or more else 2 if is_new else 1,
         "written_by": f"mastersample {__version__}",
         "region": None if region is None else region.model_dump(mode="json"),
         "design": options,
@@ -184,6 +189,8 @@ def unpack(document: Any) -> tuple[Inputs, Design]:
             inputs = inputs._replace(covariates=unpack_covariates(document["covariates"]))
         where = document.get("where")
         inputs = inputs._replace(labels=_labels_in(document), where=where and str(where))
+        if "adopted" in document:
+            inputs = inputs._replace(adopted=unpack_adopted(document["adopted"], inputs.frame))
         if "cells" in document["frame"]:
             inputs = inputs._replace(record=unpack_record(document["order"], inputs.frame))
             _check_record(inputs, design)

@@ -58,6 +58,12 @@ def check_covered(drawn: SiteList) -> None:
     names = list(dict.fromkeys([*covariates.names, *spread]))
     if not names:
         return
+    if drawn.design.unit is not None:
+        raise DesignError(
+            "`covariates` are not for points in two stages. Leave them out, and to calibrate, give "
+            "the survey their known means.",
+            field="covariates",
+        )
     taken = {name.casefold() for name in (*_TAKEN, *map(str, drawn.inputs.frame.attributes))}
     if clashes := [name for name in covariates.bands if name.casefold() in taken]:
         raise name_clash(clashes[0])
@@ -83,7 +89,9 @@ def totals_of(drawn: SiteList, covariates: Covariates) -> FrameTotals:
     population = drawn.population
     if drawn.design.per_unit is not None:
         with collected_warnings():
-            whole = drawn.design.changed(per_unit=None, units=False, proportional_to=None)
+            whole = drawn.design.changed(
+                per_unit=None, unit=None, units=False, proportional_to=None
+            )
             population = population_for(drawn.inputs._replace(legacy=None), whole)[0]
     if not covariates.bands:
         return population.frame.prepared(

@@ -12,6 +12,7 @@ from mastersample.methods.frame_population import Population
 from mastersample.methods.sites import Sites
 from mastersample.sampling.design import Design
 from mastersample.sampling.rules.extent_units import crs_unit
+from mastersample.sampling.rules.point_units import point_units
 from mastersample.sampling.rules.roles import Roles
 from mastersample.sampling.rules.uses import BASE, LEGACY
 from mastersample.sampling.site_list import SiteList
@@ -50,6 +51,11 @@ def describe(drawn: SiteList) -> DesignDescription:
         said["panel_size"] = _panel_sizes(roles, stratum)
     if not method.fits_frame:
         said["spacing"] = (_cell_side(population.frame) if is_finite else 1) * np.sqrt(weight)
+    if inputs.adopted is not None:
+        # Its weights are all that is known of its chances, as they are in its own table.
+        return DesignDescription(**said).listing_columns(_needed_columns(drawn), len(stratum))
+    if design.unit is not None:
+        said["unit_size"] = point_units(inputs.frame, design).sizes[sites.feature]
     if is_finite:
         said["probability"] = 1 / weight
     if design.exclude:

@@ -56,6 +56,7 @@ class DesignDescription:
     skipped_share: Floats | None = _column("skip_share")
     pool_share: Floats | None = _column("pool_share")
     spread_over: Labels | None = _column("spread_by", "text")
+    unit_size: Floats | None = _column("unit_n", "count")
     stratum_count: Floats | None = _column("strata_n", "count")
     #: The sum of a bit for each of `_WATCHED` that the table was written with.
     column_set: Floats | None = _column("col_set", "count")
@@ -124,7 +125,7 @@ _WATCHED = (
     *("base_n", "drawn_by", "site_gap", "stratum", "strata_n", "site_use", "panel", "panel_n"),
     *("draw_prob", "pool_share", "wgt_class", "class_n", "frame_n", "over_prob", "kept_share"),
     *("first_n", "skip_share", "left_out", "unit_id", "unit_wgt", "master_seq"),
-    "spread_by",
+    *("spread_by", "unit_n"),
 )
 
 

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,7 +14,6 @@ from mastersample.output.formats.waypoints import (
     waypoints,
 )
 from mastersample.sampling.rules.site_ids import free_prefix
-from mastersample.sampling.rules.uses import LEGACY
 from mastersample.sampling.site_list import SiteList
 
 
@@ -51,7 +49,7 @@ def first_labels(drawn: SiteList) -> pa.Array:
         names = numbered_waypoints(site_ids.prefix, drawn.sites.master_seq)
     else:
         ids = pa.chunked_array(pa.array(roles.site_id)).combine_chunks().cast(pa.string())
-        names = waypoints(ids, np.asarray(roles.use == LEGACY))
+        names = waypoints(ids, roles.legacy_row >= 0)
     if design.prefix is None:
         return names
     own = [

@@ -8,12 +8,11 @@ import pandas as pd
 from mastersample.core.arrays import Bools, Ints
 from mastersample.core.names import free_name
 from mastersample.frames.frame import Frame
-from mastersample.methods.sites import NO_NUMBER, Sites
+from mastersample.methods.sites import NO_NUMBER
 from mastersample.output.shapes import ShapeLayer
 from mastersample.output.table import LABEL_COLUMNS, SITE_COLUMNS, UNIT_COLUMNS, SiteTable
 from mastersample.readers.layers import TRANSECTS_LAYER, UNITS_LAYER
 from mastersample.sampling.inputs.elements import has_unit_shapes
-from mastersample.sampling.rules.roles import Roles
 from mastersample.sampling.rules.site_ids import texts
 from mastersample.sampling.rules.uses import USES
 from mastersample.sampling.site_list import SiteList
@@ -31,18 +30,21 @@ def _whole_numbers(values: Ints, missing: Bools) -> Any:
     return pd.arrays.IntegerArray(values, missing) if missing.any() else values
 
 
-def _taken(values: pd.Series, sites: Sites) -> Any:
+def _taken(values: pd.Series, rows: Any) -> Any:
     if not isinstance(values.dtype, np.dtype):
-        return values.array.take(sites.feature)
-    taken = values.to_numpy()[sites.feature]
+        return values.array.take(rows)
+    taken = values.to_numpy()[rows]
     # pandas would guess a new type for a bare array of objects.
     return pd.Series(taken, dtype=object) if values.dtype == object else taken
 
 
-def _attributes(frame: Frame, legacy: Frame | None, sites: Sites, roles: Roles) -> dict[Any, Any]:
-    """The attributes of each site's feature. A legacy site's own come first."""
-    table = {name: _taken(values, sites) for name, values in frame.attributes.items()}
-    if legacy is None:
+def _attributes(drawn: SiteList) -> dict[Any, Any]:
+    """The attributes of each site's feature. A legacy or adopted site's own come first."""
+    frame, rows, roles = drawn.population.frame, drawn.sites.feature, drawn.roles
+    if drawn.points is not None:
+        frame, rows = drawn.inputs.frame, drawn.points.astype(np.int32)
+    table = {name: _taken(values, rows) for name, values in frame.attributes.items()}
+    if (legacy := drawn.inputs.old_sites) is None:
         return table
     is_legacy = roles.legacy_row >= 0
     for name, values in legacy.attributes.items():
@@ -99,7 +101,7 @@ def site_table(drawn: SiteList) -> SiteTable:
     }
     if roles.unit_id is not None:
         columns |= dict(zip(UNIT_COLUMNS, (roles.unit_id, roles.unit_weight), strict=True))
-    columns[_label_column(frame, drawn.inputs.legacy)] = site_labels(drawn).array
+    columns[_label_column(frame, drawn.inputs.old_sites)] = site_labels(drawn).array
     if drawn.design.panel_names is not None:
         columns["panel_name"] = texts(drawn.design.panel_names, roles.panel - 1)
     if drawn.design.transect is not None:
@@ -113,7 +115,7 @@ def site_table(drawn: SiteList) -> SiteTable:
         LABEL_COLUMNS[0],
         "geometry",
     }
-    for name, values in _attributes(frame, drawn.inputs.legacy, sites, roles).items():
+    for name, values in _attributes(drawn).items():
         columns[free_name(name, taken)] = values
     return SiteTable(pd.DataFrame(columns | describe(drawn).columns()), frame.crs_text)
 

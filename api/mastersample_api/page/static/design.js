@@ -8,20 +8,22 @@ import { chosenRegion, hasOwnCode } from "./regions.js";
 
 const PLAIN = [
   "method", "seed", "n", "stratum", "allocation", "category", "proportional_to", "oversample", "revisit",
-  "legacy_crs", "legacy_spacing", "min_distance", "near", "units", "per_unit", "key", "clip",
+  "legacy_crs", "legacy_spacing", "min_distance", "near", "units", "per_unit", "point-unit", "key", "clip",
   "min_per_stratum", "legacy_panels", "prefix", "extent_unit", "transect", "bearing",
   "within_distance", "within_rule", "avoid_distance",
 ];
 
 let columns = [];
 let isAreal = true;
+let isPoints = false;
 
 export function setColumns(found, kind = "polygon") {
   columns = found;
   isAreal = kind !== "point" && kind !== "line";
+  isPoints = kind === "point";
   const names = (test) => columns.filter(test).map((column) => column.name);
   for (const id of ["stratum", "crossed", "category"]) setChoices(byId(id), names((column) => column.values));
-  setChoices(byId("key"), names((column) => !column.missing));
+  for (const id of ["key", "point-unit"]) setChoices(byId(id), names((column) => !column.missing));
   setChoices(byId("proportional_to"), names((column) => ["integer", "number"].includes(column.type)));
   refresh();
 }
@@ -88,6 +90,7 @@ export function refresh() {
     covariates: has("covariates"),
     expected,
     panelled: has("legacy") && (has("panels") || has("revisit")),
+    point_stages: isPoints && has("per_unit"),
     whole: byId("units").checked || has("per_unit"),
     ...Object.fromEntries(["within", "avoid", "transect"].map((id) => [id, has(id)])),
   });

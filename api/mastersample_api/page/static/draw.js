@@ -1,6 +1,6 @@
 // The first view: from a frame to a sample.
 
-import { chosenFiles, exampleFile, post, refusal } from "./api.js";
+import { chosenFiles, exampleFile, fileOf, post, refusal } from "./api.js";
 import { isDesignFile, prefixFrom } from "./core/files.js";
 import { valuesForPlan } from "./core/sizes.js";
 import { designOptions, refresh, savedOptions, setColumns } from "./design.js";
@@ -144,6 +144,22 @@ async function openDesign() {
   await drawSample(savedOptions);
 }
 
+// An adopted design is opened as its design file, so all that can be done with one applies.
+async function adopt() {
+  const sites = await chosenFiles(byId("old-sites"));
+  if (!sites.length) throw refusal("Choose the design's table of sites.", "sites");
+  const columns = valuesOf(...byId("adoption").querySelectorAll("input[type=text]"));
+  const response = await post("/v1/samples/adopt?format=design", { ...(await frameOptions()), sites, ...columns }).catch((error) => {
+    // The draw's own fields have these names too.
+    throw Object.assign(error, ["stratum", "category"].includes(error.field) ? { field: "sites" } : {});
+  });
+  const warnings = JSON.parse(response.headers.get("Mastersample-Warnings") ?? "[]");
+  setFiles(byId("design"), [await fileOf(response)]);
+  forgetAdditions();
+  await openDesign();
+  showList(byId("frame-warnings"), warnings.map((text) => worded(form, text)));
+}
+
 // Take a plan's size to the form, in place of any saved design that it has open.
 export function drawPlan(plan) {
   setFiles(byId("design"), []);
@@ -156,6 +172,7 @@ export function startDrawing() {
   const on = (id, type, doing, work) => byId(id).addEventListener(type, () => attempt(form, doing, work));
   for (const id of ["frame", ...READING]) on(id, "change", "Reading the frame…", readFrame);
   on("design", "change", "Drawing…", openDesign);
+  on("adopt", "click", "Adopting…", adopt);
   on("example", "click", "Drawing…", loadExample);
   on("code", "change", "Checking the code…", useCode);
   on("create", "click", "Creating…", async () => createRegion(await frameOptions()));

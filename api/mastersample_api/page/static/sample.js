@@ -104,7 +104,7 @@ export function startDownloads() {
     });
   form.addEventListener("submit", (event) => {
     event.preventDefault();
-    download(valuesOf(byId("format")));
+    download(valuesOf(byId("format"), byId("blind")));
   });
   byId("download-pack").addEventListener("click", () => download({ format: "html" }));
   page.addEventListener("sample", () => showList(byId("download-warnings"), []));
