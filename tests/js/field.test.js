@@ -5,6 +5,7 @@ import { Field } from "../../api/mastersample_api/register/static/core/field.js"
 import { asking } from "../../api/mastersample_api/register/static/core/requests.js";
 import { changesInWords } from "../../api/mastersample_api/register/static/core/revisions.js";
 import { cautionFor, standing } from "../../api/mastersample_api/register/static/core/words.js";
+import { workFrom } from "../../api/mastersample_api/register/static/core/work.js";
 
 const PROGRAMME = { id: "p", name: "Birds", years: [2026] };
 
@@ -177,6 +178,13 @@ test("taking back a failure frees its reserve, unless that was visited", async (
   await save(field, "r1", "surveyed");
   await save(field, "b", "surveyed");
   assert.equal(standing(field.work, at(field, "b")), "Surveyed, replaced by R1");
+});
+
+test("a record that an unsent one hides does not count as seen", () => {
+  const list = { programme: PROGRAMME, year: 2026, sites: [{ ...site("a", "base"), version: 7 }] };
+  const body = { site_id: "a", status: "surveyed", seen: 3, key: "k" };
+  const work = workFrom(list, [{ programme: "p", year: 2026, route: "status", state: "unsent", body }]);
+  assert.equal(work.sites.get("a").version, 3);
 });
 
 test("a device that cannot store says so, and one that is forgotten keeps nothing", async () => {

@@ -1,6 +1,7 @@
-"""A register of the first version, which every release must open. Never make its files again.
+"""A register of each version, which every release must open. Never make its files again.
 
-released/0001.jsonl is its backup, and released/0001.sql is the SQLite database itself.
+released/0001.jsonl is a backup, and released/0001.sql is the SQLite database itself. 0002.jsonl has
+the same, and a programme with clashes.
 """
 
 import sqlite3
@@ -60,6 +61,17 @@ def test_its_backup_restores(serve, new_location):
     service = serve(new_location())
     backups.restore(service.database, RELEASED / "0001.jsonl")
     check(service)
+
+
+def test_clashes_and_endings_are_restored(serve, new_location):
+    backups.restore((service := serve(new_location())).database, RELEASED / "0002.jsonl")
+    trust = service.register(TRUST)
+    assert trust.history("Clashing")["outcome"].tolist() == ["applied", "clash", *["applied"] * 4]
+    assert trust.clashes("Clashing")[["kind", "crew"]].to_numpy().tolist() == [
+        ["status", "south"],
+        ["replacement", "south"],
+    ]
+    assert trust.replacements("Clashing")["crew"].tolist() == ["north"]
 
 
 def test_its_database_migrates(serve, new_sqlite):

@@ -46,6 +46,14 @@ def test_a_design_file_gives_its_sites(path):
         assert again[member] == saved[member]
 
 
+@pytest.mark.parametrize(
+    "path", sorted(HERE.glob("*/labelled/*.design.json")), ids=lambda p: p.name
+)
+def test_a_design_file_gives_its_labels(path):
+    expected = read(path.with_name(path.name.replace(".design.json", ".csv")))
+    assert ms.replay(path).sites[list(expected)].to_numpy().tolist() == expected.to_numpy().tolist()
+
+
 def test_every_option_is_guarded():
     used = {name for path in DESIGNS for name in json.loads(path.read_bytes())["design"]}
     assert used == set(ms.Design.model_fields)

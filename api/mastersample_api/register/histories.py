@@ -43,9 +43,14 @@ def records_by_site(
     return found
 
 
-def every_replacement(connection: Connection, programme_id: str) -> list[Past]:
-    """Every replacement that a crew was given or took, oldest first."""
-    return list(connection.execute(_query(replacements, programme_id)))
+def every_replacement(
+    connection: Connection, programme_id: str, ids: Collection[str] | None = None
+) -> list[Past]:
+    """Every replacement that a crew was given or took, or those with a part for some sites."""
+    query = _query(replacements, programme_id)
+    if ids is not None:
+        query = query.where(replacements.c.site_id.in_(ids) | replacements.c.replaces.in_(ids))
+    return list(connection.execute(query))
 
 
 def is_waiting(replacement: Past) -> bool:
@@ -58,7 +63,8 @@ def open_clashes(connection: Connection, programme_id: str) -> list[dict[str, An
     query = select(evaluations.c.site_id).filter_by(programme_id=programme_id, outcome=CLASH)
     records = records_by_site(connection, programme_id, set(connection.scalars(query)))
     statuses = sorted((row for rows in records.values() for row in unsettled(rows)), key=_number)
-    taken = filter(is_waiting, every_replacement(connection, programme_id))
+    held = _query(replacements, programme_id).where(replacements.c.outcome == CLASH)
+    taken = filter(is_waiting, connection.execute(held))
     return [
         {"kind": kind, **row._asdict()}
         for kind, rows in (("status", statuses), ("replacement", taken))

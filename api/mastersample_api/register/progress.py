@@ -95,7 +95,7 @@ def progress(
     found = connection.execute(query.order_by(sites.c.position).limit(limit)).all()
     labels, logs = labels_of(connection, programme), logs_of(connection, programme.id, ids)
     records, replacements = records_by_site(connection, programme.id, ids), defaultdict(list)
-    for row in every_replacement(connection, programme.id) if with_history else ():
+    for row in every_replacement(connection, programme.id, ids) if with_history else ():
         replacements[row.site_id].append(row)
         replacements[row.replaces].append(row)
 

@@ -174,7 +174,7 @@ def _assign(
     ]
     append(connection, replacements, programme.id, rows)
     refresh(connection, programme, ids)
-    given = every_replacement(connection, programme.id)[-len(rows) :]
+    given = every_replacement(connection, programme.id, ids)[-len(rows) :]
     return _answer(connection, programme, wanted, given)
 
 
@@ -193,7 +193,7 @@ def replace(
     if wanted.reserve is not None:
         return take(connection, caller, programme, wanted)
     failed = _unit_named(connection, programme, wanted.site_id)
-    rows = every_replacement(connection, programme.id)
+    rows = every_replacement(connection, programme.id, [site.site_id for site in failed])
     if given := _sent_before(rows, failed, wanted.origin):
         return _answer(connection, programme, wanted, given), False
     if given := _of(in_force(rows), failed):
@@ -243,7 +243,8 @@ def take(
     failed = _unit_named(connection, programme, wanted.site_id)
     unit = _unit_named(connection, programme, str(wanted.reserve))
     _check_spare(failed, unit)
-    rows, reserve = every_replacement(connection, programme.id), unit[0].site_id
+    rows = every_replacement(connection, programme.id, [site.site_id for site in failed + unit])
+    reserve = unit[0].site_id
     rivals = [r for r in in_force(rows) if r.site_id == reserve or r.replaces == failed[0].site_id]
     alike = [row for row in _of(rows, failed) if row.site_id in {site.site_id for site in unit}]
     given = _sent_before(rows, failed, wanted.origin)

@@ -127,6 +127,8 @@ function layStatus(work, write) {
   if (!site || site.history.some((event) => event.key === key)) return [];
   const record = { year: write.year, status: statuses[reported] ?? reported, reported, note };
   site.history.push({ ...eventOf(write, "status"), ...record });
+  // This record hides any that came in after it was made, so the crew has not seen those.
+  if (write.state === "unsent") site.version = Math.min(site.version, seen);
   if (write.isClash) return [site];
   for (const event of site.history) {
     if (event.kind === "status" && event.year === write.year && event.number && event.number <= seen)
