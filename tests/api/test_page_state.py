@@ -59,6 +59,29 @@ def test_a_filter_in_a_closed_section_is_shown_with_the_answer(page, example_fil
     assert "Filter: block = 'east'" in page["#estimates [data-in-force]"].text
 
 
+@pytest.mark.parametrize(
+    ("view", "question", "example"),
+    [
+        ("estimate", "#ask-status", "#results-example"),
+        ("estimate", "#ask-trend", "#results-example"),
+        ("plan", "#plan-power", "#plan-example"),
+        ("plan", "#plan-compare", "#plan-example"),
+    ],
+)
+def test_on_a_phone_plots_are_drawn_at_about_the_size_that_they_are_shown(
+    page, view, question, example
+):
+    page.resize(390, 1100)
+    page.go(view)
+    page.click(question)
+    page.click(example)
+    script = "return [...document.querySelectorAll('.plot')].map((e) => e.width / e.naturalWidth)"
+    until(lambda: (scales := page.driver.execute_script(script)) and all(scales))
+    assert min(page.driver.execute_script(script)) > 0.8
+    page.reveal(".plot")
+    page.screenshot(f"phone-{question[1:]}")
+
+
 def test_a_plan_s_button_draws_its_own_size(page):
     page.click("#example")
     page.fill(allocation="", sizes={"east": 4, "north": 5, "west": 6}, panels="20, 15")

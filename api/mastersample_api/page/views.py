@@ -14,6 +14,7 @@ from flask import (
 )
 from xstatic.pkg import leaflet
 
+from mastersample.output.plots.phones import for_a_phone
 from mastersample.output.table import SITE_COLUMNS, UNIT_COLUMNS
 from mastersample.sampling.tables.description import DESIGN_COLUMNS
 from mastersample_api.page import api_reference as reference
@@ -54,6 +55,11 @@ _FORMAT_NAMES = {
 def add_page_script(app: Flask, path: str) -> None:
     """Have the page load an ES module from a path of this app, and call its default export."""
     app.extensions.setdefault("page scripts", []).append(path)
+
+
+@routes.before_app_request
+def _note_the_screen() -> None:
+    for_a_phone.set(request.headers.get("Mastersample-Screen") == "narrow")
 
 
 @routes.get("/")

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from mastersample.errors import OutputError
 from mastersample.output.atomic import StrPath, whole_file
+from mastersample.output.plots.phones import fit_to_a_phone, for_a_phone
 
 #: Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")
@@ -42,6 +43,8 @@ def check_picture(path: StrPath) -> None:
 def save_figure(figure: Any, path: StrPath, *, overwrite: bool) -> None:
     """Write a figure whole, or not at all."""
     check_picture(path)
+    if for_a_phone.get():
+        fit_to_a_phone(figure)
     with whole_file(path, overwrite=overwrite) as scratch:
         figure.savefig(scratch, dpi=150, bbox_inches="tight")
 

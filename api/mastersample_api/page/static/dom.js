@@ -34,7 +34,7 @@ const ROWS_AT_A_TIME = 200;
 export function showTable(holder, rows, cell = () => null) {
   const names = Object.keys(rows[0] ?? {}).filter((name) => rows.some((row) => row[name] != null));
   // A phone has room for an estimate and its limits only without these.
-  const isMinor = (name) => names.includes("lower") && (name === "n" || name === "std_error" || rows.every((row) => row[name] === "All"));
+  const isMinor = (name) => names.includes("lower") && (/^(n|n_.*|std_error|first|second|p_value)$/.test(name) || rows.every((row) => row[name] === "All"));
   const kinds = names.map((name) => [rows.some((row) => typeof row[name] === "number") && "number", isMinor(name) && "minor"].filter(Boolean).join(" "));
   const head = names.map((name, i) => element("th", { scope: "col", class: kinds[i] }, name));
   const body = element("tbody");

@@ -6,7 +6,8 @@ import { worded } from "./forms.js";
 
 export async function plotOf(form, path, options, alt) {
   try {
-    const src = URL.createObjectURL(await (await post(`${path}?format=svg`, options)).blob());
+    const headers = matchMedia("(max-width: 30rem)").matches ? { "Mastersample-Screen": "narrow" } : {};
+    const src = URL.createObjectURL(await (await post(`${path}?format=svg`, options, headers)).blob());
     return element("img", { src, alt, class: "plot" });
   } catch (error) {
     return element("p", { class: "error" }, `There is no plot. ${worded(form, error.message)}`);
