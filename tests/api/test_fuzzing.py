@@ -83,6 +83,9 @@ def good_requests(client, park):
     yearly = json.loads(ms.examples.yearly().query("draw_order < 9").to_json(orient="records"))
     features = client.post("/v1/samples/replay", json=design).json["features"]
     sites = [feature["properties"] for feature in features]
+    other = client.post("/v1/samples?format=design", json=draw | {"n": 30}).json
+    more = [f["properties"] for f in client.post("/v1/samples/replay", json=other).json["features"]]
+    programmes = {"results": [sites, more], "design": [design, other]}
     levels = {"response_levels": "poor", "stressor_levels": "heavy"}
     variances = {"site_var": 9, "year_var": 1, "residual_var": 4, "years": 6}
     return [
@@ -100,7 +103,7 @@ def good_requests(client, park):
         ("/v1/trend", {"results": yearly, "variable": "cover", "method": "mixed"}),
         ("/v1/trend", {"results": [unyeared] * 3, "years": [1, 2, 4], "variable": "condition"}),
         ("/v1/risk", {"results": results, "response": "condition", "stressors": "browse"} | levels),
-        ("/v1/combine", {"results": [sites] * 2, "design": [design] * 2, "variables": "priority"}),
+        ("/v1/combine", programmes | {"variables": "priority"}),
         ("/v1/plan/size", {"margin": 2, "sd": 10}),
         ("/v1/plan/power", {"plans": {"a": ["[1-0, (1-1)^2]", [4, 2, 2]]}, "trend": 1} | variances),
         ("/v1/samples/reframe", {"design": design, "frame": park, "keep": "sites"}),

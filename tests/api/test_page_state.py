@@ -1,7 +1,9 @@
 """The page never shows an answer that its form no longer fits, and loses no one's work."""
 
+import geopandas as gpd
 import pandas as pd
 import pytest
+import shapely
 from browsers import Page, browsing, needs_browser
 from selenium.webdriver import ActionChains
 from servers import until
@@ -167,6 +169,20 @@ def test_a_sketch_outlasts_a_reload_and_an_example(page):
     page.click("#resume-sketch")
     page.click("#sketch-finish")
     assert page.download("#save-frame").read_text() == sketched and sketched.count("],[") == 3
+
+
+def test_a_warning_is_shown_once_and_an_old_error_goes(page, example_files):
+    bow_tie = shapely.Polygon([(172, -42), (172.2, -41.8), (172.2, -42), (172, -41.8)])
+    gpd.GeoSeries([bow_tie], crs=4326).to_file(path := example_files / "bow.geojson")
+    page.fill(frame=path, region="nz-south")
+    page.click("#draw-sites")
+    assert len(page.texts("#draw-view .warnings li")) == 1
+    fail_once = "const f = fetch; fetch = () => ((fetch = f), Promise.reject(new TypeError()))"
+    page.driver.execute_script(fail_once)
+    page.click("#download")
+    assert "cannot be reached" in page.errors()[0]
+    page.click("#draw-sites")
+    assert page.errors() == []
 
 
 def test_cautions_and_proposals_under_a_draw(page, example_files):

@@ -124,6 +124,7 @@ export function startFieldwork() {
     view.show(work && boxOf(work.programme), site && !sites.includes(site) ? [...sites, site] : sites, colourOf);
     if (work && fitted !== work.programme.id) view.fit(boxOf(work.programme));
     fitted = work?.programme.id ?? "";
+    ring.bringToFront();
     card.show(state, site);
     showPosition();
     if ((site?.site_id ?? "") === opened) return;

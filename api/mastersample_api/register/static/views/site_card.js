@@ -176,6 +176,17 @@ export function siteCard(open, position) {
   }
 
   /**
+   * Take in what a press has just changed, which the view hands over only at its next frame.
+   * @param {Card} at
+   */
+  function catchUp(at) {
+    const { work } = at.state;
+    const site = work?.sites.get(at.site.site_id);
+    if (site && work?.year === at.work.year && work.programme.id === at.work.programme.id)
+      Object.assign(at, { work, site });
+  }
+
+  /**
    * Do something with the site on show. A failure is told only on the card that asked.
    * @param {HTMLFormElement} part
    * @param {string} doing
@@ -193,6 +204,7 @@ export function siteCard(open, position) {
         at.hasAsked = false;
         if (at === card) throw failure(labelled(at.work, error.message), { field: error.field });
       } finally {
+        catchUp(at);
         render();
       }
     });
@@ -255,6 +267,7 @@ export function siteCard(open, position) {
     perform(replacing, "Asking…", async (at) => {
       await at.state.replace(at.work, at.site, crew.value.trim());
       at.hasAsked = true;
+      catchUp(at);
       render();
       given.scrollIntoView({ block: "nearest" });
     });

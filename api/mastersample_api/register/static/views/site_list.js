@@ -100,7 +100,7 @@ export function siteList(open, position, changed) {
         [site.label, site.site_id].some((name) => name.toLowerCase().includes(text));
       const sites = all.filter(text ? named : SHOWN[shown.value]);
       const due = all.filter((site) => site.due);
-      const done = `${plural(due.length, "site")} due in ${those?.year}, ${due.filter((site) => site.record).length} with a status.`;
+      const done = `${plural(due.length, "site")} due in ${those?.year}, ${due.filter((site) => site.record).length.toLocaleString("en")} with a status.`;
       node.hidden = !those;
       summary.textContent = those ? (text ? `Found ${plural(sites.length, "site")}.` : done) : "";
       const left = sites.length - room;
