@@ -20,7 +20,7 @@ def test_an_adopted_design_is_replaced_from_its_own_reserves(publish, trust):
 
 
 @pytest.mark.filterwarnings("ignore::mastersample.MasterSampleWarning")
-def test_a_unit_of_points_is_replaced_by_one_of_another_size(publish, trust):
+def test_a_unit_of_points_is_replaced_by_one_of_another_size(publish, trust, service, token):
     lakes = ms.examples.lakes()[:60].assign(cell=np.arange(20).repeat(np.resize([1, 5], 20)))
     sample = ms.draw(lakes, method="grts", seed=2, n=10, oversample=10, unit="cell", per_unit=3)
     programme, rows = publish(sample), sample.table().rows
@@ -34,6 +34,8 @@ def test_a_unit_of_points_is_replaced_by_one_of_another_size(publish, trust):
     in_use = [site for unit in units[6:16] for site in unit]
     for site in in_use:
         trust.record(programme, site, "Sampled", year=2026)
+    later = service.http(token).get(f"/v1/programmes/{programme}/progress?year=2027").json
+    assert [site["site_id"] for site in later["sites"] if site["due"]] == in_use
     table = trust.status(programme)
     assert list(table["site_id"][table["reported"] == "Sampled"]) == in_use
     found = ms.Survey(table, design=sample).extent()

@@ -5,7 +5,7 @@ A site is replaced once, so the site names the request: sent again, it uses no s
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import groupby
+from itertools import groupby, zip_longest
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, select
@@ -215,8 +215,8 @@ def replace(
 
 
 def _paired(failed: Unit, unit: Unit) -> list[tuple[Site, Site]]:
-    """Each site of a unit, after the one that it replaces. Units of points may differ in size."""
-    return [(failed[min(place, len(failed) - 1)], site) for place, site in enumerate(unit)]
+    """Two units' sites in pairs. Of units of points, the smaller one's last is in several."""
+    return [(old or failed[-1], new or unit[-1]) for old, new in zip_longest(failed, unit)]
 
 
 def _check_spare(failed: Unit, unit: Unit) -> None:
@@ -281,6 +281,7 @@ def _warn_if_out_of_order(
 def _answer(
     connection: Connection, programme: Programme, wanted: Wanted, given: list[Past]
 ) -> dict[str, Any]:
+    given = list({row.site_id: row for row in given}.values())
     known = sites_of(connection, programme.id, [row.site_id for row in given])
     if len(known) < len(given):
         raise Problem(

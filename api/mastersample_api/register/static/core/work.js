@@ -168,14 +168,15 @@ function layReplacement(work, write) {
   }
   const reserves =
     write.given?.flatMap((each) => work.sites.get(each.site_id ?? "") ?? []) ?? unitNamed(work, write.body.reserve);
-  failed.forEach((site, place) => {
-    const reserve = reserves[place];
+  // Units of points may differ in size, and then the smaller one's last site is in several pairs.
+  for (let place = 0; failed.length && place < Math.max(failed.length, reserves.length); place++) {
+    const [site, reserve] = [failed, reserves].map((unit) => unit[Math.min(place, unit.length - 1)]);
     site.isAwaiting = !reserve;
-    if (!reserve) return;
+    if (!reserve) continue;
     const event = { ...eventOf(write, "replacement"), site_id: reserve.site_id, replaces: site.site_id };
     for (const each of [site, reserve]) each.history.push({ ...event });
     if (!write.isClash) link(work, site, reserve, write.year);
-  });
+  }
   return [...failed, ...reserves];
 }
 
