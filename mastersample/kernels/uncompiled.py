@@ -154,6 +154,9 @@ class _Rewriter(ast.NodeTransformer):
             return [node, ast.Expr(_call("_fitted", _name(node.target.id)))]
         return node
 
+    def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.stmt:
+        return ast.Assign([node.target], self.visit(node.value)) if node.value else ast.Pass()
+
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
         self.generic_visit(node)
         return _call("_inverted", node.operand) if isinstance(node.op, ast.Invert) else node
@@ -187,6 +190,10 @@ class _Rewriter(ast.NodeTransformer):
 def _rewritten(function: FunctionType) -> CodeType:
     lines, first = inspect.getsourcelines(function)
     tree: Any = ast.parse("\n" * (first - 1) + "".join(lines))
+    # From Python 3.14 annotations are code too, in which the rewritten forms are not allowed.
+    tree.body[0].returns = None
+    for argument in tree.body[0].args.args:
+        argument.annotation = None
     tree.body[0].body.insert(0, ast.Expr(_call("_step")))
     tree = ast.fix_missing_locations(_Rewriter().visit(tree))
     module = compile(tree, function.__code__.co_filename, "exec")
