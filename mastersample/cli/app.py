@@ -2,7 +2,9 @@
 
 import gc
 import importlib
+import io
 import re
+import signal
 import sys
 import warnings
 from typing import Any
@@ -12,6 +14,7 @@ import click
 from mastersample.cli.terminal import showing_progress
 from mastersample.errors import MasterSampleError, MasterSampleWarning
 from mastersample.interface.r_names import r_hint
+from mastersample.output.locks import ENDINGS
 from mastersample.version import __version__
 
 # The summaries are here, so that --help imports no command.
@@ -141,10 +144,20 @@ def cli() -> None:
     """
 
 
+def _end(number: int, _: object) -> None:
+    raise SystemExit(128 + number)
+
+
 def main() -> None:
     """Run the command line, and exit."""
     # Imports make a million objects that last, and the collector would scan them again and again.
     gc.set_threshold(200_000)
+    # Leaving by an exception removes scratch folders.
+    for each in ENDINGS:
+        if signal.getsignal(each) == signal.SIG_DFL:
+            signal.signal(each, _end)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         cli(prog_name="mastersample")
     finally:

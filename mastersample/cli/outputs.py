@@ -1,10 +1,12 @@
-"""Where a command's sample goes: site files with a design file beside each, a map, or a pipe."""
+"""Where a command's sample goes: site files with their design file, a map, or a pipe."""
 
 from __future__ import annotations
 
 import codecs
 import os
 import tempfile
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,9 +15,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mastersample.cli.options import PATHS, overwrite_option, stacked
-from mastersample.cli.terminal import say
+from mastersample.cli.terminal import committing, say
 from mastersample.errors import OutputError
-from mastersample.output.atomic import check_target
+from mastersample.output.atomic import Batch, check_target, together
 from mastersample.output.writers import format_of
 from mastersample.sampling.storage.design_file import holds
 
@@ -30,8 +32,8 @@ output_options = stacked(
         "--output",
         type=_FILE,
         multiple=True,
-        help="A site file, in the format of its suffix, with a design file beside it. .html is "
-        "a field pack to print. Repeat it for more. Without it, CSV goes to standard output.",
+        help="A site file, in the format of its suffix. .html is a field pack to print. Repeat it "
+        "for more: the design file goes beside the first. Without it, CSV goes to standard output.",
     ),
     click.option("--format", metavar="NAME", help="The format, if the suffix does not say."),
     click.option("--map", type=_FILE, help="A picture of the sites: .png, .svg or .pdf."),
@@ -78,10 +80,12 @@ class Outputs:
 
     @property
     def design_files(self) -> list[Path]:
+        """One, and any older one beside a site file, which would be taken for that file's."""
         if self.save is not None:
             return [self.save]
         stems = (path.with_name(path.stem.removesuffix(".shp")) for path in self.output)
-        return list(dict.fromkeys(Path(f"{stem}.design.json") for stem in stems))
+        paths = list(dict.fromkeys(Path(f"{stem}.design.json").expanduser() for stem in stems))
+        return paths[:1] + [path for path in paths[1:] if os.path.isfile(path)]  # noqa: PTH113
 
     def spare(self, options: dict[str, Any]) -> None:
         """Refuse to write over a file that the options of a draw read, even with --overwrite."""
@@ -96,18 +100,18 @@ class Outputs:
                 raise OutputError(f"{source} is an input, and would be lost. Choose another name.")
 
     def write(self, sample: Sample) -> None:
-        """Write the design files first, so that no site file is ever without one."""
+        """Write every file, and only then put them all in place."""
         due = None if self.occasion is None else sample.visit(self.occasion)
-        written = self._save(sample) if self.design_files else []
         write = partial(sample.write, format=self.format, occasion=self.occasion, blind=self.blind)
-        for path in self.output:
-            write(path, overwrite=self.overwrite)
-        if not self.output:
-            with tempfile.TemporaryDirectory() as folder:
-                write(path := Path(folder, "sites.csv"))
-                _print_file(path)
-        if self.map is not None:
-            sample.plot(self.map, overwrite=self.overwrite, occasion=self.occasion)
+        with together() as batch:
+            written = [path for path in self.design_files if self._save(sample, path, batch)]
+            for path in self.output:
+                write(path, overwrite=self.overwrite)
+            if self.map is not None:
+                sample.plot(self.map, overwrite=self.overwrite, occasion=self.occasion)
+            with committing(batch):
+                if not self.output:
+                    _print_sites(write)
         if written := [*self.output, *written, *filter(None, [self.map])]:
             say(repr(sample), note=True)
             if due is not None:
@@ -116,23 +120,30 @@ class Outputs:
         elif sample.design.seed is not None or (sample.region and sample.region.is_global):
             say(f"{sample.title()}.", note=True)
 
-    def _save(self, sample: Sample) -> list[Path]:
-        new = [path for path in self.design_files if not holds(path, sample.realised)]
-        for path in new:
-            if path.is_file() and not self.overwrite:
-                raise OutputError(
-                    f"{path} exists, and is not this sample's design file. For its own sites in "
-                    "another format, use the replay command. Otherwise choose another name, or "
-                    "replace it with --overwrite."
-                )
-            check_target(path, overwrite=self.overwrite)
-        for path in new:
-            sample.save(path, overwrite=self.overwrite)
-        return new
+    def _save(self, sample: Sample, path: Path, batch: Batch) -> bool:
+        """Write a design file, unless it is there already."""
+        target = check_target(path, overwrite=True)
+        with suppress(OSError):
+            data = target.read_bytes()
+            if holds(target, sample.realised) and target.read_bytes() == data:
+                batch.expect(target, data, overwrite=self.overwrite)
+                return False
+        if target.is_file() and not self.overwrite:
+            raise OutputError(
+                f"{path} exists, and is not this sample's design file. For its own sites in "
+                "another format, use the replay command. Otherwise choose another name, or "
+                "replace it with --overwrite."
+            )
+        sample.save(path, overwrite=self.overwrite)
+        return True
 
 
-def _print_file(path: Path) -> None:
-    with path.open("rb") as file:
-        say(file.read(3).removeprefix(codecs.BOM_UTF8), nl=False)
-        while block := file.read(1 << 20):
-            say(block, nl=False)
+def _print_sites(write: Callable[[Path], None]) -> None:
+    # It has a batch of its own, as it is wanted now.
+    with tempfile.TemporaryDirectory() as folder, together() as batch:
+        write(path := Path(folder, "sites.csv"))
+        batch.commit()
+        with path.open("rb") as file:
+            say(file.read(3).removeprefix(codecs.BOM_UTF8), nl=False)
+            while block := file.read(1 << 20):
+                say(block, nl=False)

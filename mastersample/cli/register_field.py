@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mastersample.cli.options import Value, overwrite_option
-from mastersample.cli.terminal import say, say_table
+from mastersample.cli.terminal import say, say_csv, say_table
 from mastersample.frames.frame import Frame
 
 if TYPE_CHECKING:
@@ -133,8 +133,7 @@ def export(
 ) -> None:
     """Write the site table with one year's statuses, ready for estimates."""
     if output is None:
-        table = register.status(programme, year)
-        say(table.to_csv(index=False, lineterminator="\n").encode(), nl=False)
+        say_csv(register.status(programme, year))
     else:
         register.export(programme, output, year, **flags)
         say(f"Wrote {output}", note=True)

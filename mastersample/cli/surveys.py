@@ -19,12 +19,12 @@ from mastersample.cli.options import (
     overwrite_option,
     stacked,
 )
-from mastersample.cli.terminal import say, say_table
+from mastersample.cli.terminal import committing, say, say_table
 from mastersample.errors import OutputError
 from mastersample.estimation.keywords import CLASS_KEYWORDS, INDICATORS_HELP
 from mastersample.estimation.options import Column, SurveyOptions
 from mastersample.estimation.tables.field_table import as_list
-from mastersample.output.atomic import check_target
+from mastersample.output.atomic import check_target, together
 from mastersample.output.estimate_tables import check_table, write_tables
 from mastersample.output.html_page import check_page
 
@@ -227,14 +227,19 @@ class Destination:
             from mastersample.output.plots.figures import check_picture
 
             check_picture(path)
+        self._batch = click.get_current_context().with_resource(together())
 
     def finish(self, sheets: Mapping[str, pd.DataFrame]) -> None:
-        """Print the first table, or write it. A workbook takes the others too."""
+        """Print the first table, or write it, and put all of the command's files in place.
+
+        A workbook takes the other tables too.
+        """
         for path in self.output:
             write_tables(sheets, path, overwrite=self.overwrite)
-        if not self.output:
-            say_table(_rounded(next(iter(sheets.values()))))
-            if "about" in sheets and sys.stdout.isatty():
-                say("\n".join(f"{k}: {text}" for k, text in sheets["about"].to_numpy()), note=True)
+        with committing(self._batch):
+            if not self.output:
+                say_table(_rounded(next(iter(sheets.values()))))
+        if not self.output and "about" in sheets and sys.stdout.isatty():
+            say("\n".join(f"{k}: {text}" for k, text in sheets["about"].to_numpy()), note=True)
         if self.files:
             say(f"Wrote {', '.join(map(str, self.files))}", note=True)

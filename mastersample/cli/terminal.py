@@ -1,17 +1,24 @@
 """What a person at a terminal sees: progress, notes and tables."""
 
+import os
+import re
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any
 
 import click
 
 from mastersample.core.progress import listener
+from mastersample.errors import OutputError
+from mastersample.output.atomic import Batch
 
 _QUIET_SECONDS = 1.0
+# A terminal would obey these.
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 class _Bar:
@@ -73,16 +80,59 @@ def showing_progress() -> Iterator[None]:
         _bar.reset(own)
 
 
+def _write_out(data: bytes) -> None:
+    """All of some bytes, to a file or a pipe. An unbuffered stream may take only a part at once."""
+    stream, left = sys.stdout.buffer, memoryview(data)
+    try:
+        sys.stdout.flush()
+        while left:
+            left = left[stream.write(left) or 0 :]
+        stream.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        # Python would try what is in the buffer again as it exits.
+        with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+        raise OutputError(
+            f"The output is cut short, so do not use it: {error.strerror or error}. Check the free "
+            "space, and run the command again."
+        ) from None
+
+
 def say(text: str | bytes, *, note: bool = False, nl: bool = True) -> None:
-    """Print a result or, as a ``note``, a remark that stays out of a pipe."""
+    """Print a result or, as a ``note``, a remark that stays out of a pipe. A pipe gets UTF-8."""
     if (bar := _bar.get()) is not None:
         bar.hide()
-    click.echo(text, err=note, nl=nl)
+    if note or not hasattr(sys.stdout, "buffer") or sys.stdout.isatty():
+        click.echo(text, err=note, nl=nl)
+    else:
+        _write_out(
+            (text if isinstance(text, bytes) else text.encode(errors="replace")) + b"\n" * nl
+        )
+
+
+def say_csv(table: Any) -> None:
+    """Print a DataFrame as CSV that a spreadsheet opens safely."""
+    from mastersample.output.formats.delimited import csv_text
+
+    say(csv_text(table), nl=False)
 
 
 def say_table(table: Any) -> None:
     """Print a DataFrame: in columns for a person, and as CSV for a pipe."""
     if sys.stdout.isatty() and len(table):
-        say(table.to_string(index=False, na_rep=""))
+        say(_CONTROLS.sub("\ufffd", table.to_string(index=False, na_rep="")))
     else:
-        say(table.to_csv(index=False, lineterminator="\n").encode(), nl=False)
+        say_csv(table)
+
+
+@contextmanager
+def committing(batch: Batch) -> Iterator[None]:
+    """Put some files in place once a block has printed all, or all that its reader wanted."""
+    try:
+        yield
+    except BrokenPipeError:
+        batch.commit()
+        raise
+    batch.commit()

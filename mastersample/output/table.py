@@ -60,4 +60,8 @@ class SiteTable(NamedTuple):
         import geopandas as gpd
 
         points = gpd.points_from_xy(self.rows["x"], self.rows["y"], crs=parse_crs(self.crs))
-        return gpd.GeoDataFrame(self.rows, geometry=points)
+        # Giving the constructor its geometry takes twice as long, which a small draw notices.
+        table = gpd.GeoDataFrame(self.rows, copy=True)
+        table.insert(table.shape[1], "geometry", points)
+        table.set_geometry("geometry", inplace=True)
+        return table

@@ -50,7 +50,7 @@ def followed(client, url):
         assert page["numberReturned"] == len(page["features"])
         features += page["features"]
         url = links(page).get("next", {}).get("href")
-    assert page["numberMatched"] == len(features)
+    assert page.get("numberMatched", len(features)) == len(features)
     return features
 
 
@@ -328,3 +328,8 @@ def test_owslib_reads_the_sites_that_the_library_draws(url):
 def test_the_examples_in_the_manual_run(url, tmp_path):
     page = Path(__file__).parents[2] / "docs" / "gis.md"
     assert run_page(page, tmp_path, {"http://127.0.0.1:8000/ogc": url}) == 2
+
+
+def test_an_endless_layer_claims_no_number_of_matches(client):
+    assert "numberMatched" not in client.get("/ogc/collections/world/items").json
+    assert client.get("/ogc/collections/nz-south/items?bbox=0,0,1,1").json["numberMatched"] == 0

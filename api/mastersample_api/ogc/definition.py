@@ -33,7 +33,8 @@ def _list(items: Json) -> Json:
 
 
 def _object(**members: Json) -> Json:
-    return {"type": "object", "required": list(members), "properties": members}
+    required = [name for name in members if name != "numberMatched"]
+    return {"type": "object", "required": required, "properties": members}
 
 
 def _word(*choices: str) -> Json:

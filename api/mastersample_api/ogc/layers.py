@@ -20,6 +20,9 @@ class Layer(Protocol):
     def described(self) -> Json:
         """Its id, title, description and extent."""
 
+    def is_all(self, count: int) -> bool:
+        """Whether a query that selects so many sites has all that match it."""
+
     def matching(self, query: ItemsQuery) -> tuple[int, list[Json]]:
         """How many sites a query selects, and those on its page."""
 

@@ -112,6 +112,9 @@ class MasterLayer:
     def _sites(self, k: Ints) -> list[Json]:
         return [asdict(site) for site in site_rows(self.master, k, *self.master.fill(k))]
 
+    def is_all(self, count: int) -> bool:
+        return count < (1 if self.master.kind == "bas" else most_sites())
+
     def matching(self, query: ItemsQuery) -> tuple[int, list[Json]]:
         k = bounded(lambda: first_in(self.master, query.bbox, most_sites()))
         return len(k), self._sites(k[query.page])

@@ -62,6 +62,9 @@ class ProgrammeLayer:
             for row in rows
         ]
 
+    def is_all(self, count: int) -> bool:
+        return True
+
     def matching(self, query: ItemsQuery) -> tuple[int, list[Json]]:
         first, last = query.datetime or (years.FIRST, years.LAST)
         boxed = self._select(*sites.c["position", "years"]).where(Area(query.bbox).around_sites())

@@ -104,7 +104,8 @@ def items(name: str) -> Response:
         links.append(page("next", offset=query.page.stop))
     document = {
         "type": "FeatureCollection",
-        "numberMatched": count,
+        # The standard allows the true number, or none.
+        **({"numberMatched": count} if layer.is_all(count) else {}),
         "numberReturned": len(sites),
         "links": links,
         "features": [_feature(layer, site) for site in sites],

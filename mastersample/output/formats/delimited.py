@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -23,7 +24,8 @@ from mastersample.readers.cell_types import FORMULA, MISSING
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _BINARY = r"[\x00-\x08]"
 _OTHER_TYPE = "|".join([_NUMBER, "(?i:true|false)", *map(re.escape, filter(None, MISSING))])
-_NEEDS_QUOTES = rf'[",;\t\r\n]|^ | $|^({_OTHER_TYPE})$'
+_SEPARATORS = r'[",;\t\r\n]'
+_NEEDS_QUOTES = rf"{_SEPARATORS}|^ | $|^({_OTHER_TYPE})$"
 
 
 def _guarded(text: str) -> str:
@@ -56,3 +58,23 @@ def write_csv(table: SiteTable, path: Path) -> None:
         file.write(",".join(_text_cells(words[0]).to_pylist()).encode() + b"\n")
         for batch in batches(rows):
             file.write(_lines(batch.columns))
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """A small table of any kind, whose text is guarded as in a file.
+
+    >>> csv_text(pd.DataFrame({"name": ["=1+1", "a;b"], "change": [-1.5, None]}))
+    'name,change\\n\\'=1+1,-1.5\\n"a;b",\\n'
+    """
+
+    def cell(text: str) -> str:
+        text = _guarded(text)
+        return '"' + text.replace('"', '""') + '"' if re.search(_SEPARATORS, text) else text
+
+    columns = []
+    for name, values in table.items():
+        texts = values.astype(str).astype(object).where(values.notna(), "")
+        columns.append(
+            [cell(str(name)), *(texts if values.dtype.kind in "biuf" else map(cell, texts))]
+        )
+    return "".join((",".join(row) or '""') + "\n" for row in zip(*columns, strict=True)) or "\n"

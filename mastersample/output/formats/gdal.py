@@ -93,7 +93,8 @@ def write_geopackage(table: SiteTable, path: Path, shapes: Sequence[ShapeLayer] 
             # A GIS shows a value that is not on the list as a fault.
             own = pc.unique(rows["status"]).drop_null().to_pylist()
             add_value_list(made, "sites", "status", [*FIELD_STATUSES, *filter(None, own)])
-        shutil.move(made, path)
+        # A file that was moved would keep the group and the permissions of its first folder.
+        shutil.copyfile(made, path)
 
 
 def _cut(text: str, size: int) -> str:

@@ -32,6 +32,8 @@ _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _SPECIAL = r'[<>&"\x00-\x1f\x{fffe}\x{ffff}]'
 _ANGLES = str.maketrans("<>", "\u2039\u203a")
+# GPX allows a longitude of -180, but not 180. A track that took that would circle the Earth.
+_MOST_EAST = 179.99999999
 _ON_A_GPS = ("site_use", "stratum", "panel", "occasion", "replaces")
 _SYMBOLS = {"base": "Flag, Blue", "legacy": "Flag, Green"}
 
@@ -112,7 +114,9 @@ def _gpx_tracks(layer: ShapeLayer, crs: str) -> str:
     """A GPS has no polygons, so a unit's outline is a track too."""
 
     def segment(strand: Floats) -> str:
-        points = "".join(f'<trkpt lat="{lat:.8f}" lon="{lon:.8f}"/>' for lon, lat in strand)
+        points = "".join(
+            f'<trkpt lat="{lat:.8f}" lon="{min(lon, _MOST_EAST):.8f}"/>' for lon, lat in strand
+        )
         return f"<trkseg>{points}</trkseg>"
 
     return "".join(
@@ -194,7 +198,10 @@ def write_gpx(table: SiteTable, path: Path, shapes: Sequence[ShapeLayer] = ()) -
     with path.open("wb") as file:
         file.write(start.encode())
         for batch in batches(rows):
-            (lon, lat), part = degrees(batch), slice(done, done := done + batch.num_rows)
+            (lon, lat), part = (
+                degrees(batch, below_180=True),
+                slice(done, done := done + batch.num_rows),
+            )
             extensions = (
                 joined(before, _data(column), after)
                 for (before, after), column in zip(elements, batch.columns, strict=True)

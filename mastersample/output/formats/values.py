@@ -108,7 +108,7 @@ def with_points(table: pa.Table, name: str = "geometry") -> pa.RecordBatchReader
     return pa.RecordBatchReader.from_batches(schema, pieces)
 
 
-def degrees(batch: pa.RecordBatch) -> tuple[Any, Any]:
+def degrees(batch: pa.RecordBatch, *, below_180: bool = False) -> tuple[Any, Any]:
     """Longitude and latitude as plain decimals. Null past the edge of the projection."""
 
     def decimals(values: Any) -> Any:
@@ -117,7 +117,10 @@ def degrees(batch: pa.RecordBatch) -> tuple[Any, Any]:
             cells = pa.array([np.format_float_positional(v, trim="0") for v in np.asarray(values)])
         return pc.if_else(pc.is_finite(batch["lat"]), cells, None)
 
-    return decimals(batch["lon"]), decimals(batch["lat"])
+    lon = batch["lon"]
+    if below_180:
+        lon = pc.if_else(pc.greater_equal(lon, 180), pc.subtract(lon, 360), lon)
+    return decimals(lon), decimals(batch["lat"])
 
 
 def each_distinct(cells: Any, pattern: str, change: Any) -> Any:

@@ -1,5 +1,6 @@
 """What every picture shares: its axes, its colours and how it is saved."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from mastersample.errors import OutputError
 from mastersample.output.atomic import StrPath, whole_file
@@ -27,11 +29,14 @@ FILLS = (
     "#DDDDDD",
 )
 SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+# No font has these, and an SVG cannot hold them.
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 def plain(text: object) -> str:
     """Users' text as matplotlib should show it: never as mathematics, nor hidden from a legend."""
-    return str(text).replace("$", r"\$").replace("_", "\u200b_", str(text).startswith("_"))
+    text = _CONTROLS.sub(" ", str(text))
+    return text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
 
 
 def check_picture(path: StrPath) -> None:
@@ -43,6 +48,9 @@ def check_picture(path: StrPath) -> None:
 def save_figure(figure: Any, path: StrPath, *, overwrite: bool) -> None:
     """Write a figure whole, or not at all."""
     check_picture(path)
+    for text in figure.findobj(Text):
+        if _CONTROLS.search(text.get_text()):
+            text.set_text(_CONTROLS.sub(" ", text.get_text()))
     if for_a_phone.get():
         fit_to_a_phone(figure)
     with whole_file(path, overwrite=overwrite) as scratch:

@@ -12,6 +12,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from mastersample.core.paths import sqlite_uri
 from mastersample.errors import FrameError
 from mastersample.limits import current_limits
 from mastersample.readers.column_types import from_values, to_table
@@ -40,7 +41,7 @@ class _Package:
     def __init__(self, path: Path, stack: ExitStack) -> None:
         # A GIS that has the file open keeps its latest edits in a log beside it.
         mode = "ro" if Path(f"{path.resolve()}-wal").exists() else "ro&immutable=1"
-        connection = sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", uri=True)
+        connection = sqlite3.connect(f"{sqlite_uri(path.resolve())}?mode={mode}", uri=True)
         self.database = stack.enter_context(closing(connection))
         connection.text_factory = lambda data: data.decode(errors="replace")
         connection.execute("PRAGMA trusted_schema = OFF")

@@ -7,6 +7,8 @@ from typing import Any
 
 from sqlalchemy import URL, Engine, create_engine, event
 
+from mastersample.core.paths import sqlite_uri
+
 #: Connections that a process may have open, and those of them that it keeps when idle.
 CONNECTIONS, _KEPT = 15, 5
 
@@ -20,7 +22,7 @@ _CHECKPOINT_SECONDS = 2
 def _open_sqlite(path: Path, seconds: float) -> sqlite3.Connection:
     # Only `Database.changing` makes the file. Transactions are begun by hand.
     connection = sqlite3.connect(
-        f"{path.as_uri()}?mode=rw",
+        f"{sqlite_uri(path)}?mode=rw",
         uri=True,
         timeout=seconds,
         isolation_level=None,
