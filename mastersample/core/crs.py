@@ -7,11 +7,12 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from pyproj import CRS, Geod, Transformer
+from pyproj import CRS, Geod
 from pyproj.exceptions import CRSError, ProjError
 from typing_extensions import TypeAliasType
 
 from mastersample.core.arrays import Floats
+from mastersample.core.datums import NO_SHIFT, FromTheWorld, Leg, Shift, legs
 from mastersample.errors import FrameError
 
 #: A CRS as an EPSG number, a code, a PROJ string, WKT or a `pyproj.CRS`.
@@ -183,9 +184,11 @@ def equal_area_crs(lon: Floats, lat: Floats) -> str:
 
 
 @lru_cache(maxsize=64)
-def _transformer(source: str, target: str) -> Transformer:
+def _legs(source: str, target: str) -> list[Leg]:
+    if source == WORLD:
+        return [FromTheWorld(), *(_legs(LON_LAT, target) if target != LON_LAT else ())]
     try:
-        return Transformer.from_crs(parse_crs(source), parse_crs(target), always_xy=True)
+        return legs(parse_crs(source), parse_crs(target))
     except ProjError:
         raise FrameError(
             f"There is no transformation from {crs_name(source)} to {crs_name(target)}. "
@@ -196,13 +199,22 @@ def _transformer(source: str, target: str) -> Transformer:
 
 def transform(x: Floats, y: Floats, source: str, target: str) -> tuple[Floats, Floats]:
     """Coordinates in another CRS, easting or longitude first. Unreachable ones are infinite."""
-    if source == target:
-        return x, y
-    # pyproj treats an array of one as a scalar, which NumPy deprecates; a list is safe.
-    new_x, new_y = _transformer(source, target).transform(
-        *((x.tolist(), y.tolist()) if len(x) == 1 else (x, y))
-    )
-    return np.asarray(new_x), np.asarray(new_y)
+    for leg in _legs(source, target) if source != target else ():
+        x, y = leg.moved(x, y)
+    return x, y
+
+
+def datum_shifts(x: Floats, y: Floats, source: str, target: str) -> list[Shift]:
+    """The shifts that `transform` gives some places.
+
+    >>> datum_shifts(np.array([2.4e6]), np.array([5.7e6]), "EPSG:27200", WORLD)[0][:2]
+    ('NZGD49 to WGS 84 (2)', 4.0)
+    """
+    shifts, way = [], _legs(source, target) if source != target else []
+    for leg in way:
+        shifts += leg.shifts_at(x, y)
+        x, y = (x, y) if leg is way[-1] else leg.moved(x, y)
+    return shifts
 
 
 @lru_cache(maxsize=128)
@@ -218,20 +230,10 @@ def _old_datum(text: str) -> str | None:
 
 
 def unshifted_datum(x: Floats, y: Floats, source: str, target: str) -> str | None:
-    """The datum that PROJ has no shift for at some of these places, and so takes as the other."""
+    """The datum that has no shift at some of these places, and so is taken as the other."""
     ours, theirs = _old_datum(source), _old_datum(target)
-    if ours == theirs:
-        return None
-    transformer = _transformer(source, target)
-    for place in zip(x.tolist(), y.tolist(), strict=True):
-        transformer.transform(*place)
-        try:
-            used = transformer.get_last_used_operation().description
-        except ProjError:
-            used = transformer.description
-        if "ballpark" in used.lower():
-            return ours or theirs
-    return None
+    is_unshifted = ours != theirs and NO_SHIFT in datum_shifts(x, y, source, target)
+    return (ours or theirs) if is_unshifted else None
 
 
 def metres_between(first: Any, second: Any) -> Floats:
