@@ -55,7 +55,7 @@ api: $(READY)
 
 # Rewrites requirements-dev.txt from pyproject.toml and requirements-dev.in, keeping present pins.
 pins: $(READY)
-	$(INSTALL) --quiet -r requirements-dev.in -e ".[postgres,raster]"
+	$(INSTALL) --quiet -r requirements-dev.in -e ".[dask,postgres,raster]"
 	$(BIN)/python -m pip freeze --exclude-editable > requirements-dev.txt
 
 clean:

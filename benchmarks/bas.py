@@ -94,7 +94,7 @@ def _real_frames() -> Iterator[Row]:
     )
     table, bc = gpd.read_file(path), gpd.read_file(bc_path)
     ours = seconds(lambda: ms.draw(table, region="nz-north", n=65).sites)
-    yield faster("Ruahine, n = 65, GeoDataFrame to `.sites`", ours, *faster_peer(path, 65), 6)
+    yield faster("Ruahine, n = 65, GeoDataFrame to `.sites`", ours, *faster_peer(path, 65), 10)
     ours = seconds(lambda: ms.draw(bc, region="bc-marine", n=1000).sites)
     yield faster(
         "BC protected areas, n = 1,000, the same way",

@@ -75,8 +75,11 @@ def r_seconds(package: str, setup: str, call: str, repeats: int = 5) -> float | 
     return float(done.stdout.split()[-1])
 
 
-def extra_memory(setup: str, work: str) -> tuple[float, float]:
-    """The seconds that some code takes in a new process, and the bytes it adds to the peak."""
+def extra_memory(setup: str, work: str, *, whole: bool = False) -> tuple[float, float]:
+    """The seconds that some code takes in a new process, and the bytes it adds to the peak.
+
+    With ``whole``, they are all the bytes of that peak.
+    """
     if not Path("/proc/self/clear_refs").exists():
         raise Missing("peak memory is read from Linux's /proc.")
     script = f"""
@@ -85,7 +88,7 @@ def kilobytes(name):
     return int(re.search(name + r":\\s+(\\d+)", open("/proc/self/status").read())[1])
 {setup}
 with open("/proc/self/clear_refs", "w") as file: file.write("5")
-before, start = kilobytes("VmRSS"), time.perf_counter()
+before, start = kilobytes("VmRSS") * {not whole}, time.perf_counter()
 {work}
 print(time.perf_counter() - start, 1024 * (kilobytes("VmHWM") - before))
 """

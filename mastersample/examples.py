@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from mastersample.core.arrays import Floats
 from mastersample.errors import OutputError
 from mastersample.output.atomic import StrPath, whole_file
-from mastersample.readers.rasters.bands import need_rasterio
+from mastersample.readers.rasters.windows import need_rasterio
 from mastersample.sampling.draw import draw
 
 _CRS = "EPSG:2193"

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from typing import Any
 
 from mastersample.errors import LimitError
 
@@ -57,6 +58,8 @@ class Limits:
     vertices: int = MAX_VERTICES
     sites: int = MAX_SITES
     raster_cells: int = MAX_RASTER_CELLS
+    #: Whether a raster may have side files, and name other local rasters.
+    named_files: bool = True
 
     def check_file(self, size: int) -> None:
         """Refuse a file that is too large."""
@@ -113,7 +116,7 @@ def current_limits() -> Limits:
 
 
 @contextmanager
-def limited(limits: Limits | None = None, /, **changes: int) -> Iterator[Limits]:
+def limited(limits: Limits | None = None, /, **changes: Any) -> Iterator[Limits]:
     """Set other limits for a block of code, in this thread or task only.
 
     Parameters

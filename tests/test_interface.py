@@ -19,9 +19,10 @@ from mastersample.cli import cli
 ROOT = Path(__file__).parents[1]
 HEAVY = (
     *("alembic", "geopandas", "gunicorn", "matplotlib", "openpyxl", "pandas", "pyogrio"),
-    *("rasterio", "rich", "scipy", "waitress", "xlrd"),
+    *("rasterio", "rich", "scipy", "waitress", "xlrd", "distributed"),
     # These are ours, and load one of the above or Flask.
     *("mastersample.output.plots.figures", "mastersample.output.field_pack", "mastersample_api"),
+    "mastersample.output.formats.delimited",
 )
 
 
@@ -68,7 +69,7 @@ def test_the_doors_agree(function, model, command, body):
         assert f"{name} : " in text and field.description in text
         assert body.model_fields[name].description == field.description
         assert name in ("added", "left_out") or flags[name].help == field.description
-    others = set(parameters) - {"frame", "table", "design", "added", "left_out"}
+    others = set(parameters) - {"frame", "table", "design", "added", "left_out", "executor"}
     assert others <= set(flags) and others <= set(body.model_fields)
 
 

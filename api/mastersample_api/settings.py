@@ -45,6 +45,7 @@ class RequestLimits(Model):
             vertices=self.max_vertices,
             sites=self.max_sites,
             raster_cells=self.max_raster_cells,
+            named_files=False,
         )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 import mastersample as ms
+from mastersample.cli.clusters import dask_option, executor_of
 from mastersample.cli.options import (
     covariate_options,
     design_options,
@@ -38,6 +39,7 @@ from mastersample.interface.keywords import INPUT_HELP
 @click.option("--avoid", metavar="FILE", help=INPUT_HELP["avoid"])
 @click.option("--avoid-distance", type=float, help=INPUT_HELP["avoid_distance"])
 @frame_options
+@dask_option
 @click.option(
     "--options",
     "options_file",
@@ -45,8 +47,8 @@ from mastersample.interface.keywords import INPUT_HELP
     help="A TOML or JSON file of any of the above. Flags replace its values.",
 )
 @output_options
-def command(options_file: Path | None, **flags: Any) -> None:
-    """Draw sites from FRAME, a file of polygons, lines or points, or a GeoTIFF.
+def command(options_file: Path | None, dask: str | None, **flags: Any) -> None:
+    """Draw sites from FRAME, a file of polygons, lines or points, or a raster.
 
     \b
     mastersample draw forest.gpkg -n 50
@@ -59,4 +61,6 @@ def command(options_file: Path | None, **flags: Any) -> None:
     if "frame" not in options:
         raise click.UsageError("Give FRAME, the file to draw from.")
     outputs.spare(options)
-    outputs.write(ms.draw(**options))
+    with executor_of(dask) as executor:
+        options["executor"] = executor
+        outputs.write(ms.draw(**options))

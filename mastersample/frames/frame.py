@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable, Hashable, Mapping
+from concurrent.futures import Executor
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
@@ -33,6 +34,7 @@ from mastersample.interface.keywords import INPUT_HELP, Keyword, takes
 from mastersample.kernels.rings import Box, Rings
 from mastersample.readers.features import filtered
 from mastersample.readers.layers import Layer
+from mastersample.readers.rasters.classes import Reading
 from mastersample.readers.tables import TableSource
 
 if TYPE_CHECKING:
@@ -47,6 +49,12 @@ READING = [
     *(Keyword(name, str | None, INPUT_HELP[name]) for name in ("layer", "where", "x", "y")),
 ]
 READING_NAMES = tuple(each.name for each in READING)
+EXECUTOR = Keyword(
+    "executor",
+    Executor | None,
+    "Who reads a raster frame: any executor, such as a Dask client's `get_executor()`. By "
+    "default, threads.",
+)
 
 
 class Frame:
@@ -90,7 +98,7 @@ class Frame:
         self._lock = threading.Lock()
 
     @classmethod
-    @takes(*READING, error=FrameError)
+    @takes(*READING, EXECUTOR, error=FrameError)
     def read(
         cls,
         source: FrameSource,
@@ -100,6 +108,7 @@ class Frame:
         *,
         x: str | None = None,
         y: str | None = None,
+        executor: Executor | None = None,
     ) -> Frame:
         """Read, check and repair a frame.
 
@@ -119,8 +128,7 @@ class Frame:
                 kept = filtered(Layer(source.attributes), where)
                 return source.take(kept.attributes.index.values)._read_with(where)
             source = source.to_geodataframe()
-        report("Reading the frame")
-        return cls(*read_frame(source, crs, layer, where, x, y))._read_with(where)
+        return read_as(Reading(executor=executor), source, crs, layer, where, x, y)
 
     def _read_with(self, where: str | None) -> Frame:
         self.where = where
@@ -301,6 +309,20 @@ FrameSource = TypeAliasType(
     | shapely.Geometry
     | Mapping[str, Any],
 )
+
+
+def read_as(
+    reading: Reading,
+    source: Any,
+    crs: CrsLike | None = None,
+    layer: str | None = None,
+    where: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+) -> Frame:
+    """`Frame.read` for what is not a frame yet, with a way of ``reading`` a raster."""
+    report("Reading the frame")
+    return Frame(*read_frame(source, crs, layer, where, x, y, reading))._read_with(where)
 
 
 def with_shapes(frame: Frame, shapes: Geometry, attributes: pd.DataFrame) -> Frame:

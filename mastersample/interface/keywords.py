@@ -23,7 +23,7 @@ Option = TypeAliasType("Option", Any)
 #: The help texts of the inputs that are not a model's fields.
 INPUT_HELP = {
     "crs": "The frame's CRS, if it has none or a wrong one.",
-    "layer": "The layer of a file that has several.",
+    "layer": "The layer of a file that has several, or a raster's band, by its number or name.",
     "where": "Keep matching rows: island = 'South'.",
     "x": "For a table: its column of eastings or longitudes, if that has no usual name.",
     "y": "Its column of northings or latitudes.",

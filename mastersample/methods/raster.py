@@ -4,26 +4,31 @@ import math
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mastersample.core.arrays import Bools, Floats, Ints
-from mastersample.core.progress import report
+from mastersample.core.progress import report, tracked
 from mastersample.errors import LimitError, ReplayError
 from mastersample.frames.frame import Frame
 from mastersample.frames.geometry.cells import Cells
+from mastersample.frames.geometry.streamed_cells import StreamedCells
 from mastersample.frames.operations.groups import group_by
 from mastersample.frames.operations.world import on_the_world
 from mastersample.frames.preparation.projection import project_points
-from mastersample.kernels.cells import Mosaic, Tiles, descend_cells
+from mastersample.kernels.cells import Mosaic, Tiles, descend_cells, survey
+from mastersample.kernels.census import SIDE, descend_squares
 from mastersample.kernels.compiling import in_chunks
+from mastersample.kernels.hashing import derive
 from mastersample.kernels.raster import NO_RASTER
 from mastersample.kernels.sequence import third_axis
 from mastersample.limits import MAX_POINT_TESTS
 from mastersample.methods.bas import Bas, GridRanking
 from mastersample.methods.frame_population import Population
 from mastersample.methods.ground import measured
+from mastersample.methods.grts import quadtree
 from mastersample.methods.grts.continuous import ContinuousGrts, ContinuousRandom
 from mastersample.methods.method import Method, Request
 from mastersample.methods.record import Record
@@ -33,6 +38,8 @@ from mastersample.methods.sites import NO_NUMBER, Sites
 _SIDE, _MOST_TILES = 16, 12_000_000
 # A stratum that needs more master sites tested than this is searched for where it lies.
 _MANY, _BATCH, _MOST_BOXES = 300_000, 2_000_000, 5_000
+# A square of the census is halved so often, to a millionth of a cell.
+_LEVELS = 28
 
 
 class RasterOrder(Method):
@@ -78,15 +85,19 @@ class RasterOrder(Method):
         finally:
             self.asked = needed
 
-    def _tiles(self, weight: Floats) -> Tiles:
-        """Tiles with a layer for each stratum."""
+    def _tiles(self, weight: Floats, stratum: int) -> Tiles:
+        """A stratum's tiles."""
         cells, population, codes = self.cells, self.population, self.population.strata.codes
-        side = math.ceil(math.sqrt(cells.band.codes.size * len(population.mass) / _MOST_TILES))
-        side = max(side, min(_SIDE, max(cells.band.codes.shape) // 100), 1)
-        return population.frame.prepared(
+        own = weight * (codes == stratum)
+        if isinstance(cells, StreamedCells):
+            return Tiles(cells.masses(own, population.ground.measured_in)[None], SIDE, own)
+        side = math.ceil(math.sqrt(cells.band.size * len(population.mass) / _MOST_TILES))
+        side = max(side, min(_SIDE, max(cells.band.shape) // 100), 1)
+        every = population.frame.prepared(
             ("tiles", population.strata, weight.tobytes()),
             lambda: cells.surveyed(self._mosaic, codes, weight, side)[0],
         )
+        return Tiles(every.masses[stratum : stratum + 1], side, own)
 
     @property
     def _mosaic(self) -> Mosaic:
@@ -127,13 +138,43 @@ class RasterBas(RasterOrder):
         areas = self.cells.areas(population.ground.measured_in)
         return np.bincount(population.strata.codes, population.density * areas).astype(float)
 
+    def _features(self, source: Bas, sites: Sites, needed: Ints, gaps: Floats) -> Ints:
+        """The feature of each candidate that is kept, or -1, until the strata have enough.
+
+        A stratum expects one in so many ``gaps``. Where looking a cell up reads a file, a
+        candidate is passed over unless a stratum that may be there still needs so late a one.
+        """
+        population, ground = self.population, self.population.ground
+        codes, crs, count = population.strata.codes, ground.measured_in, len(sites)
+        xy, found, seen = (
+            np.column_stack([sites.x, sites.y]),
+            np.full(count, -1),
+            np.zeros(count, bool),
+        )
+        reach, lacking, pairs = np.zeros(len(needed)), needed, self.cells.features_near(xy, crs)
+        while ((lacking > 0) & (reach < count)).any():
+            reach += (lacking > 0) * (lacking + 1) * gaps
+            if pairs is None:
+                reach[:], rows = np.inf, np.arange(count)
+            else:
+                place, near = pairs
+                rows = np.unique(place[~seen[place] & (place < reach[codes[near]])])
+            feature = self.cells.features_at(xy[rows], crs, ground.rank)
+            density = population.density[feature]
+            z = third_axis(source.master.sequence, sites.master_seq[rows])
+            found[rows], seen[rows] = np.where((density >= 1) | (z < density), feature, -1), True
+            # One that was met beyond its stratum's reach may have passed others on the way.
+            ends = reach[codes[found]]
+            rows = np.flatnonzero((found >= 0) & (np.arange(count) < ends))
+            lacking = needed - np.bincount(codes[found[rows]], minlength=len(needed))
+        return np.where((np.arange(count) < ends) & (needed > 0)[codes[found]], found, -1)
+
     def _scan(self, source: Bas, counts: Ints) -> Sites:
         """The first sites of some strata, all of whose ground the source covers."""
-        population, ground = self.population, self.population.ground
-        codes, crs, mass = population.strata.codes, ground.measured_in, self._mass
+        codes, gaps = self.population.strata.codes, source.population.extent[0] / self._mass
         parts, found, after, tested = [Sites.none(1)], 0 * counts, 0, 0
         while (short := found < counts).any():
-            expected = (counts - found + 4)[short] * (source.population.extent[0] / mass[short])
+            expected = ((counts - found + 4) * gaps)[short]
             if tested + expected.max() > MAX_POINT_TESTS + 4 * counts.sum():
                 raise LimitError(
                     "A stratum has too little ground, or too little of its density, in each part "
@@ -144,13 +185,11 @@ class RasterBas(RasterOrder):
             report("Drawing sites")
             asked = int(min(1.3 * expected.max() + tested / 4, _BATCH))
             sites = source.first(np.array([asked]), after)
-            feature = self.cells.features_at(np.column_stack([sites.x, sites.y]), crs, ground.rank)
-            rows = np.flatnonzero((feature >= 0) & short[codes[feature]])
-            density = population.density[feature[rows]]
-            z = third_axis(source.master.sequence, sites.master_seq[rows])
-            rows = rows[(density >= 1) | (z < density)]
-            parts.append(replace(sites, feature=feature.astype(np.int32)).take(rows))
-            found = found + np.bincount(codes[feature[rows]], minlength=len(counts))
+            if len(sites):
+                feature = self._features(source, sites, counts - found, gaps)
+                rows = np.flatnonzero(feature >= 0)
+                parts.append(replace(sites, feature=feature.astype(np.int32)).take(rows))
+                found = found + np.bincount(codes[feature[rows]], minlength=len(counts))
             if len(sites) < asked:
                 break
             after, tested = int(sites.master_seq[-1]), tested + asked
@@ -164,9 +203,9 @@ class RasterBas(RasterOrder):
         )
         parts, common = [], counts.copy()
         for code in np.flatnonzero(counts * everywhere.population.extent[0] / self._mass > _MANY):
-            tiles = self._tiles(population.density)
-            boxes = _runs(tiles.masses[code] > 0) * tiles.side
-            if np.prod(boxes[:, 2:] - boxes[:, :2], axis=1).sum() < cells.band.codes.size / 2:
+            tiles = self._tiles(population.density, int(code))
+            boxes = _runs(tiles.masses[0] > 0) * tiles.side
+            if np.prod(boxes[:, 2:] - boxes[:, :2], axis=1).sum() < cells.band.size / 2:
                 own, common[code] = counts * (np.arange(len(counts)) == code), 0
                 parts.append(self._scan(self._around(boxes), own))
         sites = Sites.joined([*parts, self._scan(everywhere, common)])
@@ -186,35 +225,72 @@ class RasterGrts(RasterOrder, ContinuousGrts):
         RasterOrder.__init__(self, request)
 
     def _find(self, counts: Ints) -> Sites:
-        cells, population, mosaic = self.cells, self.population, self._mosaic
+        cells, frame = self.cells, self.population.frame
+        if isinstance(cells, StreamedCells) and cells.fits_memory:
+            self.cells = cells = frame.prepared("held", cells.held)
+        strata = np.flatnonzero(counts).tolist()
+        if isinstance(cells, StreamedCells):
+            found = [self._by_squares(cells, s, counts[s]) for s in tracked("Drawing", strata)]
+        else:
+            found = self._in_memory(strata, counts)
+        xy = np.vstack([np.empty((0, 2)), *(each[0] for each in found)])
+        feature = np.concatenate([[], *(each[1] for each in found)]).astype(np.int32)
+        x, y = project_points(xy, cells.crs, frame.crs_text).T.copy()
+        return Sites(counts, np.full(len(x), NO_NUMBER), x, y, feature)
+
+    def _in_memory(self, strata: list[int], counts: Ints) -> list[tuple[Floats, Ints]]:
+        """Some strata's places in the raster's CRS, and their features."""
+        cells, density, mosaic = self.cells, self.population.density, self._mosaic
         a, b, west, d, e, north = cells.band.affine
         plane = west, north, math.hypot(a, d), math.hypot(b, e)
-        tiles, codes = self._tiles(population.density), population.strata.codes
         # A stratum's square is laid over its ground of no density too.
-        ground = tiles if population.density.all() else self._tiles(np.ones(len(codes)))
-        found = [(np.empty(0), np.empty(0), np.empty(0, np.int64))] * len(counts)
+        weights = density, density if density.all() else np.ones(len(density))
+        tiles = [[self._tiles(each, code) for each in weights] for code in strata]
+        found: list[Any] = [None] * len(strata)
 
         def draw(part: slice) -> None:
-            for code in np.arange(len(counts))[part][counts[part] > 0].tolist():
-                own, whole = (
-                    Tiles(each.masses[code : code + 1], each.side, each.weight * (codes == code))
-                    for each in (tiles, ground)
-                )
+            for place in range(part.start, part.stop):
+                code, (own, whole) = strata[place], tiles[place]
                 u0, v0, u1, v1 = cells.bounds_of(mosaic, whole)
                 x0, x1 = west + plane[2] * np.array([u0, u1])
                 y0, y1 = north - plane[3] * np.array([v1, v0])
                 line = self._line(code, int(counts[code]), (x0, y0, x1, y1))
-                found[code] = descend_cells(
-                    mosaic, own, plane, *line, np.argsort(line[3], kind="stable")
-                )
+                turns = np.argsort(line[3], kind="stable")
+                x, y, feature = descend_cells(mosaic, own, plane, *line, turns)
+                xy = np.column_stack([x, y])
+                if b or d:
+                    xy = cells.pixel_to_xy((xy - (west, north)) / (plane[2], -plane[3]))
+                found[place] = xy, feature
 
-        in_chunks(draw, len(counts), 1)
-        x, y, feature = map(np.concatenate, zip(*found, strict=True))
-        xy = np.column_stack([x, y])
-        if b or d:
-            xy = cells.pixel_to_xy((xy - (west, north)) / (plane[2], -plane[3]))
-        x, y = project_points(xy, cells.crs, population.frame.crs_text).T.copy()
-        return Sites(counts, np.full(len(x), NO_NUMBER), x, y, feature.astype(np.int32))
+        in_chunks(draw, len(strata), 1)
+        return found
+
+    def _by_squares(self, cells: StreamedCells, stratum: int, count: int) -> tuple[Floats, Ints]:
+        """The same for one stratum of a raster that stays in its file.
+
+        Its grid is shifted by whole squares of the census, so only those with a site are read.
+        """
+        population, crs = self.population, self.population.ground.measured_in
+        (masses,), _, weight = self._tiles(population.density, stratum)
+        key = quadtree.key_of(self.request.seed, population.strata.labels[stratum])
+        corner, levels = quadtree.random_whole_square(masses > 0, key)
+        shares, grain = self._shares(stratum, int(count), key)
+        start, turns = derive(key, quadtree.PERMUTATIONS), np.argsort(shares, kind="stable")
+        found, shares, grain = descend_squares(masses, corner, levels, start, shares, grain, turns)
+        square = found[:, 1] * masses.shape[1] + found[:, 0]
+        turns = turns[np.argsort(square[turns], kind="stable")]
+        squares, starts = np.unique(square[turns], return_index=True)
+        uv, feature = np.empty((count, 2)), np.empty(count, np.int64)
+        pairs = zip(cells.mosaics(squares, crs), np.split(turns, starts[1:]), strict=True)
+        for ((u, v, _, _), mosaic), own in pairs:
+            tiles = Tiles(np.zeros((1, SIDE // _SIDE, SIDE // _SIDE)), _SIDE, weight)
+            survey(mosaic, 0, SIDE // _SIDE, np.zeros(len(weight), np.int64), tiles, 0 * weight)
+            box, state = (0.0, -1.0 * SIDE, 1.0 * SIDE, 0.0), int(found[own[0], 2])
+            x, y, features = descend_cells(
+                mosaic, tiles, (0.0, 0.0, 1.0, 1.0), box, _LEVELS, state, shares, grain, own
+            )
+            uv[own], feature[own] = np.column_stack([u + x[own], v - y[own]]), features[own]
+        return cells.pixel_to_xy(uv), feature
 
 
 class RasterRandom(RasterGrts, ContinuousRandom):

@@ -12,7 +12,7 @@ from mastersample.sampling.inputs.gathering import Counts, draw_keywords
 
 
 @takes(
-    *draw_keywords(but=("method", "seed", "order", "added", "left_out", "clip", "key")),
+    *draw_keywords(but=("method", "seed", "order", "added", "left_out", "clip", "key", "executor")),
     error=DesignError,
 )
 def compare(

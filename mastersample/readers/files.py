@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from mastersample.core.names import free_name
-from mastersample.errors import FrameError, MasterSampleError, listing
+from mastersample.errors import FrameError, MasterSampleError, listing, warn
 from mastersample.limits import current_limits
 from mastersample.readers.formats import gdal
 from mastersample.readers.formats.archives import members
@@ -26,13 +26,15 @@ from mastersample.readers.formats.kml_gpx import open_xml
 from mastersample.readers.formats.parquet import read_parquet
 from mastersample.readers.formats.wkb import WKT_START, read_wkt
 from mastersample.readers.layers import Entry, Layer, Layers, choose
-from mastersample.readers.rasters.bands import TIFF_STARTS, read_geotiff
+from mastersample.readers.rasters.classes import Reading, open_raster
+from mastersample.readers.rasters.tiles import tiles_in
+from mastersample.readers.rasters.vetting import driver_of
 from mastersample.readers.text_encodings import encoding_of, to_utf8
 from mastersample.readers.unread import refuse_by_start, refuse_by_suffix
 
 _FORMATS = (
     "a GeoPackage, shapefile, GeoJSON, KML, KMZ, GPX, File Geodatabase, FlatGeobuf, Parquet, "
-    "GeoTIFF, WKT, CSV or Excel file"
+    "GeoTIFF, Imagine, WKT, CSV or Excel file"
 )
 _GIS_SUFFIXES = (".gpkg", ".geojson", ".kml", ".gpx", ".fgb", ".parquet", ".geoparquet", ".wkt")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".json")
@@ -134,8 +136,6 @@ def _read_text(path: Path, start: str, suffix: str) -> Layer:
 def _open_file(path: Path, name: PurePath, stack: ExitStack, *, nested: bool = False) -> Layers:
     with path.open("rb") as file:
         start = file.read(4096)
-    if start.startswith(TIFF_STARTS):
-        return {name.stem: Entry(partial(read_geotiff, path))}
     refuse_by_start(name, start)
     if start.startswith(b"SQLite format 3\0"):
         return open_geopackage(path, stack)
@@ -165,8 +165,25 @@ def _open_file(path: Path, name: PurePath, stack: ExitStack, *, nested: bool = F
     return {name.stem: Entry(partial(_read_text, path, text, suffix))}
 
 
-def _open(path: Path, stack: ExitStack) -> Layers:
+def is_raster(path: Path) -> bool:
+    """Whether a path is a raster, or a folder of tiles. A table among tiles is their legend."""
+    if not path.is_dir():
+        return driver_of(path) not in (None, "GPKG")
+    suffixes = {each.suffix.lower() for each in path.iterdir()}
+    if suffixes & {".shp", ".gdbtable", *_GIS_SUFFIXES}:
+        return False
+    return len(tiles_in(path)) > bool(suffixes & {*_TABLE_SUFFIXES})
+
+
+def _open(path: Path, stack: ExitStack, reading: Reading) -> Layers:
+    if is_raster(path):
+        return open_raster(path, reading)
     if path.is_dir():
+        if len(tiles_in(path)) > 1:
+            warn(
+                f"The folder {path.name} is read as its layer of features, and not as its rasters. "
+                "To draw from those, move the features to another folder."
+            )
         files = {PurePath(each.name): _copier(each) for each in path.iterdir() if each.is_file()}
         return _open_group({k: v for k, v in files.items() if k.name[0] != "."}, stack)
     if path.suffix.lower() in gdal.SHAPEFILE_PARTS[1:]:
@@ -178,12 +195,12 @@ def _open(path: Path, stack: ExitStack) -> Layers:
 
 
 @contextmanager
-def open_layers(source: str | os.PathLike[str]) -> Iterator[Layers]:
+def open_layers(source: str | os.PathLike[str], reading: Reading | None = None) -> Iterator[Layers]:
     """The layers of a file or a folder, which can be read until the block ends."""
     path = local_path(source)
     try:
         with ExitStack() as stack:
-            yield _open(path, stack)
+            yield _open(path, stack, reading or Reading())
     except (MasterSampleError, MemoryError, ImportError, Warning):
         raise
     except PermissionError:
@@ -200,7 +217,12 @@ def open_layers(source: str | os.PathLike[str]) -> Iterator[Layers]:
         ) from error
 
 
-def read_layer(source: str | os.PathLike[str], name: str | None, option: str = "layer") -> Layer:
+def read_layer(
+    source: str | os.PathLike[str],
+    name: str | None,
+    option: str = "layer",
+    reading: Reading | None = None,
+) -> Layer:
     """The layer of a file that an option names, or its only one."""
-    with open_layers(source) as layers:
+    with open_layers(source, reading) as layers:
         return layers[choose(layers, name, option)].read()

@@ -4,24 +4,14 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import pandas as pd
-from numpy.typing import NDArray
 
 from mastersample.core.arrays import Shapes
 from mastersample.core.crs import declared_crs
 from mastersample.errors import FrameError, listing
+from mastersample.readers.bands import Band
 
 #: A site file may have these layers beside its sites.
 UNITS_LAYER, TRANSECTS_LAYER = "selected_units", "site_transects"
-
-
-class Band(NamedTuple):
-    """A raster's cells, each with the code of its value."""
-
-    codes: NDArray[Any]
-    #: How many codes there are. Those that label no row of the layer have no data.
-    kinds: int
-    #: ``x = a * column + b * row + c`` and ``y = d * column + e * row + f``.
-    affine: tuple[float, ...]
 
 
 class Layer(NamedTuple):
@@ -54,6 +44,8 @@ class Entry(NamedTuple):
 
     read: Callable[[], Layer]
     minor: bool = False
+    #: Other names that choose it, such as a band's number.
+    aliases: tuple[str, ...] = ()
 
 
 Layers = dict[str, Entry]
@@ -80,9 +72,11 @@ def choose(layers: Layers, name: str | None, option: str = "layer") -> str:
             )
     else:
         wanted = str(name).strip().casefold()
-        found = [key for key in layers if key == name] or [
-            key for key in layers if key.strip().casefold() == wanted
-        ]
+        found = (
+            [key for key, entry in layers.items() if wanted in map(str.casefold, entry.aliases)]
+            or [key for key in layers if key == name]
+            or [key for key in layers if key.strip().casefold() == wanted]
+        )
         if len(found) != 1:
             raise FrameError(
                 f"The file has no {option} {str(name)[:80]!r}. "

@@ -15,6 +15,7 @@ from mastersample.readers.files import read_layer
 from mastersample.readers.formats.geojson import from_mapping
 from mastersample.readers.formats.wkb import WKT_START, read_wkt
 from mastersample.readers.layers import Layer
+from mastersample.readers.rasters.classes import Reading
 
 
 def _bare(shapes: Any, crs: Any = None) -> Layer:
@@ -27,7 +28,9 @@ def _tidy(table: pd.DataFrame) -> pd.DataFrame:
     names = [free_name(str(name).strip(), taken, str) for name in table.columns]
     # An index with a name is a column that was put there, such as the sites' ids.
     kept = {name: table.index.get_level_values(name) for name in table.index.names if name}
-    table = table.reset_index(drop=True).set_axis(names, axis=1)
+    table = table.reset_index(drop=True)
+    if names != table.columns.tolist():
+        table.columns = names
     for name, values in kept.items():
         if str(name) not in names:
             table[str(name)] = values
@@ -42,9 +45,9 @@ def from_memory(table: pd.DataFrame) -> Layer:
     if not spatial:
         return Layer(_tidy(table))
     chosen = next((place for place in spatial if names[place] == active), spatial[0])
-    shapes = table.iloc[:, chosen].array
+    shapes = (table[names[chosen]] if table.columns.is_unique else table.iloc[:, chosen]).array
     kept = [place for place in range(len(names)) if place not in spatial]
-    return Layer(_tidy(table.iloc[:, kept]), np.asarray(shapes), shapes.crs)
+    return Layer(_tidy(table.take(kept, axis=1)), np.asarray(shapes), shapes.crs)
 
 
 def is_path(source: Any) -> bool:
@@ -54,12 +57,12 @@ def is_path(source: Any) -> bool:
     return isinstance(source, os.PathLike)
 
 
-def open_source(source: Any, layer: str | None) -> Layer:
+def open_source(source: Any, layer: str | None, reading: Reading | None = None) -> Layer:
     """A path, a (Geo)DataFrame, a GeoSeries, GeoJSON, WKT or shapely geometries as a layer."""
     if isinstance(source, Layer):
         return source
     if is_path(source):
-        return read_layer(source, layer)
+        return read_layer(source, layer, reading=reading)
     if isinstance(source, str):
         return _bare(*read_wkt(source))
     if isinstance(source, pd.DataFrame):

@@ -7,13 +7,14 @@ from pathlib import PurePath
 from mastersample.errors import FrameError
 
 _EXPORT = "Save it as a GeoPackage in a GIS."
-_RASTER = "a raster", "Give it as one GeoTIFF file."
+_RASTER = "a raster", "Give it as a GeoTIFF or an Imagine file, and not in a zip."
 _MAPINFO = "in MapInfo's format", _EXPORT
 
 # By the first bytes, and by the suffix.
 _FORMATS = [
     (
-        rb"EHFA_HEADER|\x89PNG|\xff\xd8\xff|CDF[\x01\x02\x05]|\x89HDF"
+        rb"II[*+]\x00|MM\x00[*+]|EHFA_HEADER|\x89PNG|\xff\xd8\xff"
+        rb"|CDF[\x01\x02\x05]|\x89HDF"
         rb"|\x00{3}\x0cjP|GRIB(?s:.{3})[\x01\x02]|(?i:\s*ncols\s+\d+\s+nrows)|\s*<VRTDataset",
         ".tif .tiff .img .asc .nc .jp2 .bil .grd .adf .rst .sdat",
         *_RASTER,

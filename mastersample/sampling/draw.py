@@ -81,7 +81,8 @@ def draw(
             f"The second argument is the region. For a size, give n={region}.", field="region"
         )
     how = Restriction(within, *(options.pop(name, None) for name in Restriction._fields[1:]))
-    reading = {"crs": crs, "layer": layer, "where": where} | {k: options.pop(k, None) for k in "xy"}
+    reading: dict[str, Any] = {"crs": crs, "layer": layer, "where": where}
+    reading |= {name: options.pop(name, None) for name in ("x", "y", "executor")}
     covariates = {key: options.pop(key, None) for key in ("covariates", "covariate_classes")}
     if n is not None:
         options["n"] = n
@@ -91,7 +92,7 @@ def draw(
             field="design",
         )
     design = Design(**options) if design is None else design.changed(**options)
-    given, master = frame_and_region(frame, region, design, reading)
+    given, master = frame_and_region(frame, region, design, reading, how)
     if design.seed is None and master is None and design.method in ("grts", "srs"):
         design = design.changed(seed=secrets.randbelow(10**9))
     inputs = gather(

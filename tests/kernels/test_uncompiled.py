@@ -92,7 +92,7 @@ def comparison():
 
 
 @pytest.mark.slow
-def test_released_designs_and_every_kind_of_draw(comparison, tmp_path):
+def test_released_designs_and_every_kind_of_draw(comparison, tmp_path, monkeypatch):
     for path in DESIGNS:
         ms.replay(path)
     draw_each_kind()
@@ -105,6 +105,11 @@ def test_released_designs_and_every_kind_of_draw(comparison, tmp_path):
         file.write(cover)
     for order in ({"method": "grts", "seed": 1}, {"region": "nz-south"}):
         ms.draw(path, n=9, stratum="value", allocation="equal", **order)
+    monkeypatch.setattr("mastersample.readers.rasters.classes.MOST_HELD", 0)
+    monkeypatch.setattr("mastersample.frames.geometry.streamed_cells.MOST_BYTES_HELD", 0)
+    with rasterio.open(path, "r+") as file:
+        file.transform = rasterio.Affine(96, 0, 1_570_000, 0, -96, 5_440_000)
+    ms.draw(path, n=9, method="grts", seed=1)
 
     every = {k for module in modules_of(kernels) for k in vars(module).values() if is_kernel(k)}
     called = set()

@@ -205,13 +205,12 @@ def test_other_formats_are_refused_by_name():
         STANDS.to_file(name, driver="MapInfo File")
     STANDS[["geometry"]].to_file("a.dxf", driver="DXF")
     plain.write_raster("mask.img", np.ones((2, 2)))
-    Path("mask.img").rename("mask.dat")
     names = {
         **dict.fromkeys(["a.mif", "a.mid", "estate/a.tab", "estate"], "MapInfo"),
         shutil.make_archive("estate", "zip", "estate"): "MapInfo",
         "a.dxf": "CAD",
-        "mask.dat": "a raster",
-        saved("grid.txt", "ncols 2\nnrows 1\nxllcorner 0\n"): "a raster",
+        shutil.make_archive("mask", "zip", ".", "mask.img"): "a raster",
+        saved("grid.dat", "GRIB...\x02"): "a raster",
     }
     for name, kind in names.items():
         with pytest.raises(ms.FrameError, match=kind):

@@ -32,7 +32,7 @@ def footprint(frame: Frame) -> int:
             vertices += shapely.length(frame.outline.geometry).sum() / LONGEST_EDGE_DEGREES
     size = _BYTES_A_FRAME + _BYTES_A_VERTEX * vertices + _BYTES_A_FEATURE * features
     if frame.cells is not None:
-        size += 2 * frame.cells.band.codes.nbytes
+        size += 2 * frame.cells.band.nbytes
     for _, values in frame.attributes.items():
         size += values.memory_usage(deep=True) if values.dtype == object else values.nbytes
     return int(size)

@@ -17,7 +17,8 @@ from mastersample.kernels.first_use import NotCached, compiling, leave_for_later
 from mastersample.kernels.raster import Raster
 from mastersample.masters.definitions import GridMasterSample
 from mastersample.masters.registry import region_by_name
-from mastersample.readers.layers import Band, Layer
+from mastersample.readers.bands import HeldBand
+from mastersample.readers.layers import Layer
 from mastersample.sampling.draw import draw
 
 # A large request may have to compile its kernels, within its time limit.
@@ -57,7 +58,8 @@ def draw_each_kind() -> None:
     x0, y0, x1, y1 = park.bounds
     raster = Raster(np.array([[1.0, 2.0]]), x0, y0, (x1 - x0) / 2 + 1, y1 - y0 + 1)
     grid = GridMasterSample.create(park, "grid", cell_size=100, seed=1)
-    band = Band(np.eye(40, dtype=np.uint8), 2, (100.0, 0.0, x0, 0.0, -100.0, y1))
+    affine = 100.0, 0.0, x0, 0.0, -100.0, y1
+    band = HeldBand(codes=np.eye(40, dtype=np.uint8), shape=(40, 40), kinds=2, affine=affine)
     cover = Frame.read(Layer(pd.DataFrame({"value": [0, 1]}), crs=park.crs_text, band=band))
     designs: list[tuple[Frame, dict[str, Any]]] = [
         (park, {"region": south, "stratum": "block", "allocation": "equal", "min_distance": 10}),

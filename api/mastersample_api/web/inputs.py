@@ -127,7 +127,7 @@ def frame_cache() -> FrameCache:
 
 
 def read_frame(
-    source: Source, crs: str | int | None = None, layer: str | None = None, **reading: str | None
+    source: Source, crs: str | int | None = None, layer: str | None = None, **reading: Any
 ) -> Frame:
     """The frame in a source: from the cache, if the same bytes were read in the same way."""
     given_reading = sorted((name, text) for name, text in reading.items() if text is not None)

@@ -91,6 +91,13 @@ class Geometry(ABC):
         """Shapes that hold all of the frame that is in a box."""
         return np.asarray(self.objects[self.tree.query(shapely.box(*box))])
 
+    def stretches_of(self, starts: Floats, ends: Floats) -> tuple[Ints, Floats]:
+        """For areas, the stretches of some straight lines that are in them, in order.
+
+        Each has its line, and the shares of the way along that where it starts and ends.
+        """
+        raise TypeError(f"A frame of {self.noun}s holds no lines.")
+
     def nearest(self, xy: Floats) -> Ints:
         """The feature that is nearest to each place."""
         return np.asarray(self.tree.query_nearest(shapely.points(xy), all_matches=False)[1])
@@ -128,6 +135,10 @@ class Geometry(ABC):
 
     #: Whether all of the data is here. A design file may hold only a part of a raster.
     is_whole = True
+
+    def whole_outline(self) -> Geometry | None:
+        """A polygon around all of the file, if only a window of it was read."""
+        return None
 
     def cell_counts(self) -> Floats | None:
         """The number of cells in each feature, if features are made of cells."""

@@ -7,10 +7,11 @@ import shapely
 
 from mastersample.core.arrays import Floats, Ints, Shapes
 from mastersample.errors import LimitError
-from mastersample.frames.geometry.cells import UNKNOWN, Cells, Window
+from mastersample.frames.geometry.cells import UNKNOWN, Cells
 from mastersample.frames.preparation.projection import reprojected
-from mastersample.limits import current_limits
-from mastersample.readers.rasters.bands import need_rasterio
+from mastersample.limits import MAX_RASTER_CELLS, current_limits
+from mastersample.readers.bands import Window, area_of
+from mastersample.readers.rasters.windows import need_rasterio
 
 # A map has at most so many cells a side, and fewer if they would make more corners than this.
 _SKETCH_SIDE, _SKETCH_CORNERS = 400, 60_000
@@ -27,22 +28,17 @@ def _check_corners(count: float) -> None:
         )
 
 
-def whole_window(cells: Cells) -> Window:
-    """The cells around those with data."""
-    u0, v0, u1, v1 = cells.box
-    return math.floor(u0), math.floor(v0), math.ceil(u1), math.ceil(v1)
-
-
 def sketch_step(cells: Cells) -> int:
     """A map shows only the cells whose row and column are multiples of this."""
-    u0, v0, u1, v1 = whole_window(cells)
+    u0, v0, u1, v1 = cells.data_window
     return math.ceil(max(u1 - u0, v1 - v0) / _SKETCH_SIDE)
 
 
 def _codes(cells: Cells, window: Window, step: int) -> Ints:
     """Some cells' codes, with -1 for those that have no feature."""
-    u0, v0, u1, v1 = window
-    codes = cells.band.codes[v0:v1:step, u0:u1:step]
+    if area_of(window) > 8 * MAX_RASTER_CELLS * step**2:
+        _check_corners(math.inf)
+    codes = cells.band.read(window, step)
     if (cells.features[0] == UNKNOWN)[codes].any():
         cells.check_whole()
     kept = np.full(cells.band.kinds, -1, np.int32)
@@ -85,7 +81,7 @@ def as_polygons(
 
     A ``bendable`` one keeps the corner of each cell, to be projected later.
     """
-    window = window or whole_window(cells)
+    window = window or cells.data_window
     _check_corners(_corners(codes := _codes(cells, window, step)))
     patches, code = _patches(codes)
     if bendable or crs != cells.crs:
@@ -116,7 +112,7 @@ def as_polygons(
 
 def sketched(cells: Cells, crs: str) -> Shapes:
     """`as_polygons`, from few enough cells for a map."""
-    window, step = whole_window(cells), (least := sketch_step(cells))
+    window, step = cells.data_window, (least := sketch_step(cells))
     while _corners(_codes(cells, window, step)) > _SKETCH_CORNERS:
         step += least
     return as_polygons(cells, crs, window, step)
@@ -124,7 +120,7 @@ def sketched(cells: Cells, crs: str) -> Shapes:
 
 def each_cell(cells: Cells, crs: str, window: Window | None = None) -> tuple[Shapes, Ints]:
     """A polygon for each cell of a window whose centre is in a feature, and that feature."""
-    window = window or whole_window(cells)
+    window = window or cells.data_window
     has_data = _codes(cells, window, 1) >= 0
     _check_corners(int(has_data.sum()))
     uv = np.argwhere(has_data)[:, ::-1] + window[:2]

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import shapely
@@ -26,16 +26,13 @@ from mastersample.kernels.compiling import in_chunks
 from mastersample.kernels.overlay import overlay
 from mastersample.kernels.pieces import Pieces
 from mastersample.kernels.rings import Box
-from mastersample.readers.layers import Band
+from mastersample.readers.bands import Band, HeldBand, Window
 
 #: The feature of a cell that a design file left out.
 UNKNOWN = -2
 
-#: Some whole cells: the first column and row, and those past the last.
-Window = tuple[int, int, int, int]
-
-# A part of a cell that is smaller than this is rounding.
-_SLIVER = 1e-7
+#: A part of a cell that is smaller than this is rounding.
+SLIVER = 1e-7
 # Cell areas are measured on a lattice of at most so many rows and columns, and interpolated.
 _LATTICE = (256, 64)
 _EVEN, _FEW_TILES, _CELLS_A_THREAD = 1e-7, 20_000, 2_000_000
@@ -60,17 +57,17 @@ class Cells:
     digest: str | None = None
 
     @classmethod
-    def of(cls, band: Band, codes: Ints, crs: str) -> Cells:
+    def of(cls, band: Band, codes: Ints, crs: str) -> Self:
         """A whole band, with a feature for each of some codes."""
         features = np.full((1, band.kinds), -1, np.int32)
         features[0, codes] = np.arange(len(codes))
-        whole = shapely.box(0, 0, *band.codes.shape[::-1])
+        whole = shapely.box(0, 0, *band.shape[::-1])
         return cls(band, crs, np.array([whole]), features, len(codes))
 
     def __len__(self) -> int:
         return self.count
 
-    def __getitem__(self, rows: Ints) -> Cells:
+    def __getitem__(self, rows: Ints) -> Self:
         """Some of the features."""
         place = np.full(self.count + 2, -1, np.int32)
         place[rows], place[UNKNOWN] = np.arange(len(rows)), UNKNOWN
@@ -100,7 +97,7 @@ class Cells:
         """The (u, v) of places in any CRS. Longitudes wrap into the raster's own turn."""
         x, y = transform(xy[:, 0], xy[:, 1], crs, self.crs)
         if right := quarter_turn(self.crs):
-            middle = self.pixel_to_xy(np.array([self.band.codes.shape[::-1]]) / 2)[0, 0]
+            middle = self.pixel_to_xy(np.array([self.band.shape[::-1]]) / 2)[0, 0]
             with np.errstate(invalid="ignore"):
                 x = x - 4 * right * np.round((x - middle) / (4 * right))
         return self.xy_to_pixel(np.column_stack([x, y]))
@@ -114,9 +111,15 @@ class Cells:
             low, high = np.clip([uv.min(axis=0) - pad, uv.max(axis=0) + pad], low, high)
         return math.floor(low[0]), math.floor(low[1]), math.ceil(high[0]), math.ceil(high[1])
 
+    @property
+    def data_window(self) -> Window:
+        """The cells around those with data."""
+        u0, v0, u1, v1 = self.box
+        return math.floor(u0), math.floor(v0), math.ceil(u1), math.ceil(v1)
+
     def features_at(self, xy: Floats, crs: str, rank: Ints | None = None) -> Ints:
         """The feature at each place, or -1. On an edge, the one of lowest rank."""
-        uv, (rows, columns) = self.to_pixel(xy, crs), self.band.codes.shape
+        uv, (rows, columns) = self.to_pixel(xy, crs), self.band.shape
         point = np.flatnonzero(((uv >= 0) & (uv <= (columns, rows))).all(axis=1))
         zone = np.zeros(len(point), np.int64)
         if not self.is_uncut:
@@ -128,15 +131,19 @@ class Cells:
             cell = np.vstack([cell, cell[twice] - np.eye(2, dtype=np.int64)[axis]])
             point, zone = np.append(point, point[twice]), np.append(zone, zone[twice])
         column, row = cell.clip(0, (columns - 1, rows - 1)).T
-        feature = self.features[zone, self.band.codes[row, column]]
+        feature = self.features[zone, self.band.at(column, row)]
         if (feature == UNKNOWN).any():
             self.check_whole()
         return lowest_ranked(len(xy), point[feature >= 0], feature[feature >= 0], rank)
 
+    def features_near(self, xy: Floats, crs: str) -> tuple[Ints, Ints] | None:
+        """Each pair of a place and a feature that may be there, if that saves reading a file."""
+        return None
+
     def boxes(self, corners: Floats) -> Shapes:
         """Boxes in (u, v) as polygons in the raster's CRS, whose edges bend when projected."""
         shapes = shapely.box(*corners.T)
-        step = max(self.band.codes.shape) / _OUTLINE_STEPS
+        step = max(*self.band.shape, (corners[:, 2:] - corners[:, :2]).max() / 4) / _OUTLINE_STEPS
         right = quarter_turn(self.crs) or np.inf
         placed: Shapes = shapely.transform(
             shapely.segmentize(shapes, step),
@@ -153,7 +160,7 @@ class Cells:
     @cached_property
     def is_uncut(self) -> bool:
         """Whether the one zone is the whole band."""
-        whole = shapely.box(0, 0, *self.band.codes.shape[::-1])
+        whole = shapely.box(0, 0, *self.band.shape[::-1])
         return len(self.zones) == 1 and bool(self.zones[0].equals_exact(whole, 0))
 
     @cached_property
@@ -170,14 +177,14 @@ class Cells:
         if not self.is_whole:
             raise FrameError(
                 "This needs the whole raster, and the design file holds only the cells around its "
-                "sites. Put a copy of the raster beside the design file, named like it: "
+                "sites. Put the raster, or a link to it, beside the design file, named like it: "
                 "birds.design.tif for birds.design.json.",
                 field="design",
             )
 
     @cached_property
     def _pieces(self) -> Pieces:
-        order, (rows, columns) = np.arange(len(self.zones)), self.band.codes.shape
+        order, (rows, columns) = np.arange(len(self.zones)), self.band.shape
         if self.is_uncut:
             return Pieces(np.array([[0.0, rows, 0, 0, columns, columns]]), order, True)
         bounds, band = (
@@ -189,10 +196,14 @@ class Cells:
 
     def _lattice(self, crs: str) -> Floats:
         """The areas of some evenly spread cells in a CRS, or on the ground for the world's."""
-        rows, columns = self.band.codes.shape
+        rows, columns = self.band.shape
         v = np.linspace(0.5, rows - 0.5, min(rows, _LATTICE[0]))
         runs = min(columns, _LATTICE[1])
-        centres = np.stack(np.meshgrid((np.arange(runs) + 0.5) * columns / runs, v), axis=-1)
+        return self._cell_areas((np.arange(runs) + 0.5) * columns / runs, v, crs)
+
+    def _cell_areas(self, u: Floats, v: Floats, crs: str) -> Floats:
+        """The area of a cell that is centred in each of some rows and columns."""
+        centres = np.stack(np.meshgrid(u, v), axis=-1)
         steps = np.array([[(0.5, 0)], [(-0.5, 0)], [(0, 0.5)], [(0, -0.5)]])
         xy = self.pixel_to_xy((centres.reshape(-1, 2) + steps).reshape(-1, 2))
         if right := quarter_turn(self.crs):
@@ -207,13 +218,14 @@ class Cells:
         # The corners of a map of the world may be off the Earth.
         is_real = np.isfinite(areas)
         areas[~is_real] = np.median(areas[is_real])
-        return np.asarray(areas).reshape(len(v), runs)
+        return np.asarray(areas).reshape(len(v), len(u))
 
     def mosaic(self, crs: str) -> Mosaic:
         """What the kernels take, with areas in a CRS, or else in cells."""
         self.check_whole()
+        assert isinstance(self.band, HeldBand)
         a, b, _, d, e, _ = self.band.affine
-        rows, areas = len(self.band.codes), np.array([[abs(a * e - b * d) if crs else 1.0]])
+        rows, areas = self.band.shape[0], np.array([[abs(a * e - b * d) if crs else 1.0]])
         if crs not in ("", self.crs):
             areas = self._lattice(crs)
             areas = areas if np.ptp(areas) > _EVEN * areas.mean() else areas.mean(keepdims=True)
@@ -243,7 +255,7 @@ class Cells:
 
     def bounds_of(self, mosaic: Mosaic, tiles: Tiles) -> Box:
         """The bounds in (u, v) of the features that have a weight in one layer of tiles."""
-        filled = tiles.masses[0] > _SLIVER * mosaic.scale.min() * tiles.weight.max(initial=0)
+        filled = tiles.masses[0] > SLIVER * mosaic.scale.min() * tiles.weight.max(initial=0)
         v, u = (np.flatnonzero(filled.any(axis=axis)) * float(tiles.side) for axis in (1, 0))
         if not len(u):
             return 0, 0, 0, 0
@@ -255,7 +267,7 @@ class Cells:
             (x0, v[-1], x1, y1),
         )
         west, north, east, south = (
-            reach(mosaic, tiles.weight, rim, _SLIVER)[i] for i, rim in enumerate(rims)
+            reach(mosaic, tiles.weight, rim, SLIVER)[i] for i, rim in enumerate(rims)
         )
         return west, north, east, south
 
@@ -269,7 +281,7 @@ class Cells:
         """The cells of each feature, with their parts where a zone cuts them."""
         if "" not in self.measured:
             counts = self._survey_all(self.mosaic(""))
-            self.measured[""] = counts * (counts > _SLIVER)
+            self.measured[""] = counts * (counts > SLIVER)
         return np.asarray(self.measured[""])
 
     def areas(self, crs: str) -> Floats:

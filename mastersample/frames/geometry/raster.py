@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from mastersample.core.arrays import Floats, Ints, Shapes
-from mastersample.core.crs import unfit_for_sampling
+from mastersample.core.crs import quarter_turn, transform, unfit_for_sampling
 from mastersample.errors import LimitError
 from mastersample.frames.attributes import row_texts, side_by_side
 from mastersample.frames.geometry.base import Cut, Geometry
@@ -21,6 +21,7 @@ from mastersample.limits import current_limits
 
 # Zones are densified on their way to the raster's CRS, where straight edges bend.
 _LONGEST_EDGE_METRES = 250.0
+_QUARTER_EQUATOR_METRES = 10_018_754
 _ZONE = "\0zone"
 # GRTS lays its square in the sample's CRS. On more cells than this it follows the raster's grid.
 _FEW_CELLS = 1_000_000
@@ -63,6 +64,15 @@ class RasterCells(Geometry):
     def near(self, box: Box) -> Shapes:
         return as_polygons(self.cells, self.crs, self.cells.window(box, self.crs))
 
+    def stretches_of(self, starts: Floats, ends: Floats) -> tuple[Ints, Floats]:
+        lines, shares = [np.empty(0, np.int64)], [np.empty((0, 2))]
+        for line, pair in enumerate(np.stack([starts, ends], axis=1)):
+            near = self.near((*(pair.min(axis=0) - 1), *(pair.max(axis=0) + 1)))
+            if len(near := near[~shapely.is_empty(near)]):
+                shares.append(Polygons(near, self.crs).stretches_of(pair[:1], pair[1:])[1])
+                lines.append(np.full(len(shares[-1]), line))
+        return np.concatenate(lines), np.vstack(shares)
+
     def nearest(self, xy: Floats) -> Ints:
         found = self.features_at(xy)
         return found if found.min() >= 0 else super().nearest(xy)
@@ -74,13 +84,19 @@ class RasterCells(Geometry):
         """Cells are the same in every CRS, and a design file holds them once, apart."""
         return True
 
+    def whole_outline(self) -> Geometry | None:
+        cells, band = self.cells, self.cells.band
+        if band.file_window in (None, band.window):
+            return None
+        return Polygons(cells.boxes(np.array([band.file_window], float)), cells.crs)
+
     def cell_counts(self) -> Floats:
         return self.cells.counts()
 
     def needs_polygons(self, *, edges: bool, square_grid: bool) -> bool:
         _, b, _, d, _, _ = self.cells.band.affine
         is_askew = bool(b or d or unfit_for_sampling(self.cells.crs))
-        return edges or (square_grid and is_askew and self.cells.band.codes.size <= _FEW_CELLS)
+        return edges or (square_grid and is_askew and self.cells.band.file_cells <= _FEW_CELLS)
 
     def as_vectors(self, *, units: bool, around: Box | None) -> tuple[Geometry, Ints]:
         """A polygon for each cell if cells are the ``units``, and otherwise for each value.
@@ -104,6 +120,28 @@ class RasterCells(Geometry):
             zones = shapely.transform(cells.zones, cells.pixel_to_xy)
         return Polygons(reprojected(zones, cells.crs, self.crs), self.crs)
 
+    def _in_pixels(self, zones: Shapes) -> Shapes:
+        """Polygons in (u, v). One across the seam of a raster of the Earth is cut there."""
+        cells, crs = self.cells, self.crs
+        right = quarter_turn(cells.crs) or np.inf
+        west, east = cells.pixel_to_xy(np.array([(0, 0), cells.band.window[2:]]))[:, 0]
+        if len(zones) and abs(east - west) > 2 * right:
+            crs = f"+proj=eqc +lon_0={(west + east) * 45 / right} +datum=WGS84 +type=crs"
+        elif len(zones):
+            crs = cells.crs
+
+        def to_pixel(xy: Floats) -> Floats:
+            if crs == cells.crs:
+                return cells.to_pixel(xy, crs)
+            # The map is in proportion to longitude, which tells the two sides of the seam apart.
+            about = (west + east) / 2 + xy[:, 0] / _QUARTER_EQUATOR_METRES * right
+            x, y = transform(xy[:, 0], xy[:, 1], crs, cells.crs)
+            x = x + 4 * right * np.round((about - x) / (4 * right))
+            return cells.xy_to_pixel(np.column_stack([x, y]))
+
+        zones = zones if crs == self.crs else project(zones, self.crs, crs, _LONGEST_EDGE_METRES)
+        return np.asarray(shapely.transform(zones, to_pixel))
+
     def cut(self, attributes: pd.DataFrame, operation: Cut) -> tuple[Geometry, pd.DataFrame]:
         """The operation cuts the zones, which are the polygons within which cells count."""
         cells = self.cells
@@ -115,10 +153,7 @@ class RasterCells(Geometry):
                 "round the values.",
                 field="frame",
             )
-        zones = left.objects
-        if count and self.crs != cells.crs:
-            zones = project(zones, self.crs, cells.crs, _LONGEST_EDGE_METRES)
-        zones = shapely.transform(zones, lambda xy: cells.to_pixel(xy, cells.crs))
+        zones = self._in_pixels(left.objects)
         # A new feature is an old one in all the zones that have the same attributes.
         features = cells.features[columns[_ZONE]]
         added = columns.drop(columns=_ZONE)

@@ -13,12 +13,17 @@ from mastersample.core.crs import given_crs
 from mastersample.errors import FrameError, TableError, warn
 from mastersample.frames.geometry.cells import Cells
 from mastersample.frames.geometry.raster import occupied
+from mastersample.frames.geometry.streamed_cells import StreamedCells
 from mastersample.frames.loading.coordinates import locate
 from mastersample.frames.preparation.cleaning import Features, Kind, clean
 from mastersample.frames.preparation.coordinate_checks import check_coordinates, warn_if_far_outside
 from mastersample.limits import current_limits
+from mastersample.readers.bands import Band
 from mastersample.readers.features import TablePoints, read_features
-from mastersample.readers.layers import Band, Layer
+from mastersample.readers.layers import Layer
+from mastersample.readers.rasters.classes import Reading
+from mastersample.readers.rasters.streaming import StreamedBand
+from mastersample.readers.sources import open_source
 
 Parts = tuple[NDArray[Any] | Cells, pd.DataFrame, str, Kind]
 
@@ -37,8 +42,7 @@ def _warn_of_blanks(cells: Cells, values: pd.Series) -> None:
     """For values that often stand for no data, in files that do not say so."""
     alone = ~(values.isin(values + 1) | values.isin(values - 1))
     odd = (values.isin(_BLANKS) & alone) | (values.astype(float).abs() > 1e30)
-    corners = cells.features[0, cells.band.codes[[0, 0, -1, -1], [0, -1, 0, -1]]]
-    odd |= (values == 0) & (corners == values.index.to_numpy()[:, None]).all(axis=1)
+    odd |= (values == 0) & cells.band.has_blank_zeros
     if odd.any() and not odd.all():
         value, share = values[odd].iloc[0], cells.counts()[odd][0] / cells.counts().sum()
         warn(
@@ -48,7 +52,14 @@ def _warn_of_blanks(cells: Cells, values: pd.Series) -> None:
 
 
 def _raster_parts(band: Band, rows: pd.DataFrame, crs: str) -> Parts:
-    cells, attributes = occupied(Cells.of(band, rows.index.to_numpy(), crs), rows)
+    kind = StreamedCells if isinstance(band, StreamedBand) else Cells
+    cells, attributes = occupied(kind.of(band, rows.index.to_numpy(), crs), rows)
+    if not len(cells) and band.size < band.file_cells:
+        raise FrameError(
+            "None of the frame lies `within` that area: the raster has no cell with data there "
+            "that passes any `where` filter. Check the area's CRS, and the filter.",
+            field="within",
+        )
     if not len(cells):
         raise FrameError(
             "The raster has no cell with data that passes any `where` filter. Check that, and its "
@@ -78,11 +89,18 @@ def frame_parts(layer: Layer | TablePoints, crs: Any, default_crs: str | None = 
 
 
 def read_frame(
-    source: Any, crs: Any, layer: str | None, where: str | None, x: str | None, y: str | None
+    source: Any,
+    crs: Any,
+    layer: str | None,
+    where: str | None,
+    x: str | None,
+    y: str | None,
+    reading: Reading,
 ) -> Parts:
     """The same from a path, a (Geo)DataFrame, a GeoSeries, GeoJSON, WKT or shapely geometries."""
     try:
-        parts = frame_parts(read_features(source, layer, where, x, y), crs)
+        found = open_source(source, layer, reading)
+        parts = frame_parts(read_features(found, layer, where, x, y), crs)
     except TableError as error:
         raise FrameError(str(error), field=error.field or "frame") from None
     shapes, _, text, kind = parts

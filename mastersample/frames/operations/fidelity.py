@@ -1,16 +1,26 @@
 """Warnings of a CRS that distorts a frame's extent, or whose datum cannot be tied to another."""
 
+from typing import Any
+
 import numpy as np
 
 from mastersample.core.arrays import Floats
-from mastersample.core.crs import LON_LAT, crs_name, unit_metres, unshifted_datum
+from mastersample.core.crs import (
+    LON_LAT,
+    crs_definition,
+    crs_name,
+    datum_shifts,
+    unit_metres,
+    unshifted_datum,
+)
+from mastersample.core.datums import pipeline
 from mastersample.errors import warn
 from mastersample.frames.frame import Frame
 from mastersample.frames.preparation.earth import in_space
 
 # Equal-area maps of a continent stretch lengths by a little over 1%, one way or the other.
 _MOST_DISTORTION = {"area": 0.01, "length": 0.02}
-_PROBES, _STEP_METRES = 16, 10.0
+_PROBES, _STEP_METRES, _MOST_LOOKED_AT = 16, 10.0, 100_000
 
 
 def _probes(frame: Frame) -> Floats:
@@ -62,3 +72,17 @@ def warn_of_datum(frame: Frame, target: str) -> None:
             f"No shift is known here for the datum {datum!r}, so {moved} may be hundreds of metres "
             "off. Give a `crs` with its shift (+towgs84=...), or convert the data in a GIS."
         )
+
+
+def shifts_of(frame: Frame, target: str) -> list[dict[str, Any]]:
+    """The datum shifts that put a frame in another CRS, as a design file records them."""
+
+    def find() -> list[dict[str, Any]]:
+        x, y = frame.xy[:: 1 + len(frame.xy) // _MOST_LOOKED_AT].T
+        return [
+            {"from": crs_definition(frame.crs_text), "to": crs_definition(target)}
+            | {"name": shift.name, "accuracy": shift.accuracy, "proj": pipeline(shift.steps)}
+            for shift in datum_shifts(x, y, frame.crs_text, target)
+        ]
+
+    return frame.prepared(("shifts", target), find)

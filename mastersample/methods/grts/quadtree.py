@@ -2,6 +2,9 @@
 
 import hashlib
 
+import numpy as np
+
+from mastersample.core.arrays import Bools
 from mastersample.kernels.hashing import derive, uniform
 from mastersample.kernels.rings import Box
 
@@ -22,3 +25,12 @@ def random_square(bounds: Box, key: int) -> Box:
     x0 -= size * uniform(key, SHIFT_X)
     y0 -= size * uniform(key, SHIFT_Y)
     return x0, y0, x0 + 2 * size, y0 + 2 * size
+
+
+def random_whole_square(filled: Bools, key: int) -> tuple[tuple[int, int], int]:
+    """`random_square` around some cells of a grid: its first column and row, and its levels."""
+    columns, rows = (np.flatnonzero(filled.any(axis=axis)) for axis in (0, 1))
+    levels = int(max(np.ptp(columns), np.ptp(rows))).bit_length()
+    column = int(columns[0]) - int(2**levels * uniform(key, SHIFT_X))
+    row = int(rows[0]) - int(2**levels * uniform(key, SHIFT_Y))
+    return (column, row), levels + 1

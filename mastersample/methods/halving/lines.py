@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mastersample.core.arrays import Floats, Ints
 from mastersample.core.crs import unit_metres
-from mastersample.core.progress import report, tracked
+from mastersample.core.progress import report
 from mastersample.errors import LimitError
 from mastersample.frames.attributes import row_texts
 from mastersample.frames.frame import Frame
@@ -15,6 +15,7 @@ from mastersample.kernels import stretches
 from mastersample.kernels.candidates import SHIFT, THINNING, values
 from mastersample.kernels.pieces import Pieces
 from mastersample.kernels.stretches import CELL_METRES, MICROMETRE, Grid
+from mastersample.kernels.workers import in_turn
 from mastersample.limits import current_limits
 from mastersample.methods.halving.order import halving_order, key_of, lowest, pool_share, tiers
 from mastersample.methods.method import Method, Request
@@ -147,8 +148,10 @@ class LineHalving(Method):
         return order.take(np.arange(min(count, len(order))))
 
     def first(self, counts: Ints) -> Sites:
-        strata = tracked("Drawing strata", range(len(counts)))
-        parts = [self._order(stratum, int(counts[stratum])) for stratum in strata]
+        def order(stratum: int) -> Sites:
+            return self._order(stratum, int(counts[stratum]))
+
+        parts = list(in_turn("Drawing strata", order, range(len(counts))))
         return self.population.localised(Sites.joined(parts))
 
     def pool_shares(self, sizes: Ints) -> Floats:

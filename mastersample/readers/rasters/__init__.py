@@ -1,1 +1,1 @@
-"""Raster files: as a frame's values, and as densities."""
+"""Raster files, as frames, densities and covariates. `windows` alone reads their cells."""

@@ -38,15 +38,13 @@ def read_density(source: Any, frame: Footprint) -> Raster:
     """The first band of a raster file around a projected frame, with no-data as zero."""
     if isinstance(source, Raster):
         return source
-    if not isinstance(source, str | os.PathLike) or not Path(source).is_file():
+    if not isinstance(source, str | os.PathLike) or not Path(source).exists():
         raise DesignError(
             f"There is no density raster {str(source)[:200]}. Give the path of a GeoTIFF.",
             field="density",
         )
-    path = Path(source).resolve()
-    status = path.stat()
-    key = ("raster", path, status.st_mtime_ns, status.st_size)
-    return cast("Raster", frame.prepared(key, lambda: _cut(RasterFile(path, "density"), frame)))
+    file = RasterFile(Path(source).resolve(), "density")
+    return cast("Raster", frame.prepared(("raster", file.stamp), lambda: _cut(file, frame)))
 
 
 def _or_zero(values: Floats) -> Floats:
@@ -60,7 +58,7 @@ def _own_cells(dataset: RasterFile, box: Box) -> Raster:
     shape = np.array([dataset.width, dataset.height])
     low = np.clip(np.floor(corners.min(axis=0) - 1e-9), 0, shape - 1).astype(int).tolist()
     high = np.clip(np.floor(corners.max(axis=0) + 1e-9) + 1, 1, shape).astype(int).tolist()
-    values = _or_zero(dataset.window(0, (low[1], high[1]), (low[0], high[0])))
+    values = _or_zero(dataset.window(0, (*low, *high)))
     x0, y0 = np.min([moved(grid, *low), moved(grid, *high)], axis=0).tolist()
     values = values[:: int(np.sign(grid.e)), :: int(np.sign(grid.a))]
     return Raster(np.ascontiguousarray(values), x0, y0, abs(grid.a), abs(grid.e))

@@ -60,11 +60,11 @@ def _warn_of_old_filter(where: str, frame: Frame) -> None:
 
 
 def _new_inputs(old: SiteList, source: Any, options: dict[str, Any]) -> tuple[Inputs, Design]:
-    reading = {key: options.pop(key) for key in READING_NAMES if key in options}
+    reading = {key: options.pop(key) for key in (*READING_NAMES, "executor") if key in options}
     density, covariates = options.pop("density", None), options.pop("covariates", None)
     classes = options.pop("covariate_classes", None) or sorted(old.inputs.covariates.classes)
     how = Restriction(**{key: options.pop(key) for key in Restriction._fields if key in options})
-    frame, before = read_frame(source, old.inputs.region, **reading), old.inputs
+    frame, before = read_frame(source, old.inputs.region, how, **reading), old.inputs
     if before.where is not None and frame.where is None:
         _warn_of_old_filter(before.where, frame)
     if "exclude" in options:

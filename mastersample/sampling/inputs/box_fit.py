@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from mastersample.core.crs import transform
@@ -80,15 +81,23 @@ def regions_covering(frame: Frame) -> list[Region]:
     return sorted(found, key=lambda master: master.is_global)
 
 
+def _choices(frame: Frame) -> list[str]:
+    names = [each.name for each in regions_covering(frame) if each != world()]
+    return [name for name in names if deferrals().get(name) not in names]
+
+
 def default_region(frame: Frame) -> Region:
     """``world``, unless there is a choice to be made."""
-    names = [each.name for each in regions_covering(frame) if each != world()]
-    if others := [name for name in names if deferrals().get(name) not in names]:
-        raise DesignError(
-            f"The frame lies in {listing(others)}, whose sites other surveys there may share. "
-            f"Choose the `region`: {listing([*others, 'world'])}.",
-            field="region",
-        )
+    if not (others := _choices(frame)):
+        return world()
+    shared = f"lies in {listing(others)}, whose sites other surveys there may share."
+    choose = f"Choose the `region`: {listing([*others, 'world'])}."
+    # As for polygons, the whole frame decides, and not the part of it that is `within` an area.
+    if (whole := frame.shapes.whole_outline()) is None or _choices(
+        Frame(whole, pd.DataFrame(index=[0]), whole.crs, "polygon")
+    ):
+        raise DesignError(f"The frame {shared} {choose}", field="region")
+    warn(f"The sites are the world's, but the study area {shared} {choose}")
     return world()
 
 

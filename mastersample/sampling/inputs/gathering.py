@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
 from typing import Any, NamedTuple
 
 import shapely
@@ -9,11 +11,11 @@ from typing_extensions import TypeAliasType
 
 from mastersample.core.crs import LON_LAT, CrsLike
 from mastersample.errors import DesignError, FrameError, MasterSampleError, collected_warnings
-from mastersample.frames.frame import READING, Frame, FrameSource, with_world
+from mastersample.frames.frame import EXECUTOR, READING, Frame, FrameSource, read_as, with_world
 from mastersample.frames.operations.cutting import as_vectors
-from mastersample.frames.operations.fidelity import warn_of_datum, warn_of_distortion
+from mastersample.frames.operations.fidelity import shifts_of, warn_of_datum, warn_of_distortion
 from mastersample.frames.operations.points import read_points
-from mastersample.frames.operations.world import localised, points_like, unit_points
+from mastersample.frames.operations.world import chosen_in, localised, points_like, unit_points
 from mastersample.interface.keywords import INPUT_HELP, Keyword, keywords_of
 from mastersample.kernels.raster import Raster
 from mastersample.masters import registry
@@ -22,7 +24,9 @@ from mastersample.masters.registry import RegionSource
 from mastersample.methods.method import Method
 from mastersample.methods.record import Record
 from mastersample.methods.table import METHODS
+from mastersample.readers.rasters.classes import Reading
 from mastersample.readers.rasters.densities import read_density
+from mastersample.readers.sources import is_path
 from mastersample.readers.tables import TableSource
 from mastersample.sampling.covariates.values import Covariates, CovariateSource, read_covariates
 from mastersample.sampling.design import Design
@@ -31,6 +35,7 @@ from mastersample.sampling.inputs.box_fit import check_fit, default_region, insi
 from mastersample.sampling.inputs.elements import counts_features, has_unit_shapes, selects_features
 from mastersample.sampling.inputs.legacy_units import on_their_units
 from mastersample.sampling.inputs.restriction import Restriction, Rule, restricted
+from mastersample.sampling.inputs.study_area import windows_within
 
 #: What `method` calls each kind of master sample.
 _METHOD_OF = {"bas": "bas", "grid": "grts"}
@@ -58,7 +63,7 @@ _OTHER_INPUTS: dict[str, Any] = {
 def draw_keywords(*names: str, but: tuple[str, ...] = ()) -> list[Keyword]:
     """Some of the keywords of `draw`, or all ``but`` some."""
     others = [Keyword(name, kind | None, INPUT_HELP[name]) for name, kind in _OTHER_INPUTS.items()]
-    keywords = {each.name: each for each in [*keywords_of(Design), *others, *READING]}
+    keywords = {each.name: each for each in [*keywords_of(Design), *others, *READING, EXECUTOR]}
     return [keywords[name] for name in names or keywords if name not in but]
 
 
@@ -78,6 +83,8 @@ class Inputs(NamedTuple):
     labels: Mapping[str, str] | None = None
     #: The filter that the frame was read with, so that a change of boundary can name it.
     where: str | None = None
+    #: How the frame came to the CRS where its sites are chosen. It is only a record.
+    datum_shifts: Sequence[Mapping[str, Any]] = ()
     #: The sites of a design that was drawn elsewhere.
     adopted: Adopted | None = None
 
@@ -168,24 +175,38 @@ def check_method(
         )
 
 
-def read_frame(source: Any, master: Region | None, *, crs: Any = None, **reading: Any) -> Frame:
-    """`Frame.read`, with a bare geometry taken to be in a regional master sample's CRS."""
-    if (
-        crs is None
-        and master is not None
-        and not master.is_global
-        and isinstance(source, shapely.Geometry)
-    ):
+def read_frame(
+    source: Any,
+    master: Region | None,
+    how: Restriction | None = None,
+    *,
+    crs: Any = None,
+    executor: Executor | None = None,
+    **reading: Any,
+) -> Frame:
+    """`Frame.read`, with a bare geometry taken to be in a regional master sample's CRS.
+
+    Of a raster, only what is around the restriction's ``within`` is read.
+    """
+    if is_path(source):
+        around = None if how is None else partial(windows_within, how, master, crs)
+        return read_as(Reading(around, executor), source, crs, **reading)
+    is_regional = master is not None and not master.is_global
+    if crs is None and master and is_regional and isinstance(source, shapely.Geometry):
         crs = master.crs
     return Frame.read(source, crs=crs, **reading)
 
 
 def frame_and_region(
-    source: Any, region: RegionSource | None, design: Design, reading: dict[str, Any]
+    source: Any,
+    region: RegionSource | None,
+    design: Design,
+    reading: dict[str, Any],
+    how: Restriction | None = None,
 ) -> tuple[Frame, Region | None]:
     """A draw's frame, and its master sample: the one that is named, or the default, or none."""
     master = None if region is None else registry.region(region)
-    frame = read_frame(source, master, **reading)
+    frame = read_frame(source, master, how, **reading)
     if master is None and design.method in (None, "bas") and design.order is None:
         if design.seed is not None:
             raise DesignError(
@@ -244,6 +265,7 @@ def gather(
     projected = _in_its_crs(frame, region, local_crs)
     warn_of_datum(frame, projected.crs_text)
     warn_of_datum(projected, LON_LAT)
+    shifts = shifts_of(frame, chosen_in(projected).crs_text)
     if not design.selects_units or (design.per_unit and design.unit is None):
         warn_of_distortion(projected)
     if region is not None and (design.selects_units or not frame.shapes.measures_within_box):
@@ -262,4 +284,6 @@ def gather(
     if density is not None:
         density = read_density(density, projected)
     found = read_covariates(covariates, projected, covariate_classes)
-    return Inputs(projected, region, legacy, density, covariates=found, where=where)
+    return Inputs(
+        projected, region, legacy, density, covariates=found, where=where, datum_shifts=shifts
+    )

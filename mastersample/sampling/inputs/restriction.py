@@ -9,10 +9,19 @@ import pandas as pd
 import shapely
 
 from mastersample.core.arrays import Ints
+from mastersample.core.progress import tracked
 from mastersample.errors import DesignError, FrameError, MasterSampleError, warn
 from mastersample.frames.attributes import row_texts, side_by_side
 from mastersample.frames.frame import Frame
 from mastersample.frames.operations.cutting import SLIVER, cut, remains
+from mastersample.frames.operations.overlays import (
+    MANY_POLYGONS,
+    Operation,
+    dissolved,
+    intersections,
+    near_parts,
+    with_union,
+)
 from mastersample.frames.operations.points import read_points
 from mastersample.frames.operations.world import unit_points
 from mastersample.kernels.rings import Box
@@ -23,6 +32,7 @@ Rule = Literal["centre", "touches"]
 
 # A buffer's arcs are chords. These stray by 0.03% of the distance.
 _QUARTER_STEPS = 32
+_BUFFERS_AT_ONCE = 500
 
 
 class Restriction(NamedTuple):
@@ -38,7 +48,7 @@ class Restriction(NamedTuple):
     def is_given(self) -> bool:
         return self.within is not None or self.avoid is not None
 
-    def check(self, frame: Frame, design: Design) -> None:
+    def check_distances(self) -> None:
         for name in ("within", "avoid"):
             option, distance = f"{name}_distance", getattr(self, f"{name}_distance")
             if distance is not None and getattr(self, name) is None:
@@ -49,6 +59,9 @@ class Restriction(NamedTuple):
                     f"`{option}` cannot be {distance!r}. Give a distance in units of the CRS.",
                     field=option,
                 )
+
+    def check(self, frame: Frame, design: Design) -> None:
+        self.check_distances()
         if self.within_rule not in (None, "centre", "touches"):
             raise DesignError("`within_rule` is centre or touches.", field="within_rule")
         if self.within_rule and not (self.is_given and has_unit_shapes(frame, design)):
@@ -67,14 +80,18 @@ class Restriction(NamedTuple):
         return zone.bounds if len(zone) else None
 
 
-def _zone(source: Any, distance: float | None, option: str, frame: Frame, crs: str) -> Frame:
-    """Polygons in the frame's CRS: those given, or the ground near some features."""
+def read_zone(source: Any, option: str, bare_crs: str, table_crs: str) -> Frame:
+    """The features of an option, with a CRS for a bare geometry and one for a table's x and y."""
     try:
-        own = crs if isinstance(source, shapely.Geometry) else None
-        given = read_points(source, crs=own, default_crs=frame.crs_text, shapes=True)
+        own = bare_crs if isinstance(source, shapely.Geometry) else None
+        return read_points(source, crs=own, default_crs=table_crs, shapes=True)
     except MasterSampleError as error:
         raise type(error)(f"`{option}`: {error}", field=option) from None
-    given = given.projected(frame.crs_text)
+
+
+def _zone(source: Any, distance: float | None, option: str, frame: Frame, crs: str) -> Frame:
+    """Polygons in the frame's CRS: those given, or the ground near some features."""
+    given = read_zone(source, option, crs, frame.crs_text).projected(frame.crs_text)
     if not distance:
         if not given.shapes.is_areal:
             raise FrameError(
@@ -86,8 +103,10 @@ def _zone(source: Any, distance: float | None, option: str, frame: Frame, crs: s
     reach = distance / (np.cos(np.pi / 4 / _QUARTER_STEPS) if option == "avoid" else 1)
     shapes = given.geometry
     shapes = shapes[shapely.dwithin(shapes, shapely.box(*frame.bounds), reach)]
-    zone = shapely.union_all(shapely.buffer(shapes, reach, quad_segs=_QUARTER_STEPS))
-    parts = shapely.get_parts(zone)
+    runs = tracked("Buffering", np.array_split(shapes, 1 + len(shapes) // _BUFFERS_AT_ONCE))
+    parts = np.concatenate([shapely.buffer(run, reach, quad_segs=_QUARTER_STEPS) for run in runs])
+    # Ground that is avoided twice does no harm.
+    parts = parts if option == "avoid" else dissolved(parts)
     return Frame(parts, pd.DataFrame(index=range(len(parts))), frame.crs_text, "polygon")
 
 
@@ -97,7 +116,7 @@ def _meeting(frame: Frame, zone: Frame) -> tuple[Ints, Ints]:
     polygon, row = shapely.STRtree(shapes).query(zone.geometry, "intersects")
     if frame.shapes.is_finite:
         return row, polygon
-    common = frame.shapes.sizes(shapely.intersection(shapes[row], zone.geometry[polygon]))
+    common = frame.shapes.sizes(intersections(shapes[row], zone.geometry, polygon))
     order = np.argsort(-common, kind="stable")
     # A unit that only borders an area does not touch it.
     order = order[(common > SLIVER * frame.shapes.sizes(shapes[row]))[order]]
@@ -122,14 +141,25 @@ def _picked(frame: Frame, stand_ins: Frame, zone: Frame) -> Frame:
     return _joined(frame.take(rows), zone, polygon[first])
 
 
-def _cut(frame: Frame, zone: Frame, operation: Any) -> Frame:
+def _cut(frame: Frame, zone: Frame, operation: Operation) -> Frame:
     """Each feature's intersection with a zone, or its difference."""
-    shapes = frame.geometry.copy()
-    near = np.unique(shapely.STRtree(shapes).query(zone.geometry, "intersects")[1])
-    parts = shapely.get_parts(shapely.union_all(zone.geometry))
-    which, part = shapely.STRtree(parts).query(shapes[near])
-    around = shapely.multipolygons(parts[part], indices=which) if len(near) else parts[:0]
-    shapes[near] = operation(shapes[near], around)
+    shapes, polygons = frame.geometry.copy(), zone.geometry
+    polygon, row = shapely.STRtree(shapes).query(polygons)
+    is_crowded = (np.bincount(row, minlength=len(shapes)) > MANY_POLYGONS) & frame.shapes.is_areal
+    for each in tracked("Cutting the frame", np.flatnonzero(is_crowded).tolist()):
+        left = with_union(operation, shapes[each], polygons[polygon[row == each]])
+        shapes[each] = shapely.multipolygons(left) if len(left) else shapely.MultiPolygon()
+    parts, others = (
+        dissolved(polygons[np.unique(polygon[~is_crowded[row]])]),
+        np.flatnonzero(~is_crowded),
+    )
+    part, row = shapely.STRtree(shapes[others]).query(parts, "intersects")
+    order = np.lexsort((part, row))
+    part, row = part[order], others[row[order]]
+    pieces, piece = shapely.get_parts(near_parts(shapes[row], parts, part), return_index=True)
+    near, which = np.unique(row[piece], return_inverse=True)
+    if len(near):
+        shapes[near] = operation(shapes[near], shapely.multipolygons(pieces, indices=which))
     return remains(frame, shapes)
 
 
@@ -139,15 +169,17 @@ def _overlaid(frame: Frame, zone: Frame) -> Frame:
     for later, earlier in shapely.STRtree(polygons).query(polygons, "intersects").T.tolist():
         if earlier < later and not polygons[later].touches(zone.geometry[earlier]):
             polygons[later] = polygons[later].difference(zone.geometry[earlier])
-    row, polygon = shapely.STRtree(polygons).query(frame.geometry, "intersects")
+    polygon, row = shapely.STRtree(frame.geometry).query(polygons, "intersects")
     order = np.lexsort((polygon, row))
     row, polygon = row[order], polygon[order]
-    pieces = shapely.intersection(frame.geometry[row], polygons[polygon])
+    pieces = intersections(frame.geometry[row], polygons, polygon)
     if not frame.shapes.is_areal:
         # A line along a border lies in the polygons on both sides.
-        for place in np.flatnonzero(np.diff(row) == 0) + 1:
-            earlier = polygons[polygon[:place][row[:place] == row[place]]]
-            pieces[place] = pieces[place].difference(shapely.union_all(earlier))
+        repeats = np.flatnonzero(np.diff(row) == 0)
+        earlier = near_parts(frame.geometry[row[repeats]], polygons, polygon[repeats])
+        for place, first in enumerate(np.searchsorted(row[repeats], row[repeats])):
+            later = repeats[place] + 1
+            pieces[later] = pieces[later].difference(shapely.union_all(earlier[first : place + 1]))
     return remains(_joined(frame.take(row), zone, polygon), pieces)
 
 

@@ -39,6 +39,7 @@ _SINCE_2 = {
     "transect",
     "bearing",
 }
+_RASTER_SUFFIXES = (".tif", ".vrt", ".img", ".asc", ".tiles")
 _DAMAGE = (
     ArithmeticError,
     AttributeError,
@@ -97,14 +98,18 @@ def to_document(drawn: SiteList) -> dict[str, Any]:
     is_new |= bool(design.per_unit and design.min_distance and not inputs.spaces_units)
     is_new |= bool(options.keys() & _SINCE_2) or "%" in str(design.oversample)
     is_new |= CROSS in (design.stratum or "") or record is not None
+    packed = pack_frame(frame, places, design.transect or 0)
+    is_newer = bool(design.spread or design.unit or more)
+    is_newer |= bool(packed.get("cells", {}).keys() & {"kept", "band"})
     return {
         "format": FORMAT,
-        "version": 3 if design.spread or design.unit or more else 2 if is_new else 1,
+        "version": 3 if is_newer else 2 if is_new else 1,
         "written_by": f"mastersample {__version__}",
         "region": None if region is None else region.model_dump(mode="json"),
         "design": options,
         "sites": _proof(drawn),
-        "frame": pack_frame(frame, places, design.transect or 0),
+        **({"datum_shifts": list(inputs.datum_shifts)} if inputs.datum_shifts else {}),
+        "frame": packed,
         "legacy": None if legacy is None else pack_frame(legacy),
         "density": None if density is None else pack_raster(density),
         **more,
@@ -160,11 +165,12 @@ def _labels_in(document: Mapping[str, Any]) -> dict[str, str] | None:
 
 
 def with_its_raster(inputs: Inputs, source: object) -> Inputs:
-    """The inputs with any cells that their design file left out, from a GeoTIFF named like it."""
+    """The inputs with any cells that their design file left out, from a raster named like it."""
     if inputs.frame.shapes.is_whole or not isinstance(source, str | os.PathLike):
         return inputs
-    path = Path(source).expanduser().with_suffix(".tif")
-    return inputs._replace(frame=completed(inputs.frame, path)) if path.is_file() else inputs
+    beside = (Path(source).expanduser().with_suffix(suffix) for suffix in _RASTER_SUFFIXES)
+    path = next((each for each in beside if each.exists()), None)
+    return inputs if path is None else inputs._replace(frame=completed(inputs.frame, path))
 
 
 def unpack(document: Any) -> tuple[Inputs, Design]:
@@ -183,6 +189,7 @@ def unpack(document: Any) -> tuple[Inputs, Design]:
             None if region is None else from_definition(region),
             None if legacy is None else unpack_frame(legacy),
             None if density is None else unpack_raster(density),
+            datum_shifts=list(map(dict, document.get("datum_shifts", ()))),
         )
         design = Design(**document["design"])
         if "covariates" in document:

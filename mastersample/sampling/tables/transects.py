@@ -44,15 +44,15 @@ def transects(drawn: SiteList) -> tuple[Shapes, dict[str, Any]]:
     )
     way = (ahead - behind) / np.hypot(*(ahead - behind).T)[:, None]
     half = way * (drawn.design.transect or 0) / 2
-    whole = shapely.linestrings(np.stack([centres - half, centres + half], axis=1))
-    lines, along = whole.copy(), np.zeros((len(whole), 2))
-    for row, line in enumerate(whole):
-        box = shapely.bounds(line) + np.array([-1, -1, 1, 1])
-        ground = shapely.intersection(frame.shapes_near(tuple(box)), shapely.box(*box))
-        parts = shapely.get_parts(line.intersection(shapely.union_all(ground)))
-        lines[row] = shapely.MultiLineString(list(parts[shapely.length(parts) > 0]))
-        steps = (shapely.get_coordinates(lines[row]) - centres[row]) @ way[row]
-        along[row] = steps.min(initial=0), steps.max(initial=0)
+    starts, ends = centres - half, centres + half
+    row, shares = frame.shapes.stretches_of(starts, ends)
+    parts = shapely.linestrings(starts[row, None] + shares[..., None] * 2 * half[row, None])
+    lines, along = np.full(len(sites), shapely.MultiLineString()), np.zeros((len(sites), 2))
+    if len(row):
+        shapely.multilinestrings(parts, indices=row, out=lines)
+    steps = (shares - 0.5) * (drawn.design.transect or 0)
+    np.minimum.at(along[:, 0], row, steps[:, 0])
+    np.maximum.at(along[:, 1], row, steps[:, 1])
     columns = {"bearing": bearings, "length_in": shapely.length(lines)}
     for name, step in (("start", along[:, :1]), ("end", along[:, 1:])):
         x, y = (centres + step * way).T.copy()
