@@ -41,7 +41,8 @@ def table_by_group(
     if key is not None:
         names[key[0]] = list(key[1]) * len(groups)
     columns = dict(zip(COLUMNS, map(np.concatenate, zip(*parts, strict=True)), strict=True))
-    return pd.DataFrame(names | columns | {"n": columns["n"].round().astype(np.int64)})
+    columns["n"] = columns["n"].round().astype(np.int64)
+    return pd.DataFrame(names | columns, copy=False)
 
 
 def _extent_limits(variable: Variable, group: Domain, found: Found, confidence: float) -> Limits:

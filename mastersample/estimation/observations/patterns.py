@@ -64,7 +64,8 @@ def copied_rows(table: FieldTable, rows: Ints, site: Ints, varying: Collection[A
     first = np.zeros(site.max(initial=0) + 1, np.int64)
     first[site] = np.arange(len(site))
     for name in table.table if varying is None else [n for n in table.table if n in varying]:
-        codes = table.codes(name)[rows]
+        is_plain = (column := table.table[name]).dtype == np.float64
+        codes = pd.util.hash_array(column.to_numpy()[rows]) if is_plain else table.codes(name)[rows]
         if (codes != codes[first[site]]).any():
             content = (content + codes.view(np.uint64)) * _MIXER
     own = pd.Series(content + site.view(np.uint64))

@@ -26,6 +26,9 @@ _CODE = re.compile(
 
 def _codes_for_missing(values: Floats) -> list[float]:
     """The values at either end that look like codes, and stand well apart from the rest."""
+    least, most = values.min(initial=np.inf), values.max(initial=-np.inf)
+    if least >= 0 and not any(_CODE.fullmatch(f"{end:.12g}") for end in (least, most)):
+        return []
     distinct = np.unique(values)
     ends = np.unique([*distinct[:3], *distinct[-3:]]).tolist()
     codes = [end for end in ends if _CODE.fullmatch(f"{end:.12g}")]
@@ -101,11 +104,15 @@ class Values:
             return self.level
         return np.flatnonzero(self.visited[self.dataset.site_of])
 
+    @cached_property
+    def _record_sites(self) -> Ints:
+        return self.dataset.site_of[self.record_rows]
+
     def cells(self, name: Any, option: str = "variable") -> Cells:
         table = self.dataset.holder(name, option)
         if table is self.dataset.sites:
             return Cells(table, rows := np.flatnonzero(self.visited), rows, False)
-        return Cells(table, self.record_rows, self.dataset.site_of[self.record_rows], True)
+        return Cells(table, self.record_rows, self._record_sites, True)
 
     def indicator(self, name: Any) -> Indicator | None:
         if not self.indicators:
@@ -216,8 +223,10 @@ class Values:
 
     def has_no_record(self, cells: Cells, filled: Bools) -> Bools:
         """The surveyed sites that have no record, or only a row that stands in for none."""
-        is_real = filled
-        if each := self.dataset.options.each:
+        is_real: Bools | slice = filled
+        if filled.all():
+            is_real = slice(None)
+        elif each := self.dataset.options.each:
             is_real = filled | (cells.table.crossed(each, "each").codes[cells.rows] >= 0)
         elif self.dataset.varying is None:
             is_real = np.ones(len(filled), bool)

@@ -68,6 +68,7 @@ class FieldTable:
         self.path: Path | None = None
         self.repeats: dict[str, FieldTable] = {}
         self._names = {plain_name(name) for name in table.columns.tolist()}
+        self._columns: dict[Any, pd.Series] = {}
         self._labels: dict[Any, Labels] = {}
         self._numbers: dict[Any, ParsedNumbers] = {}
         self._distinct: dict[Any, tuple[Ints, Any]] = {}
@@ -114,6 +115,8 @@ class FieldTable:
 
     def column(self, name: Any, option: str) -> pd.Series:
         """The column that an option names."""
+        if isinstance(name, str) and name in self._columns:
+            return self._columns[name]
         try:
             found = self.find(name)
             if found is None:
@@ -122,7 +125,9 @@ class FieldTable:
             raise TableError(str(error), field=option) from None
         if found in self.disputed:
             raise TableError(self.disputed[found], field=option)
-        return self.table[found]
+        # Taking a column copies the table's attrs, which is slow.
+        self._columns[found] = column = self.table[found]
+        return column
 
     def lacks(self, name: str) -> bool:
         """Whether the column of a usual name is gone, or blank throughout."""
