@@ -17,6 +17,7 @@ from mastersample.estimation.results.joining import design_index
 from mastersample.estimation.tables.field_table import FieldTable
 from mastersample.estimation.tables.reading import rejected_rows, submission_keys
 from mastersample.estimation.tables.years import years_in
+from mastersample.output.formats.delimited import csv_text
 from mastersample.output.table import LABEL_COLUMNS, SITE_COLUMNS, UNIT_COLUMNS
 from mastersample.readers.statuses import read_statuses
 from mastersample.sampling.tables.description import DESIGN_COLUMNS
@@ -130,11 +131,9 @@ def with_statuses(
 def write_with_repeats(table: pd.DataFrame, repeats: dict[str, FieldTable], path: Path) -> None:
     """Write a zip as a field app does, in which each repeat keeps to the table's submissions."""
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("sites-with-statuses.csv", table.to_csv(index=False))
+        archive.writestr("sites-with-statuses.csv", csv_text(table))
         for name, repeat in repeats.items():
             rows = repeat.table
             if (keys := submission_keys(repeat, FieldTable(table))) is not None:
                 rows = rows[keys[0].are(*keys[1].names)]
-            archive.writestr(
-                f"{Path(name).name.removesuffix('.csv')}.csv", rows.to_csv(index=False)
-            )
+            archive.writestr(f"{Path(name).name.removesuffix('.csv')}.csv", csv_text(rows))

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mastersample.core.text import TEXT
 from mastersample.output.formats.values import (
     as_bytes,
     batches,
@@ -73,7 +74,7 @@ def csv_text(table: pd.DataFrame) -> str:
 
     columns = []
     for name, values in table.items():
-        texts = values.astype(str).astype(object).where(values.notna(), "")
+        texts = values.astype(TEXT).astype(object).where(values.notna(), "")
         columns.append(
             [cell(str(name)), *(texts if values.dtype.kind in "biuf" else map(cell, texts))]
         )

@@ -150,7 +150,9 @@ class RasterFile:
     def _tile(rasterio: Any, source: Vetted) -> Tile:
         name = source.files[0].name
         with rasterio.open(source.name, driver=source.driver) as dataset:
-            if "OVERVIEW_FILE" in map(str.upper, dataset.tags(ns="OVERVIEWS")):
+            # Without side files, GDAL looks for no overviews.
+            notes = dataset.tags(ns="OVERVIEWS") if current_limits().named_files else {}
+            if "OVERVIEW_FILE" in map(str.upper, notes):
                 raise Unfit(f"{name} names another file as its overviews. Save it again.")
             if dataset.transform.is_identity or dataset.transform.is_degenerate:
                 raise Unfit(

@@ -10,6 +10,7 @@ from pydantic import Field
 from mastersample.errors import listing, warn
 from mastersample.estimation.options import SurveyOptions
 from mastersample.interface.models import Model
+from mastersample.output.formats.delimited import csv_text
 from mastersample.output.formats.xlsform import write_xlsform
 from mastersample.output.table import SiteTable
 from mastersample.output.writers import FORMATS, XLSFORM, write_sites
@@ -145,7 +146,7 @@ def join_results(programme: str, body: ResultsToJoin) -> Response:
         table = results.with_statuses(own, body.year, lambda year: table_in(year).rows, options)
         stem = f"{records.programme.name[:60]}-results"
         if not own.repeats:
-            return download(table.to_csv(index=False).encode(), stem, CSV)
+            return download(csv_text(table).encode(), stem, CSV)
         return written(
             lambda path: results.write_with_repeats(table, own.repeats, path), stem, _ZIP
         )
