@@ -20,4 +20,5 @@ if [ -n "$faults" ]; then echo "$faults" >&2; exit 1; fi
 tsc --checkJs --allowJs --noEmit --strict --target ES2023 --lib ES2023,WebWorker --typeRoots none \
     api/mastersample_api/page/static/worker/*.js
 
-node --test tests/js/*.test.js
+# Node 18, which Debian 12 has, needs the flag.
+node --experimental-global-webcrypto --test tests/js/*.test.js

@@ -53,9 +53,9 @@ def command(design_file: str, frame: str, keep: Literal["size", "sites"], **flag
     if changes is not None:
         replace(outputs, output=(changes,)).spare(flags | {"frame": frame})
     change = ms.replay(design_file).change_boundary(frame, keep, **given(flags))
+    outputs.write(change.sample)
     if changes is not None:
         write_tables({"changes": change.table()}, changes, overwrite=overwrite)
-    outputs.write(change.sample)
     say(f"{change!r}.", note=True)
     for name in ("added", "dropped", "moved"):
         if len(sites := getattr(change, name)):

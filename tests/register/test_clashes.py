@@ -9,6 +9,8 @@ from mastersample_api.register import RegisterError
 
 import mastersample as ms
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def programme(publish, sample):
@@ -89,7 +91,6 @@ def test_a_table_can_say_what_it_saw(trust, programme, ids):
     assert len(trust.history(programme)) == 3
 
 
-@pytest.mark.slow
 def test_in_any_order_of_arrival_every_record_is_kept_once(trust, programme, post, ids):
     """Crews that never hear of each other, whose requests arrive late and more than once."""
     choose = random.Random(27)

@@ -53,6 +53,8 @@ def save(page, status):
     page.click(f"#field-card input[value='{status}']")
     page.click("#field-save")
     until(lambda: "✓ Saved" in page["#field-saved"].text)
+    # The register's own copy of the record has come back.
+    until(lambda: "By this device" not in page["#field-history"].text)
 
 
 def back(page):

@@ -34,6 +34,6 @@ export function shareOut(total, sizes) {
     remainder: (total * size) % whole,
   }));
   const left = total - parts.reduce((sum, part) => sum + part.count, 0);
-  for (const part of parts.toSorted((a, b) => b.remainder - a.remainder).slice(0, left)) part.count += 1;
+  for (const part of [...parts].sort((a, b) => b.remainder - a.remainder).slice(0, left)) part.count += 1;
   return Object.fromEntries(parts.map(({ name, count }) => [name, count]));
 }

@@ -64,8 +64,10 @@ export function sparesFor(work, failed) {
  * @param {Work} work
  * @param {Site} site
  */
-export const standInsOf = (work, site) =>
-  unitNamed(work, unitIdOf(site)).flatMap((each) => work.sites.get(each.replaced_by ?? "") ?? []);
+export function standInsOf(work, site) {
+  const next = work.sites.get(site.replaced_by ?? "");
+  return next ? unitNamed(work, unitIdOf(next)) : [];
+}
 
 /**
  * Whether a replacement would stand, even if the failure of its site were taken back.
