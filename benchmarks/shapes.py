@@ -89,8 +89,7 @@ def run() -> Iterator[Row]:
     rivers = gpd.read_file(reference("frames/nz_rivers.gpkg"))
     north = rivers.geometry.bounds["miny"].rank(method="first").astype(int) - 1
     rivers["band"] = north * 400 // len(rivers)
-    one, ours = (
-        seconds(lambda o=o: ms.draw(rivers, "world", 2000, **o).sites)
-        for o in ({}, {"stratum": "band", "allocation": "equal"})
-    )
+    one, start = seconds(lambda: ms.draw(rivers, "world", 2000).sites), time.perf_counter()
+    ms.draw(rivers, "world", 2000, stratum="band", allocation="equal").table()
+    ours = time.perf_counter() - start
     yield costs("400 strata of `nz_rivers`, from the world", ours, "one stratum", one, 10)
