@@ -9,7 +9,7 @@ from mastersample.cli.options import choices_of, frame_options, given, stacked
 from mastersample.cli.outputs import Outputs, output_options
 from mastersample.sampling.adoption.options import AdoptOptions
 
-_FORMS = {"weight": "COLUMN|off", "site_crs": "CRS", "revisit": "PLAN"}
+_FORMS = {"weight": "COLUMN|off", "site_crs": "CRS", "revisit": "PLAN", "panel_names": "NAME,..."}
 
 
 def _flag(name: str, field: Any) -> Any:

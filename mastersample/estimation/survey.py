@@ -56,6 +56,7 @@ from mastersample.estimation.results.dataset import Dataset
 from mastersample.estimation.results.filtering import matching
 from mastersample.estimation.results.gathering import gather
 from mastersample.estimation.tables.indicators import read_indicators
+from mastersample.estimation.tables.years import for_any_year
 from mastersample.interface import display
 from mastersample.interface.keywords import F, Keyword, Option, described, takes
 from mastersample.output import plots
@@ -561,10 +562,11 @@ class Survey:
         return axes
 
     def _earlier(self, previous: Survey | TableSource | None) -> Fieldwork | None:
-        """The last cycle's survey. A table is read as this survey's was, but for any filter."""
+        """The last cycle's survey. A table is read as this survey's was."""
         if previous is not None and not isinstance(previous, Survey):
-            options = self.options.model_dump(exclude_unset=True, exclude={"where", "sheet"})
-            with prefixed("In the previous survey: "):
+            options = self.options.model_dump(exclude_unset=True, exclude={"sheet"})
+            options["where"] = for_any_year(self.options.where)
+            with prefixed("In the previous survey, which must be a table of one cycle: "):
                 previous = Survey(previous, design=self.design, **options)
         return None if previous is None else previous.fieldwork
 

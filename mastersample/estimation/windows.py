@@ -96,6 +96,12 @@ def _windows(years: list[float], window: Any) -> dict[float, list[float]]:
             "years. Give a shorter `window`.",
             field="window",
         )
+    most = max(map(len, found.values()))
+    if short := [label(last) for last, own in found.items() if len(own) < most]:
+        warn(
+            f"The windows that end in {listing(short)} have values in fewer years than the others, "
+            "so they may lack a panel."
+        )
     return found
 
 
@@ -215,6 +221,10 @@ def plot_moving(
     if not {"group", "first_year", "year", "estimate", "lower", "upper"} <= set(table.columns):
         raise EstimateError("Give the table that `moving` returns.", field="table")
     about = {"statistic": "estimate", "variable": "", **table.attrs.get(ABOUT, {})}
+    if "category" in table and 0 < table["category"].count() < len(table):
+        raise EstimateError(
+            "Measurements and shares cannot be in one plot. Plot each on its own.", field="variable"
+        )
     subject = f"{about['statistic'].capitalize()} of {about['variable']}".removesuffix(" of ")
     span = (table["year"] - table["first_year"]).max() + 1
     title = f"{subject} over {span:g} years, with {about.get('confidence', 'their')} limits"

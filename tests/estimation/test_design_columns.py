@@ -137,6 +137,7 @@ def test_a_minimum_distance_that_skips_many_sites_is_warned_of():
     assert not ms.Survey(sample.sites, design=sample, calibrate="area").notes
 
 
+@pytest.mark.filterwarnings("ignore:.*`adopt` their design")
 def test_an_old_table_as_legacy_sites_brings_no_design_columns():
     first = drawn("categories and legacy").sites[:5]
     assert not {"class_n", "drawn_by_1"} & set(ms.draw(**SOUTH, n=9, legacy=first).sites)

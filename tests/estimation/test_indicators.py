@@ -179,3 +179,27 @@ def test_a_report_gathers_warnings_by_kind_and_orders_known_scales():
     page = quietly(lambda: ms.Survey(table).report([*names, "state"], "block"))
     assert page.count("<li>") == 2 and "<li>v0, v1, v2" in page
     assert re.findall("<td>(Good|Fair|Poor)<", page)[:3] == ["Good", "Fair", "Poor"]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::mastersample.MasterSampleWarning")
+@pytest.mark.parametrize("where", ["block = north", "year = 2031 and block = 'north'"])
+def test_the_previous_cycle_is_filtered_alike(where, tmp_path):
+    old, new = ms.examples.results(), ms.examples.results(2031)
+    page = ms.Survey(new, where=where).report("cover", path=tmp_path / "r.xlsx", previous=old)
+    expected = ms.change(old, new, "cover", where="block = north")["estimate"].item()
+    found = pd.read_excel(tmp_path / "r.xlsx", "change")["estimate"].item()
+    assert found == pytest.approx(expected) and "for the sites where" in page
+
+
+def test_slips_in_groups_labels_and_categories_are_warned_of():
+    table, classes = ms.examples.results(), {"labels": ["Poor", "Good"], "breaks_by": "habitat"}
+    with pytest.warns(ms.MasterSampleWarning, match="No site's habitat is forrest"):
+        ms.Survey(table).proportions("cover", breaks={"forrest": 60, "": 40}, **classes)
+    respelt = table.assign(habitat=table["habitat"].mask(table.index < 9, "Native forest"))
+    with pytest.warns(ms.MasterSampleWarning, match="Native forest has no `breaks` of its own"):
+        ms.Survey(respelt).proportions("cover", breaks={"forest": 60, "": 40}, **classes)
+    with pytest.warns(ms.MasterSampleWarning, match="never haevy, and its `labels` lack heavy"):
+        ms.Survey(table).proportions("browse", labels=["light", "haevy"])
+    with pytest.warns(ms.MasterSampleWarning, match="no category twice"):
+        ms.change(table.assign(condition=table["condition"].str[0]), table, "condition")

@@ -36,3 +36,10 @@ def test_a_filled_sheet_gives_the_accuracy_of_the_whole_table(sample, tmp_path):
 def test_a_field_pack_cannot_be_blind(sample, tmp_path):
     with pytest.raises(ms.OutputError, match="cannot be `blind`"):
         sample.write(tmp_path / "pack.html", blind=True)
+
+
+def test_a_sort_that_left_the_ids_behind_is_refused(sample, tmp_path):
+    sample.write(path := tmp_path / "sheet.csv", blind=True)
+    sheet = pd.read_csv(path).assign(reference="forest")
+    with pytest.raises(ms.TableError, match="sorted without one of its columns"):
+        ms.Survey(sheet.sort_values("x").assign(site_id=list(sheet["site_id"])), design=sample)

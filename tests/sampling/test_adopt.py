@@ -190,3 +190,56 @@ def test_the_command_and_a_crew_s_workbook(run, example_files):
     assert len(ms.replay("adopted.design.json")) == 50
     refusal = run("adopt", "old-design.csv", "lakes.gpkg", "--weight", "off", status=2).stderr
     assert "--weight" in refusal
+
+
+def test_weights_are_never_taken_to_be_equal_in_silence(old):
+    old = old.drop(columns="caty")
+    with pytest.raises(ms.DesignError, match="Does AdjWgt hold"):
+        adopted(old.rename(columns={"wgt": "AdjWgt"}))
+    assert_allclose(
+        adopted(old.assign(ip=1 / old.pop("wgt"))).weight, ms.examples.old_design()["wgt"]
+    )
+    with pytest.raises(ms.DesignError, match="some values of size have far more"):
+        adopted(old[old["siteuse"] == "Base"][ms.examples.old_design()["caty"][:40] == "large"])
+    even = (
+        ms.draw(ms.examples.lakes(), method="grts", seed=1, n=30)
+        .table()
+        .rows[["site_id", "x", "y"]]
+    )
+    with pytest.warns(ms.MasterSampleWarning, match="taken to have been equally likely"):
+        adopted(even)
+    assert set(adopted(even, weight=False).weight) == {10}
+
+
+def test_reserves_and_units_as_r_prints_them(old):
+    table = old.assign(replsite=np.where(old.pop("siteuse") == "Over", "Next", "None"))
+    sample = adopted(table.assign(wgt=old["wgt"].map("{} [1]".format)))
+    assert (sample.design.n, sample.design.oversample) == (40, 10)
+
+
+def test_rounded_weights_are_still_explained_by_size():
+    drawn = ms.draw(ms.examples.lakes(), method="grts", seed=1, n=20, proportional_to="area_ha")
+    table = drawn.table().rows[["site_id", "x", "y", "weight"]].round({"weight": 1})
+    assert adopted(table).design.proportional_to == "area_ha"
+
+
+def test_named_panels_keep_their_turn(old):
+    old["panel"] = np.repeat(["Annual", "2019", "2020", ""], [20, 10, 10, 10])
+    with pytest.warns(ms.MasterSampleWarning, match="panels as Annual, 2019, 2020"):
+        sample = adopted(old, revisit="[1-0, (1-1)^2]")
+    assert set(sample.visit(2)["panel_name"]) == {"Annual", "2020"}
+    sample = adopted(old, revisit="[1-0, (1-1)^2]", panel_names=["Annual", 2020, 2019])
+    assert set(sample.visit(2)["panel_name"]) == {"Annual", "2019"}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::mastersample.MasterSampleWarning")
+def test_lakes_that_the_frame_lacks_count_once_in_a_combined_survey():
+    lakes = ms.examples.lakes()
+    drawn = ms.draw(lakes[5:], method="grts", seed=2, n=30, legacy=lakes[:5][["geometry"]])
+    # Four decimals of a degree put the other sites some metres from their lakes.
+    table = drawn.table().rows[["site_id", "site_use", "weight", "lon", "lat"]].round(4)
+    new = ms.draw(lakes[5:], method="grts", seed=5, n=20)
+    for old in (drawn, ms.adopt(table, lakes[5:])):
+        both = ms.combine(*(ms.Survey(s.sites.assign(z=s.x), design=s) for s in (old, new)))
+        assert both.extent()["estimate"].item() == pytest.approx(300)

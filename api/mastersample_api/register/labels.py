@@ -7,6 +7,7 @@ from functools import lru_cache
 import pandas as pd
 from sqlalchemy import Connection, select
 
+from mastersample.core.text import TEXT
 from mastersample.output.formats.waypoints import waypoint_names
 from mastersample.sampling.tables.labels import site_labels, unit_labels
 from mastersample_api.register.programmes import Programme, design_of
@@ -48,7 +49,7 @@ def ids_of(connection: Connection, programme: Programme, names: Collection[str])
         return found
     labels, every = labels_of(connection, programme), sites_of(connection, programme.id)
     units = {site.unit_id: labels[i] for i, site in every.items() if site.unit_id is not None}
-    of_units = unit_labels(pd.Series(list(units.values()), dtype=str)).tolist()
+    of_units = unit_labels(pd.Series(list(units.values()), dtype=TEXT)).tolist()
     pairs = [*zip(units, of_units, strict=True), *labels.items()]
     by_label = {label.casefold(): each for each, label in pairs}
     return found | {n: by_label.get(n.casefold(), n) for n in others if n not in units}

@@ -78,7 +78,8 @@ def classified(work: Fieldwork, mapped: Any, reference: Any) -> Classified:
         warn(
             f"{reference} is {listing(map(repr, unmapped))} in {work.results.named(rows)}, which "
             "no site has on the map, so it counts as a class that the map missed. Correct any "
-            "slip, and leave blank a site that could not be labelled."
+            "slip. If a site could not be labelled, leave it blank, and set `missing` to "
+            '"not surveyed".'
         )
     checked(Labels(both.names, NO_ROWS), reference)
     weights = work.design.weights

@@ -12,7 +12,7 @@ import pandas as pd
 from mastersample.core.arrays import Floats, Ints, sums
 from mastersample.core.labels import Labels, checked
 from mastersample.core.names import natural_order
-from mastersample.errors import EstimateError, listing, prefixed
+from mastersample.errors import EstimateError, listing, prefixed, warn
 from mastersample.estimation import statistics
 from mastersample.estimation.analyses.status import with_unit
 from mastersample.estimation.design.survey_design import Domain, Linearisation, Statistic
@@ -135,6 +135,11 @@ class Question(NamedTuple):
             names = list(dict.fromkeys(text for texts in found for text in texts))
             if len(names) > len(found[0]):
                 names.sort(key=natural_order)
+            if len(names) == sum(map(len, found)) and min(map(len, found)) > 1:
+                warn(
+                    f"{self.variable} has no category twice: it is {listing(found[0], 4)} at "
+                    f"first, and then {listing(found[1], 4)}. Name them alike if they are the same."
+                )
             read = partial(
                 categorical,
                 variable=self.variable,

@@ -14,6 +14,7 @@ from mastersample.estimation.combining.densities import Coverage
 from mastersample.estimation.fieldwork import Fieldwork
 from mastersample.output.table import SITE_COLUMNS
 from mastersample.readers.statuses import NON_TARGET, NOT_EVALUATED
+from mastersample.sampling.adoption.placing import on_their_features
 from mastersample.sampling.rules.uses import BASE, LEGACY, NEAR, OVER
 from mastersample.sampling.tables.description import DESIGN_COLUMNS
 
@@ -59,7 +60,12 @@ class Programme:
 
         self.number, self.stratum = with_excluded("master_seq"), with_excluded("stratum")
         self.feature = with_excluded("feature")
-        self.xy = self.coverage.shared(with_excluded("x"), with_excluded("y"))
+        xy = np.column_stack([with_excluded("x"), with_excluded("y")])
+        #: The points that are sites though the frame lacked them, and so were certain to be.
+        self.is_added = self.feature >= len(sample.frame)
+        if sample.inputs.adopted is not None:
+            xy, self.is_added = on_their_features(sample.frame, xy, self.feature)
+        self.xy = self.coverage.shared(*xy.T.copy())
         self.status = np.append(records.stated[self.rows], np.full(len(out), NON_TARGET))
         self.use = np.append(sample.roles.use[places], np.full(len(out), BASE))
         self.is_first = np.append(records.site[self.rows] == self.rows, np.ones(len(out), bool))
@@ -84,7 +90,9 @@ class Programme:
     def counts(self, rows: Bools) -> Floats:
         """The sites among some rows, by stratum."""
         size = len(self.coverage.population.mass)
-        return np.bincount(self.stratum[rows & self.is_first], minlength=size).astype(float)
+        return np.bincount(
+            self.stratum[rows & self.is_first & ~self.is_added], minlength=size
+        ).astype(float)
 
     def is_thinned(self) -> bool:
         design = self.sample.design

@@ -147,6 +147,8 @@ class Union:
             total += (density := self._nested(members, new[members], strata[members]))
             here = (self.orders[self.survey] == order) & ~self.is_legacy
             densest[here], own[here] = members[new[members].argmax(axis=0)][here], density[here]
+        is_added = np.concatenate([p.is_added for p in programmes])
+        total[is_added] = own[is_added] = 1
         parts = np.column_stack(
             [p.coverage.class_at(at) for p, at in zip(programmes, self.located, strict=True)]
         )

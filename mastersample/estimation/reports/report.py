@@ -111,7 +111,9 @@ def _add_findings(page: Page, found: Contents) -> None:
     levels = found.said[LEVELS]
     table = pd.DataFrame([_finding(row, levels) for row in found.findings().to_dict("records")])
     page.add("h2", "Findings")
-    text = f"These are for the whole population, with {100 * found.confidence:g}% limits."
+    where = found.work.source.options.where
+    subject = f"the sites where {where}" if where else "the whole population"
+    text = f"These are for {subject}, with {100 * found.confidence:g}% limits."
     if found.change is not None:
         since = found.previous.get("years") or found.previous.get("source") or "the previous survey"
         text += (

@@ -1,12 +1,13 @@
 """A measurement in classes, by thresholds that may differ between groups of sites."""
 
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from mastersample.core.arrays import Floats, Ints
 from mastersample.core.labels import Labels
-from mastersample.errors import EstimateError, listing
+from mastersample.errors import EstimateError, listing, warn
 from mastersample.estimation.indicators import Indicator
 from mastersample.estimation.tables.field_table import FieldTable
 
@@ -41,6 +42,37 @@ def _group_column(indicator: Indicator, sites: FieldTable, rows: Ints) -> Any:
     return best[0]
 
 
+def _check_groups(indicator: Indicator, column: Any, used: Labels, every: list[str]) -> None:
+    """Warn if sites may have been given the breaks for all other groups by a slip."""
+    named = Labels([key for key in indicator.breaks_of_groups if key], used.codes[:0])
+    others = [name for name in used.names if named.code(name) is None]
+    present = Labels(every, named.codes)
+    absent = [key for key in named.names if present.code(key) is None]
+    alike = [
+        name
+        for name in others
+        if get_close_matches(name, named.names, 1, 0.8)
+        or any(key.casefold() in name.casefold().split() for key in named.names)
+    ]
+    if others and (absent or alike):
+        lack = f"No site's {column} is {listing(absent)}. " * bool(absent)
+        warn(
+            f"{indicator.variable}: {lack}{listing(alike or others)} has no `breaks` of its own, "
+            "and so has those for all other groups. Spell the groups alike, or give each its row."
+        )
+
+
+def check_labels(labels: Labels, order: list[str], variable: Any) -> None:
+    """Warn if an order names categories that are not found, and leaves out some that are."""
+    wanted = Labels(order, labels.codes[:0])
+    unnamed = [name for name in labels.names if wanted.code(name) is None]
+    if unnamed and (unused := [name for name in order if labels.code(name) is None]):
+        warn(
+            f"{variable} is never {listing(unused)}, and its `labels` lack {listing(unnamed)}. "
+            "They only order the categories, so spell them as the results do."
+        )
+
+
 def classified(indicator: Indicator, values: Floats, sites: FieldTable, site: Ints) -> Ints:
     """The class of each value, or -1. ``site`` is its row among the ``sites``."""
     if not isinstance(indicator.breaks, dict):
@@ -56,6 +88,7 @@ def classified(indicator: Indicator, values: Floats, sites: FieldTable, site: In
             f"{listing(groups.among(rows).names or ['blank'])}. Correct it, or give breaks for it.",
             field="breaks",
         )
+    _check_groups(indicator, name, groups.among(site[known]), groups.names)
     codes = np.full(len(values), -1)
     for place, key in enumerate(indicator.breaks):
         codes[keys == place] = indicator.classes_of(values[keys == place], key)

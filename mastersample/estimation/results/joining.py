@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mastersample.core.arrays import Bools
+from mastersample.core.arrays import Bools, Ints
 from mastersample.core.names import plain_name
 from mastersample.core.text import TEXT
 from mastersample.errors import EstimateError, TableError, listing
@@ -76,6 +76,24 @@ def _statuses(dataset: Dataset, ids: Any) -> pd.Series:
     return pd.Series("Sampled", table.table.index, TEXT).where(is_filled)
 
 
+def _check_places(table: FieldTable, ids: Any, drawn: pd.DataFrame, places: Ints) -> None:
+    """Refuse rows that have the very coordinates that the design gives to another site."""
+    for axes, decimals in ((("x", "y"), 1), (("lon", "lat"), 6)):
+        own = [table.usual_numbers(axis) for axis in axes]
+        if own[0] is None or own[1] is None:
+            continue
+        found = (own[0] + 1j * own[1]).round(decimals)
+        known = (drawn[axes[0]] + 1j * drawn[axes[1]]).to_numpy().round(decimals)
+        is_moved = abs(found - known[places]) > 3 * 10.0**-decimals
+        if (swapped := (places >= 0) & is_moved & np.isin(found, known)).sum() > 1:
+            raise TableError(
+                f"In {table.named(swapped)}, {listing(axes)} are those of another site than {ids} "
+                "names, as if the table was sorted without one of its columns. Restore it from a "
+                "copy. If only the coordinates were left behind, delete those.",
+                field="site_id",
+            )
+
+
 def joined(dataset: Dataset, ids: Any, drawn: pd.DataFrame) -> Dataset:
     """Each row of results beside its site's row of the design. Unknown ids are set aside."""
     index, names = design_index(drawn), dataset.sites.labels(ids, "site_id")
@@ -86,6 +104,7 @@ def joined(dataset: Dataset, ids: Any, drawn: pd.DataFrame) -> Dataset:
             "Name their column with `site_id`, or give the `design` that these sites are from.",
             field="site_id",
         )
+    _check_places(dataset.sites, ids, drawn, places)
     dataset = dataset.without_sites(unknown, UNKNOWN, index.unknown(names, unknown))
     own, status = dataset.sites.table, _statuses(dataset, ids)
     changes: dict[str, Any] = {"site_id": None, "status": None, "x": None, "y": None}

@@ -11,7 +11,7 @@ from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.core.labels import Labels
 from mastersample.errors import EstimateError, listing, warn
 from mastersample.estimation.indicators import Indicator
-from mastersample.estimation.results.classes import classified, in_order
+from mastersample.estimation.results.classes import check_labels, classified, in_order
 from mastersample.estimation.results.dataset import Dataset
 from mastersample.estimation.results.measurements import KaplanMeier, Measurement
 from mastersample.estimation.results.nondetects import substituted, with_limits
@@ -296,8 +296,10 @@ class Values:
         if (indicator := self.classing(name)) is not None:
             return self._classes(name, indicator, of_records=of_records)
         cells, labels = self._written(name)
-        order = own.labels if (own := self.indicator(name)) else None
-        return cells, labels if order is None else in_order(labels, order)
+        if (own := self.indicator(name)) is None or own.labels is None:
+            return cells, labels
+        check_labels(labels, own.labels, name)
+        return cells, in_order(labels, own.labels)
 
     def _written(self, name: Any, option: str = "variable") -> tuple[Cells, Labels]:
         """The text of each cell. If a blank means none, it is the other answer, or "none"."""

@@ -115,7 +115,12 @@ def _filled(weight: Floats, classes: Ints, said: Described) -> Floats:
 
 
 def _weighted(
-    inputs: Inputs, design: Design, feature: Ints, said: Described, category: str | None, unit: Any
+    inputs: Inputs,
+    design: Design,
+    feature: Ints,
+    said: Described,
+    category: str | None,
+    asked: AdoptOptions,
 ) -> tuple[Design, Floats, bool]:
     """The design with its density and unit, the weights in the CRS's unit, and `has_density`."""
     population, frame = population_for(inputs, design)[0], inputs.frame
@@ -127,7 +132,15 @@ def _weighted(
             "The table has categories but no weights. Name their column with `weight`.",
             field="weight",
         )
+    unit: str | None = asked.weight_unit
     if said.weight is None:
+        if asked.weight is None:
+            weights.check_even(frame, population.ground.extent, strata, feature[is_base])
+        if asked.weight is None and not said.is_of_spbal:
+            warn(
+                "The table has no weights, so a stratum's sites are taken to have been equally "
+                "likely. If they were, turn `weight` off. If not, name the column of weights."
+            )
         return design.changed(extent_unit=unit), (population.extent / sizes)[stratum], True
     classes = stratum * len(frame) + group_by(frame, category, "category").codes[feature]
     weight, density = _filled(said.weight, classes, said), dict[str, Any]()
@@ -151,7 +164,7 @@ def _weighted(
         warn(
             "The weights are unequal, and no column of the frame explains them. The sample can be "
             "used and estimated, but not combined with another. To allow that, add the design's "
-            "categories to the frame."
+            "categories or sizes to the frame."
         )
     return design.changed(**density, extent_unit=unit), weight * scale, is_even or bool(density)
 
@@ -239,7 +252,7 @@ def adopt(
             field="replaces",
         )
     design, weight, has_density = _weighted(
-        inputs, design, feature, said, columns.get("category"), asked.weight_unit
+        inputs, design, feature, said, columns.get("category"), asked
     )
     _warn_of_a_master(points, said.ids)
 
@@ -247,7 +260,6 @@ def adopt(
     status, others = _own_columns(points.attributes, said, inputs.frame)
     others = others.iloc[rows].reset_index(drop=True)
     is_kept = _is_of_the_design(others, status)
-    is_spbal = plain_name(said.columns.get("draw_order")) == "spbalseqid"
     adopted = Adopted(
         Frame(points.xy[rows], others.loc[:, is_kept], points.crs_text, "point"),
         [said.ids[row] for row in rows],
@@ -256,7 +268,7 @@ def adopt(
         said.panels.codes[rows] + 1,
         np.argsort(rows)[said.parent[rows]],
         weight[rows],
-        asked.drawn_by or ("bas" if is_spbal else "grts"),
+        asked.drawn_by or ("bas" if said.is_of_spbal else "grts"),
         has_density,
     )
     sample = Sample(inputs._replace(adopted=adopted), _completed(design, said, stratum, asked))

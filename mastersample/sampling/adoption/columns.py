@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mastersample.core.arrays import Bools, Floats, Ints
+from mastersample.core.arrays import Bools, Floats, Ints, divided
 from mastersample.core.labels import Labels
 from mastersample.core.names import label, natural_order, plain_name
-from mastersample.core.text import as_floats
+from mastersample.core.text import TEXT, as_floats
 from mastersample.errors import DesignError, MasterSampleError, listing, warn
 from mastersample.readers.tables import find_column
 from mastersample.sampling.adoption.options import AdoptOptions
-from mastersample.sampling.rules.uses import BASE, NEAR, read_uses, reserve_column
+from mastersample.sampling.rules.uses import BASE, NEAR, OVER, read_uses, reserve_column
 
 #: The usual names of each option's column, in spsurvey 4 and 5, spbal, SDrawNPS and here.
 _USUAL = {
@@ -28,6 +28,7 @@ _USUAL = {
 }
 # spsurvey writes these where a design has no strata, categories or near sites.
 _NOTHING = {"", "none", "na", "equal"}
+_LIKE_WEIGHTS = re.compile(r"wgt|wght|weight|^wts?$|^ip$|inclusion|prob")
 _COUNTING = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"]
 
 
@@ -64,8 +65,24 @@ class Described(NamedTuple):
     #: The table's column for each option that it has one for.
     columns: dict[str, Any]
 
+    @property
+    def is_of_spbal(self) -> bool:
+        return plain_name(self.columns.get("draw_order")) == "spbalseqid"
+
     def named(self, rows: Bools) -> str:
         return listing(np.array(self.ids)[rows], 8)
+
+
+def _other_weights(table: pd.DataFrame, plain: dict[str, Any]) -> Any:
+    """spsurvey's column of chances, if there is no doubt that no other holds the weights."""
+    likely = [own for name, own in plain.items() if _LIKE_WEIGHTS.search(name) and name != "ip"]
+    if likely := [name for name in likely if np.nanmax([0, *as_floats(table[name])]) > 0]:
+        raise DesignError(
+            f"Does {listing(likely)} hold the design's weights? If so, name it with `weight`. If "
+            "each stratum's sites were equally likely, turn `weight` off.",
+            field="weight",
+        )
+    return plain.get("ip")
 
 
 def _columns(table: pd.DataFrame, options: AdoptOptions) -> dict[str, Any]:
@@ -84,6 +101,8 @@ def _columns(table: pd.DataFrame, options: AdoptOptions) -> dict[str, Any]:
             "The table is of two stages, which cannot be adopted. Estimate from it as it is.",
             field="sites",
         )
+    if options.weight is None and found["weight"] is None:
+        found["weight"] = _other_weights(table, plain)
     if found["site_use"] is None:
         found["site_use"] = reserve_column(table, warn)
     return {option: name for option, name in found.items() if name is not None}
@@ -122,13 +141,17 @@ def _ids(table: pd.DataFrame, name: Any, strata: Labels | None) -> list[str]:
 
 
 def _numbers(table: pd.DataFrame, name: Any, option: str, needed: Bools, ids: list[str]) -> Floats:
-    values: Floats = as_floats(table[name])
+    cells = table[name]
+    if cells.dtype.kind == "O":
+        # R prints a unit after its number.
+        cells = cells.astype(TEXT).str.replace(r"\s*\[.*\]$", "", regex=True)
+    values: Floats = as_floats(cells)
     least = 0 if option == "weight" else -np.inf
     if (bad := needed & ~(np.isfinite(values) & (values > least))).any():
         raise DesignError(
             f"{name} is not a number{' above 0' * (option == 'weight')} at "
-            f"{listing(np.array(ids)[bad], 8)}. Give the values that the design was drawn with, "
-            f"or name another column with `{option}`.",
+            f"{listing(np.array(ids)[bad], 8)}, but {label(table[name][bad].iloc[0])!r}. Give the "
+            f"values that the design was drawn with, or name another column with `{option}`.",
             field=option,
         )
     return values
@@ -148,8 +171,28 @@ def _parents(table: pd.DataFrame, name: Any, ids: list[str], use: Ints) -> Ints:
     return parent
 
 
-def _panels(table: pd.DataFrame, name: Any, ids: list[str], use: Ints, parent: Ints) -> Labels:
-    """The base sites' panels. A near site has its parent's."""
+def _in_turn(found: Labels, order: Floats, options: AdoptOptions) -> list[str]:
+    """The panels in order: as given, by their numbers, or else as their first sites come."""
+    if (given := options.panel_names) is not None:
+        if sorted(given) != sorted(found.names):
+            raise DesignError(
+                f"Give `panel_names` each of these once: {listing(found.names, 40)}.",
+                field="panel_names",
+            )
+        return given
+    keys = {name: _counting_order(name) for name in found.names}
+    if len({tuple(text for is_text, _, text in key if is_text) for key in keys.values()}) == 1:
+        return sorted(keys, key=keys.__getitem__)
+    names = list(filter(None, dict.fromkeys(found.texts()[np.argsort(order, kind="stable")])))
+    if options.revisit is not None:
+        warn(f"The plan takes the panels as {listing(names, 40)}. Give any other as `panel_names`.")
+    return names
+
+
+def _panels(
+    table: pd.DataFrame, name: Any, ids: list[str], use: Ints, order: Floats, options: AdoptOptions
+) -> Labels:
+    """The base sites' panels."""
     planned = use <= BASE
     found = None if name is None else texts_of(table[name]).among(np.flatnonzero(planned))
     if found is None or len(found.names) < 2:
@@ -159,9 +202,15 @@ def _panels(table: pd.DataFrame, name: Any, ids: list[str], use: Ints, parent: I
             f"{name} is blank at {listing(np.array(ids)[blank], 8)}. Give each its panel.",
             field="panel",
         )
-    names = sorted(found.names, key=_counting_order)
+    if shared := [text for text in found.names if re.fullmatch(r"\d+([,;] ?\d+)+", text)]:
+        raise DesignError(
+            f"{name} has {shared[0]!r}, but a site can be in only one panel. Give the shared sites "
+            "a panel with a name of its own, and say when it is due with `revisit`.",
+            field="panel",
+        )
+    names = _in_turn(found, order, options)
     codes = np.array([*map(names.index, found.names), -1])[found.codes]
-    return Labels(names, np.where(planned, codes, -1)[parent])
+    return Labels(names, np.where(planned, codes, -1))
 
 
 def _order(table: pd.DataFrame, name: Any, ids: list[str], use: Ints) -> Floats:
@@ -178,10 +227,21 @@ def described(table: pd.DataFrame, options: AdoptOptions) -> Described:
     strata, categories = (_groups(table, columns.get(key)) for key in ("stratum", "category"))
     ids, use = _ids(table, columns.get("site_id"), strata), np.full(len(table), BASE)
     if "site_use" in columns:
+        if (blank := texts_of(table[columns["site_use"]]).codes < 0).any() and plain_name(
+            columns["site_use"]
+        ) == "siteuse":
+            raise DesignError(
+                f"{columns['site_use']} is blank at {listing(np.array(ids)[blank], 8)}. Say "
+                "whether each is base, legacy, over or near.",
+                field="site_use",
+            )
         try:
             use = read_uses(table[columns["site_use"]])
         except MasterSampleError as error:
             raise DesignError(str(error), field="site_use") from None
+    elif plain_name(columns.get("replaces")) == "replsite":
+        replaced = texts_of(table[columns["replaces"]])
+        use = np.select([replaced.are("Next"), replaced.are(*ids)], [OVER, NEAR], BASE)
     if strata is not None and (strata.codes < 0).any():
         raise DesignError(
             f"{columns['stratum']} is blank at {listing(np.array(ids)[strata.codes < 0], 8)}. Give "
@@ -191,7 +251,9 @@ def described(table: pd.DataFrame, options: AdoptOptions) -> Described:
     weight = None
     if "weight" in columns:
         weight = _numbers(table, columns["weight"], "weight", use <= BASE, ids)
+        if plain_name(columns["weight"]) == "ip":
+            weight = divided(np.ones(len(weight)), weight)
     parent = _parents(table, columns.get("replaces"), ids, use)
-    panels = _panels(table, columns.get("panel"), ids, use, parent)
     order = _order(table, columns.get("draw_order"), ids, use)
+    panels = _panels(table, columns.get("panel"), ids, use, order, options).take(parent)
     return Described(ids, use, weight, strata, categories, panels, parent, order, columns)

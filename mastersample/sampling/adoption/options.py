@@ -4,12 +4,18 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
+from mastersample.core.names import label
 from mastersample.errors import DesignError, MasterSampleError
 from mastersample.interface.models import Model
 
 
 def _off(value: Any) -> Any:
     return False if isinstance(value, str) and value.lower() == "off" else value
+
+
+def _listed(value: Any) -> Any:
+    values = value.split(",") if isinstance(value, str) else value
+    return list(map(label, values)) if isinstance(values, list | tuple) else values
 
 
 def _column(description: str) -> Any:
@@ -32,6 +38,9 @@ class AdoptOptions(Model):
     )
     site_use: str | None = _column("The column that says base, legacy, over or near.")
     panel: str | None = _column("The column of panels. Default: panel or panel_id.")
+    panel_names: Annotated[list[str] | None, BeforeValidator(_listed)] = _column(
+        "The panels in the order that `revisit` takes them. Default: by number, or as they come."
+    )
     draw_order: str | None = _column("That of the sites' order. Default: their ids', or the rows'.")
     replaces: str | None = _column("That of the site that a near site is for. Default: replsite.")
     site_x: str | None = _column("The sites' column of eastings or longitudes.")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from mastersample.core.arrays import Floats, Ints
+from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.core.crs import unit_metres
 from mastersample.core.labels import Labels
 from mastersample.core.names import CROSS, plain_name
@@ -49,11 +49,19 @@ def features_of(frame: Frame, xy: Floats, said: Described) -> Ints:
     return feature
 
 
+def on_their_features(frame: Frame, xy: Floats, feature: Ints) -> tuple[Floats, Bools]:
+    """Each site at the nearest place on its feature, but for the points that the frame lacks."""
+    steps = shapely.shortest_line(frame.shapes.sketch.objects[feature], shapely.points(xy))
+    is_far = shapely.length(steps) * unit_metres(frame.crs_text) > _NEAR_METRES
+    is_lacking = is_far & frame.shapes.is_finite
+    return np.where(is_lacking[:, None], xy, shapely.get_coordinates(steps)[::2]), is_lacking
+
+
 def _candidates(frame: Frame, count: int) -> Iterator[str]:
     """The frame's columns, and then the pairs of those that have few values."""
     names = list(map(str, frame.attributes))
     yield from names
-    few = [n for n in names if 1 < frame.column(n, "stratum").astype(str).nunique() < count]
+    few = [n for n in names if 1 < len(texts_of(frame.column(n, "stratum")).names) < count]
     yield from (f"{a}{CROSS}{b}" for place, a in enumerate(few[:8]) for b in few[place + 1 : 8])
 
 

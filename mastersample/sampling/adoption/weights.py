@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import pdtrc
 
 from mastersample.core.arrays import Bools, Floats, Ints, divided
 from mastersample.core.text import as_floats
@@ -14,18 +15,45 @@ from mastersample.frames.operations.groups import Groups, group_by
 from mastersample.sampling.adoption.columns import texts_of
 
 _UNIT_NAMES = ("m", "km", "mi", "m2", "ha", "km2", "acre")
+_MISTAKEN_FOR = {"mi": "km", "acre": "ha"}
 # Tables round their weights.
 _ALIKE = 2e-3
 # Frames differ by this much with their projection, or by their slivers.
 _CLOSE = 0.02
 # Weights that are further than this from their stratum's extent are of another frame.
 _FURTHEST = 0.3
+_SELDOM = 0.002
 
 
-def are_alike(values: Floats, groups: Ints) -> bool:
-    """Whether some values are the same within each group."""
-    by_group = pd.Series(values).groupby(groups)
-    return bool((by_group.max() <= by_group.min() * (1 + _ALIKE)).all() and values.min() > 0)
+def are_alike(values: Floats, groups: Ints, slack: Floats | float = 0) -> bool:
+    """Whether some values are the same within each group, give or take a share of each."""
+    low, high = (pd.Series(values * (1 + way * slack)).groupby(groups) for way in (-1, 1))
+    return bool((low.max() <= high.min() * (1 + _ALIKE)).all() and values.min() > 0)
+
+
+def _rounding(weight: Floats) -> Floats:
+    """The share by which each weight may have been rounded, if it has a decimal or more."""
+    decimals = next((d for d in range(1, 7) if np.allclose(weight, weight.round(d), 0, 1e-9)), 7)
+    return np.asarray(0.5 * 10.0**-decimals / weight)
+
+
+def check_even(frame: Frame, extent: Floats, strata: Groups, feature: Ints) -> None:
+    """Refuse base sites with no weights, if they are far from even over a column of the frame."""
+    stratum = strata.codes[feature]
+    per_extent = np.bincount(stratum) / np.bincount(strata.codes, extent)
+    for name, values in frame.attributes.items():
+        if not 1 < len((classes := texts_of(values)).names) <= len(feature) / 3:
+            continue
+        expected = np.bincount(classes.codes + 1, extent * per_extent[strata.codes])
+        found = np.bincount(classes.codes[feature] + 1, minlength=len(expected))
+        surplus = pdtrc(found - 1, expected)[found > 0]
+        if surplus.min() * len(expected) < _SELDOM:
+            raise DesignError(
+                f"The table has no weights, but some values of {name} have far more sites than "
+                "their size would give. If those were the strata, name it with `stratum`. If all "
+                "places were equally likely, turn `weight` off.",
+                field="stratum",
+            )
 
 
 def explanation(frame: Frame, feature: Ints, stratum: Ints, weight: Floats) -> dict[str, str]:
@@ -36,7 +64,9 @@ def explanation(frame: Frame, feature: Ints, stratum: Ints, weight: Floats) -> d
         if values.dtype.kind in "iuf" and values.notna().all() and values.min() >= 0:
             # A site that was certain to be drawn has the least weight, whatever its size.
             free = weight != 1
-            if are_alike((weight * as_floats(values)[feature])[free], stratum[free]):
+            if are_alike(
+                (weight * as_floats(values)[feature])[free], stratum[free], _rounding(weight)[free]
+            ):
                 return {"proportional_to": str(name)}
         is_few = values.notna().all() and len(own.names) <= len(weight) / 3
         if is_few and are_alike(weight, stratum * len(weight) + own.codes):
@@ -100,6 +130,11 @@ def unit_of(found: Fit, own: Unit, given: str | None) -> tuple[str | None, float
         )
     usual = np.median(found.ratio)
     name = given or min(sizes, key=lambda each: abs(np.log(sizes[each] / usual)))
+    if given is None and name in _MISTAKEN_FOR:
+        warn(
+            f"The weights fit the frame as {name}. If they are in {_MISTAKEN_FOR[name]}, rows are "
+            "missing or the frame is another. Say which they are with `weight_unit`."
+        )
     return name, sizes[name]
 
 
@@ -121,8 +156,8 @@ def check_fit(found: Fit, scale: float, strata: Groups, unit: str) -> None:
     if worst > _FURTHEST:
         raise DesignError(
             f"{text}. Give the frame that they were drawn from, keep the row of every base site, "
-            "and name the column that marks reserves with `site_use`. If the sites had equal "
-            "chances, turn `weight` off to take their weights from this frame.",
+            "and name the column that marks reserves with `site_use`. Weights in feet must be "
+            "converted. If the sites had equal chances, turn `weight` off.",
             field="weight",
         )
     warn(

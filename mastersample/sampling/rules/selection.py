@@ -126,7 +126,7 @@ class Selector:
             warn(
                 f"`exclude` names sites that are not in this sample: "
                 f"{listing(self.design.exclude[i] for i in missed)}. They change nothing. "
-                "Give each site's site_id, label or number."
+                "Give each site's site_id, label or number, or in two stages its unit's."
             )
         in_base = out & (before < self.sizes.base[sites.stratum])
         rows = np.flatnonzero(reached & ~out)
