@@ -27,17 +27,19 @@ def ragged(vertices: int) -> gpd.GeoSeries:
     return gpd.GeoSeries([outline], crs=2193)
 
 
-def lines(count: int) -> gpd.GeoSeries:
+def lines(count: int, wider: float = 1) -> gpd.GeoSeries:
     """Winding lines of about 2 km, with 11 vertices each, in and around the park."""
     random = np.random.default_rng(2)
-    starts = random.uniform(-1.2, 1.2, (count, 1, 2)) * RADIUS + (X, Y)
+    starts = random.uniform(-1.2, 1.2, (count, 1, 2)) * RADIUS * wider + (X, Y)
     heading = random.uniform(0, 7, (count, 1)) + random.normal(0, 0.4, (count, 11)).cumsum(axis=1)
     steps = 200 * np.stack([np.cos(heading), np.sin(heading)], axis=-1)
     return gpd.GeoSeries(shapely.linestrings(starts + steps.cumsum(axis=1)), crs=2193)
 
 
-def avoiding(roads: int) -> ms.Sample:
-    return ms.draw(ragged(2000), "nz-south", 100, avoid=lines(roads), avoid_distance=100)
+def avoiding(roads: int, wider: float = 1) -> ms.Sample:
+    """A draw away from roads, which are spread over a park that may be so many times wider."""
+    park, avoid = ragged(2000).scale(wider, wider, origin=(X, Y)), lines(roads, wider)
+    return ms.draw(park, "nz-south", 100, avoid=avoid, avoid_distance=100)
 
 
 _WARM = "from benchmarks.shapes import avoiding; avoiding(10)"
@@ -83,6 +85,8 @@ def run() -> Iterator[Row]:
     )
     yield costs("`avoid` with 20,000 roads and a distance", many, "2,000 roads", few, 11)
     yield Row("Its memory, in all", f"{peak / 1e9:.2f} GB", "", "", "1 GB", peak < 1e9)
+    apart = extra_memory(_WARM, "avoiding(20_000, 10**0.5).sites")[0]
+    yield costs("The same on ten times the ground, so as dense", apart, "2,000 roads", few, None)
     wait = max(_interrupted(share * many) for share in (0.2, 0.5, 0.8))
     yield Row("Ctrl-C during it, the slowest of three", shown(wait), "", "", "2 s", wait < 2)
 
