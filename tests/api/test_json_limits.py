@@ -58,6 +58,7 @@ def refused_cheaply(make_client, refused):
 
 
 @pytest.mark.parametrize("kind", SWOLLEN)
+@pytest.mark.slow
 def test_each_kind(refused_cheaply, kind):
     make, words = SWOLLEN[kind]
     assert words in refused_cheaply("/v1/samples", f'{{"n": 1, "frame": {make()}}}')

@@ -330,6 +330,7 @@ def test_the_examples_in_the_manual_run(url, tmp_path):
     assert run_page(page, tmp_path, {"http://127.0.0.1:8000/ogc": url}) == 2
 
 
+@pytest.mark.slow
 def test_an_endless_layer_claims_no_number_of_matches(client):
     assert "numberMatched" not in client.get("/ogc/collections/world/items").json
     assert client.get("/ogc/collections/nz-south/items?bbox=0,0,1,1").json["numberMatched"] == 0

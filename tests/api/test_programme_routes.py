@@ -91,6 +91,7 @@ def test_changes_that_are_refused(client, refused, years, options, field, words)
 
 
 @pytest.mark.parametrize("method", ["simple", "mixed"])
+@pytest.mark.slow
 def test_a_trend_is_the_same_from_one_table_or_several(client, files, years, method):
     expected = ms.trend(pd.concat(years.values()), "cover", "block", method=method)
     options = {"variable": "cover", "by": "block", "method": method}
@@ -148,6 +149,7 @@ def test_risk(client, refused, files, years):
         refused(client.post("/v1/risk", json=body | {name: value}), field=name)
 
 
+@pytest.mark.slow
 def test_combining(client, refused, files, upload, programmes):
     tables, designs = zip(*programmes, strict=True)
     both = ms.combine(*(ms.Survey(table, design=path) for table, path in programmes))

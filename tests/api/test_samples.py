@@ -128,6 +128,7 @@ def test_a_density_raster(client, upload, park, tmp_path):
 
 
 @pytest.mark.parametrize("name", SAMPLE_FORMATS)
+@pytest.mark.slow
 def test_every_format_by_name_and_by_accept(client, park, tmp_path, name):
     body, (suffix, media_type) = {"region": "nz-south", "frame": park, "n": 4}, SAMPLE_FORMATS[name]
     response = client.post(f"{URL}?format={name}", json=body)

@@ -16,6 +16,7 @@ def test_health(client):
     assert client.get("/healthz").json == {"status": "ok"}
 
 
+@pytest.mark.slow
 def test_openapi_is_valid_and_has_every_route_and_option(client):
     document = client.get("/openapi.json").json
     schemathesis.openapi.from_dict(document).validate()

@@ -148,6 +148,7 @@ def test_refusals(options, message):
         quietly(lambda: ms.Survey(results(), **{"design": sample()} | options))
 
 
+@pytest.mark.slow
 def test_change_and_trend_use_the_same_weights(terrain):
     options = {"design": sample(), "covariates": terrain, "calibrate": True}
     tables = [results(year) for year in (2026, 2028, 2031)]

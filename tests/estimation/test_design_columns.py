@@ -45,6 +45,7 @@ def figures(table, **options):
 
 @pytest.mark.parametrize("name", DESIGNS)
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+@pytest.mark.slow
 def test_a_written_table_gives_what_its_design_does(name, suffix, tmp_path):
     sample = drawn(name)
     sample.write(path := tmp_path / f"sites{suffix}")

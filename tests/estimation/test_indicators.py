@@ -34,6 +34,7 @@ def listed(tmp_path):
 
 
 @pytest.mark.parametrize("breaks", [[45, 60], BY_BLOCK])
+@pytest.mark.slow
 def test_classes_are_those_of_a_column_that_was_cut(breaks):
     def tables(name, **classes):
         first, second = (

@@ -116,6 +116,7 @@ def survey123(folder):
 
 
 @pytest.mark.parametrize("export", [odk, kobo, survey123])
+@pytest.mark.slow
 def test_exports_with_groups_and_repeats(tmp_path, export):
     path = export(tmp_path)
     same(total(path), total(results()))

@@ -71,6 +71,7 @@ def test_composition_is_a_ratio_of_totals(layout):
 
 
 @LAYOUTS
+@pytest.mark.slow
 def test_change_and_trend(layout):
     years = [2026, 2029, 2031]
     tables, options = zip(*map(layout, years), strict=True)

@@ -112,6 +112,7 @@ def answer(table, design):
 
 @pytest.mark.parametrize("form", ["site table", "with design", "ids alone"])
 @pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.slow
 def test_the_result_is_the_same_or_the_cause_is_named(name, form):
     drawn, table = fieldwork(name)
     design = None if form == "site table" else drawn

@@ -100,6 +100,7 @@ def test_no_data_that_is_declared_with_few_digits(tmp_path, declared):
 
 @pytest.mark.filterwarnings("ignore:The density raster is not on the grid")
 @pytest.mark.parametrize("crs", ["EPSG:2193", "EPSG:32759"])
+@pytest.mark.slow
 def test_a_small_fine_raster_in_a_large_frame(tmp_path, crs):
     x, y = BLOCK.to_crs(crs).centroid.get_coordinates().iloc[0]
     plain.write_raster(tmp_path / "w.tif", np.ones((100, 100)), (x, y, x + 10, y + 10), crs)

@@ -107,6 +107,7 @@ def test_unequal_weights_are_unbiased_for_every_point(n):
     assert totals.sum(axis=1).mean() == pytest.approx(12, rel=0.06)
 
 
+@pytest.mark.slow
 def test_lines_are_sampled_evenly_by_length_and_density(small_tiers):
     lines = [
         [(0, 0), (130, 0)],
@@ -139,6 +140,7 @@ def test_strata_that_share_a_cell_share_no_id():
 
 
 @pytest.mark.parametrize("frame", [LAKES, STREAMS], ids=["points", "lines"])
+@pytest.mark.slow
 def test_a_part_of_the_frame_reuses_its_sites(frame):
     part, reused = frame[frame.centroid.x < frame.centroid.x.quantile(0.3)], []
     for seed in range(8):

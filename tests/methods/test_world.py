@@ -94,6 +94,7 @@ def test_lines_have_their_true_lengths_and_the_same_sites_in_any_crs(place):
 
 
 @pytest.mark.parametrize("place", PLACES)
+@pytest.mark.slow
 def test_points_have_the_same_sites_in_any_crs(place):
     xy = np.random.default_rng(1).uniform(-5e4, 5e4, (200, 2))
     points = gpd.GeoDataFrame(geometry=shapely.points(xy), crs=centred(*place))

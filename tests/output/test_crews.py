@@ -43,6 +43,7 @@ def names_in(path, tag):
 
 
 @every_design
+@pytest.mark.slow
 def test_a_site_has_one_label_in_every_file_and_on_every_occasion(design, tmp_path):
     sample = drawn(design)
     labels = sample.table().rows.set_index("site_id")["label"]

@@ -65,6 +65,7 @@ def are_apart(boxes):
 
 @pytest.mark.filterwarnings("ignore:.*same place", "ignore:.*share their places")
 @pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.slow
 def test_every_site_is_labelled_once_at_its_place_and_listed(name, tmp_path):
     design = DESIGNS[name]
     sample = ms.draw(**design, **({} if "region" in design else GRTS))

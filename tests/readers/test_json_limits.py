@@ -61,6 +61,7 @@ def feature(kind, coordinates, **properties):
     ],
 )
 @pytest.mark.parametrize("indent", [None, 1])
+@pytest.mark.slow
 def test_the_densest_frames_pass_at_the_limit_of_vertices(monkeypatch, item, vertices, indent):
     monkeypatch.setattr(json_limits, "SPARE", 50)
     with limited(vertices=5000 * vertices, sites=1):

@@ -93,6 +93,7 @@ def test_the_table_has_every_route(service, routes):
         ("private", {"owner"}),
     ],
 )
+@pytest.mark.slow
 def test_every_route_as_every_caller(
     service, routes, callers, publish, sample, visibility, viewers
 ):

@@ -34,6 +34,7 @@ def test_a_correction_adds_to_the_history(trust, programme, ids):
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".gpkg", ".geojson", ".parquet", ".shp.zip"])
+@pytest.mark.slow
 def test_the_export_gives_the_estimates_of_the_crew_s_own_table(
     publish, trust, park, tmp_path, suffix
 ):

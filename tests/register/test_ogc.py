@@ -114,6 +114,7 @@ def test_any_id_leads_to_its_site(service, publish, park):
     assert http.get(f"{ALL}/{programme}/items/%00").status_code == 404
 
 
+@pytest.mark.slow
 def test_clients_read_every_site_of_a_private_programme_with_the_gpx_s_names(
     serve, service, token, publish, park, tmp_path
 ):

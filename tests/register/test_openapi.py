@@ -15,6 +15,7 @@ def document():
     return create_app(Settings()).test_client().get("/openapi.json").json
 
 
+@pytest.mark.slow
 def test_the_document_is_valid(document):
     assert [str(error) for error in OpenAPIV31SpecValidator(document).iter_errors()] == []
 

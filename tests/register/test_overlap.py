@@ -25,6 +25,7 @@ def random_box(random):
     return shapely.box(x, y, x + random.uniform(5000, 20_000), y + random.uniform(5000, 20_000))
 
 
+@pytest.mark.slow
 def test_overlap_and_search_equal_a_plain_scan(publish, council):
     random = np.random.default_rng(8)
     samples = [
@@ -145,6 +146,7 @@ def test_a_draw_reports_overlap_in_any_table(service, publish, council, park, pa
 
 
 @pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.slow
 def test_every_format_takes_the_columns(service, publish, sample, name, tmp_path):
     path = f"/v1/samples/replay?overlap=true&format={name}"
     unshared = service.http().post(path, json=to_document(sample.realised))

@@ -25,6 +25,7 @@ def progress(service, token):
         {"method": "grts", "seed": 1, "prefix": "bats"},
     ],
 )
+@pytest.mark.slow
 def test_every_door_names_a_site_as_the_gpx_does(
     service, publish, trust, progress, park, tmp_path, design
 ):

@@ -54,6 +54,7 @@ def figures(name, **options):
 
 
 @pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.slow
 def test_past_reports_can_be_reproduced(name):
     expected = pd.read_csv(Path(__file__).parent / "1" / "estimates.csv").query("design == @name")
     assert_allclose(figures(name, compat="spsurvey"), expected[FIGURES], rtol=1e-8, atol=1e-9)

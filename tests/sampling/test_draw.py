@@ -102,6 +102,7 @@ def test_the_wrong_region_names_the_right_one(clip):
         (shapely.Polygon([(0, 0), (999, 998), (999, 998 + 1e-9)]), {"n": 500}, "thin|index limit"),
     ],
 )
+@pytest.mark.slow
 def test_a_draw_that_cannot_be_made_says_why(frame, options, cause):
     with pytest.raises(ms.MasterSampleError, match=cause):
         ms.draw(frame, **{"region": plain.master(), "n": 5} | options)

@@ -148,6 +148,7 @@ def test_a_prefix():
 )
 @pytest.mark.parametrize("has_design", [False, True])
 @pytest.mark.filterwarnings("ignore:.*too few sites to bound")
+@pytest.mark.slow
 def test_totals_are_in_the_designs_unit(frame, unit, size, has_design):
     found = []
     for each in (None, unit):

@@ -107,6 +107,7 @@ def no_polygons(monkeypatch):
 
 
 @pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.slow
 def test_every_design_has_the_sites_and_weights_of_the_polygons(cover, order, monkeypatch):
     monkeypatch.setattr(raster, "_MOST_TILES", 100)
     cells = ms.Frame.read(polygons())

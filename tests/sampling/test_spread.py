@@ -53,6 +53,7 @@ def frames(terrain):
 
 @pytest.mark.parametrize("region", ["nz-south", "world"])
 @pytest.mark.parametrize("kind", ["area", "raster", "points", "lines"])
+@pytest.mark.slow
 def test_a_spread_sample_is_ordered_and_needs_no_raster_later(terrain, tmp_path, kind, region):
     (copy := tmp_path / "copy.tif").write_bytes(terrain.read_bytes())
     frame = frames(terrain)[kind]
@@ -69,6 +70,7 @@ def test_a_spread_sample_is_ordered_and_needs_no_raster_later(terrain, tmp_path,
     assert json.loads(path.read_text())["version"] == 3
 
 
+@pytest.mark.slow
 def test_spreading_lowers_the_error_of_a_covariate(terrain):
     options = {"variable": "greenness", "covariates": terrain, "methods": ["bas", "spread"]}
     error = ms.compare(PARK, 30, repeats=12, **options).table.set_index("method")["error"]
