@@ -3,7 +3,7 @@
 A trial draws a sample, fills in its site table as a crew would, and yields its estimates.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -367,18 +367,12 @@ def combined(trial: Trial) -> Iterator[Estimate]:
         )
 
 
-def simulate(
-    world: World, method: str, n: int, trials: int, conditions: Any, options: list[dict[str, Any]]
+def outcomes(
+    trials: Iterable[Trial], conditions: Any, options: list[dict[str, Any]]
 ) -> pd.DataFrame:
-    """A row for each case and each set of ``options``.
-
-    ``bias`` and ``rmse`` are shares of the truth, ``held`` is the coverage, ``width`` the mean
-    half-width in standard deviations, and ``warned`` the share of trials with a warning.
-    In a ``silent`` trial the limits missed the truth, with no warning.
-    """
-    random, rows = np.random.default_rng(n), []
-    for _ in range(trials):
-        trial = Trial(world, world.order(method, random), n, random)
+    """A row for each estimate of each trial, with each set of ``options``."""
+    rows = []
+    for trial in trials:
         for condition in conditions:
             try:
                 with ms.errors.collected_warnings():
@@ -396,8 +390,17 @@ def simulate(
                 for row in figures[["estimate", "lower", "upper"]].to_numpy():
                     rows.append((case, place, truth, bool(warnings), *row))
     names = ["case", "options", "truth", "warned", "estimate", "lower", "upper"]
-    table = pd.DataFrame(rows, columns=names).dropna()
-    table["bias"] = table["estimate"] / table["truth"] - 1
+    return pd.DataFrame(rows, columns=names).dropna()
+
+
+def summarised(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each case and each set of options, from their `outcomes`.
+
+    ``bias`` and ``rmse`` are shares of the truth, ``held`` is the coverage, ``width`` the mean
+    half-width in standard deviations, and ``warned`` the share of trials with a warning.
+    In a ``silent`` trial the limits missed the truth, with no warning.
+    """
+    table = table.assign(bias=table["estimate"] / table["truth"] - 1)
     table["held"] = (table["lower"] <= table["truth"]) & (table["truth"] <= table["upper"])
     table["silent"] = ~table["held"] & ~table["warned"]
     table["width"] = (table["upper"] - table["lower"]) / 2 / table["truth"].abs()
@@ -411,3 +414,12 @@ def simulate(
         error=spread / np.sqrt(groups.size()),
         rmse=np.hypot(spread, summary["bias"]),
     ).reset_index()
+
+
+def simulate(
+    world: World, method: str, n: int, trials: int, conditions: Any, options: list[dict[str, Any]]
+) -> pd.DataFrame:
+    """The `summarised` outcomes of so many trials of one design."""
+    random = np.random.default_rng(n)
+    drawn = (Trial(world, world.order(method, random), n, random) for _ in range(trials))
+    return summarised(outcomes(drawn, conditions, options))

@@ -54,7 +54,13 @@ def _pooled(datasets: list[Dataset]) -> Dataset:
     """Some years' rows as one table, in which a site's visits share its weight."""
     sizes = np.cumsum([0, *(len(each.sites) for each in datasets)])
     records = [each.records for each in datasets if each.records is not None]
-    aside = {id(a.rows): a for each in datasets for a in each.aside if a.reason != FILTERED}
+    # Rows that are of no year are set aside in each.
+    aside = {
+        (a.reason, a.are_records, a.rows.name, a.rows.lines.tobytes()): a
+        for each in datasets
+        for a in each.aside
+        if a.reason != FILTERED and len(a.rows)
+    }
     varying = [each.varying for each in datasets if each.varying is not None]
     return replace(
         datasets[0].with_options(visits="average"),

@@ -119,6 +119,15 @@ def _has_na_as_a_name(name: str, cells: Any) -> bool:
     return all(re.fullmatch(form, text or "") for text in others)
 
 
+def _is_outline(cells: Any) -> bool:
+    """Whether cells are numbered as a legend's classes are, so that 1.10 comes after 1.9."""
+    return (
+        _all(cells, r"^[1-9]\d?(\.([1-9]|[12]\d))?$")
+        and _first(cells, r"\.\d0$") >= 0
+        and _first(cells, r"\.\d$") >= 0
+    )
+
+
 def _examine(name: str, cells: Any) -> _Column:
     names, codes = _status_codes.get((set(), set()))
     is_coded = bool(codes) and plain_name(name) in names
@@ -127,7 +136,7 @@ def _examine(name: str, cells: Any) -> _Column:
         missing = [word for word in missing if word != "NA"]
     text = _blanked(cells, pc.is_in(cells, pa.array(missing, cells.type)))
     either = "|".join([*_NUMBERS.values(), _MISSING_NUMBER])
-    if is_coded or not _all(text[:100], either):
+    if is_coded or not _all(text[:100], either) or _is_outline(text):
         return _Column(name, text, None, "")
     if _ID_NAME.search(name):  # 1.10 and 1.1 are two plots, and 12E3 is not 12000.
         return _Column(name, text, text, ".," * _all(text, r"^(0|-?[1-9]\d{0,17})$"))

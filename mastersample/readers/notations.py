@@ -80,20 +80,19 @@ def with_parts(table: pd.DataFrame, name: Any, letters: str) -> pd.Series:
     if values.dtype.kind not in "iuf":
         return values
     size, sign = values.abs().astype(float), np.copysign(1, values.astype(float))
-    for other, own in table.items():
-        plain = plain_name(other)
-        if own.dtype.kind in "iuf" and (
-            part := re.fullmatch(f"{axis}(min|minutes|sec|seconds)", plain)
-        ):
+    fraction = re.compile(f"{axis}(min|minutes|sec|seconds)")
+    hemisphere = re.compile(
+        f"{letters.lower()}|{axis}(hem|hemisphere|dir|direction|ref|{letters.lower()})"
+    )
+    for place, plain in enumerate(map(plain_name, table.columns.tolist())):
+        if part := fraction.fullmatch(plain):
+            own = table.iloc[:, place]
             # Beside decimal degrees, lat_min is more likely a minimum.
-            if (values.dropna() % 1 == 0).all():
+            if own.dtype.kind in "iuf" and (values.dropna() % 1 == 0).all():
                 size += own.astype(float).fillna(0) / (60 if part[2][0] == "m" else 3600)
-        elif re.fullmatch(
-            f"{letters.lower()}|{axis}(hem|hemisphere|dir|direction|ref|{letters.lower()})", plain
-        ):
-            sign = np.where(
-                own.astype(TEXT).str.strip().str.upper().str[:1] == letters[1], -1, sign
-            )
+        elif hemisphere.fullmatch(plain):
+            letter = table.iloc[:, place].astype(TEXT).str.strip().str.upper().str[:1]
+            sign = np.where(letter == letters[1], -1, sign)
     return size * sign
 
 

@@ -147,3 +147,13 @@ def test_shares_hold_with_a_rare_class_in_a_heavy_stratum():
         truth = [cells[0, 0] / cells[:, 0].sum(), *cells.sum(0)[::-1] / 1e5, *cells.sum(0)[::-1]]
         held.append(((found["lower"] <= truth) & (truth <= found["upper"])).to_numpy())
     assert np.mean(held, axis=0).min() >= 0.92
+
+
+def test_warnings_name_a_blind_sheet_s_own_ids(tmp_path):
+    sample = ms.draw(ms.examples.park(), "nz-south", 60, stratum="habitat", allocation="equal")
+    sample.write(tmp_path / "sheet.csv", blind=True)
+    sheet = pd.read_csv(tmp_path / "sheet.csv")
+    sheet["reference"] = [None, *np.resize(["forest", "scrub", "wetland"], 59)]
+    with ms.errors.collected_warnings() as warnings:
+        ms.Survey(sheet[:-1], design=sample).accuracy("stratum", "reference")
+    assert all(name in " ".join(warnings) for name in sheet["site_id"].iloc[[0, -1]])

@@ -75,3 +75,11 @@ def test_the_limits_hold_the_window_s_mean():
         row = ms.moving(table, "value").iloc[0]
         held.append(row["lower"] <= mean_of(surface) + 2 <= row["upper"])
     assert np.mean(held) >= 0.92
+
+
+def test_a_row_with_no_year_is_counted_once_in_each_window():
+    table = ms.examples.yearly()
+    table.loc[table.index[3], "year"] = np.nan
+    with ms.errors.collected_warnings() as warnings:
+        ms.moving(table, "cover", window=9)
+    assert [text.count("1 row is left out") for text in warnings] == [1, 1]

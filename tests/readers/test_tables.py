@@ -83,6 +83,15 @@ def test_totals_and_units_are_left_out_with_a_warning(text, said, saved):
         pd.testing.assert_frame_equal(read_table(saved(text)), EXPECTED)
 
 
+def test_a_legend_s_codes_stay_apart_and_measurements_stay_numbers(saved):
+    table = read_table(saved("class,ph,fixed\n1.1,7.1,1.10\n1.10,7.10,1.20\n2,6.85,2.10\n"))
+    assert table.to_dict("list") == {
+        "class": ["1.1", "1.10", "2"],
+        "ph": [7.1, 7.1, 6.85],
+        "fixed": [1.1, 1.2, 2.1],
+    }
+
+
 def test_a_no_break_space_does_not_split_a_stratum(saved):
     table = read_table(saved("block,n\nNorth ridge,1\nNorth\u00a0ridge,2\n"))
     assert table["block"].tolist() == ["North ridge"] * 2

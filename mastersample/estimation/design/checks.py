@@ -259,7 +259,8 @@ def _warn_of_doubt(source: Source, doubt: Doubt, subject: str) -> None:
         )
         return
     share = listed_share(source.records, source.completeness, source.description.base_size)
-    part = "" if share is None else f", which stand for {share:.0%} of the frame"
+    # In two stages, the units may all be there while some of their sites are not.
+    part = "" if share is None or share > 0.995 else f", which stand for {share:.0%} of the frame"
     remedy = "Keep every row of the site table, or give `design` or `frame_size`."
     if source.options.where:
         remedy = f"{_USE_BY} If it picks an occasion, give `design` or `frame_size`."

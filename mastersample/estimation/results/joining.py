@@ -23,6 +23,7 @@ from mastersample.output.table import LABEL_COLUMNS, SITE_COLUMNS, UNIT_COLUMNS
 from mastersample.readers.tables import coordinate_columns
 from mastersample.sampling.rules.uses import OVER, USES
 from mastersample.sampling.sample import Sample
+from mastersample.sampling.tables.blind import BLIND_ID, blind_id
 from mastersample.sampling.tables.description import DESIGN_COLUMNS
 
 _TELLING = ("stratum", "panel", "site_use", "draw_order", "master_seq", "replaces")
@@ -105,6 +106,10 @@ def joined(dataset: Dataset, ids: Any, drawn: pd.DataFrame) -> Dataset:
             field="site_id",
         )
     _check_places(dataset.sites, ids, drawn, places)
+    if BLIND_ID.fullmatch(names.names[names.codes[unknown.argmin()]]):
+        # Messages name sites by their labels, and a blind sheet has no others.
+        label = FieldTable(drawn).usual(*LABEL_COLUMNS)
+        drawn = drawn.assign(**{str(label): drawn["site_id"].map(blind_id).astype(TEXT)})
     dataset = dataset.without_sites(unknown, UNKNOWN, index.unknown(names, unknown))
     own, status = dataset.sites.table, _statuses(dataset, ids)
     changes: dict[str, Any] = {"site_id": None, "status": None, "x": None, "y": None}

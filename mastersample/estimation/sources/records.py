@@ -255,8 +255,10 @@ class Records:
         if not averaged and len(again := np.unique(labels.codes[seen][rows[seen] != seen])):
             names = listing((labels.names[code] for code in again), 5)
             raise EstimateError(
-                f"These sites have more than one row: {names}. {self._repeat_remedy(rows)} If "
-                f"{self.id_column} does not name sites, turn `site_id` off.",
+                f"These sites have more than one row: {names}. The first is in "
+                f"{self.results.named(seen[labels.codes[seen] == again[0]])}. "
+                f"{self._repeat_remedy(rows)} If {self.id_column} does not name sites, turn "
+                "`site_id` off.",
                 field="where",
             )
         return rows

@@ -131,7 +131,7 @@ class FieldTable:
 
     def lacks(self, name: str) -> bool:
         """Whether the column of a usual name is gone, or blank throughout."""
-        return (found := self.usual(name)) is None or not self.table[found].notna().any()
+        return (found := self.usual(name)) is None or bool(self.table[found].array.isna().all())
 
     def usual_numbers(self, name: str) -> Floats | None:
         """The column of a usual name as numbers, NaN where it has none; None without the column."""

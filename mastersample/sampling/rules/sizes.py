@@ -85,7 +85,7 @@ def _allocate(total: int, design: Design, population: Population) -> Ints:
         raise DesignError(
             f"n={total} does not say how many sites go in each {strata.column} "
             f'({listing(strata.labels, 30)}). Set `allocation` to "equal", "proportional" or '
-            f'"optimal", or give sizes such as n={{"{strata.labels[0]}": 10, ...}}.',
+            f'"optimal", or give `n` a size for each by name, such as {strata.labels[0]}=10.',
             field="n",
         )
     if design.allocation == "equal":

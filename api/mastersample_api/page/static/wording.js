@@ -9,7 +9,6 @@ const ELSEWHERE = [
   [/ \(see `mastersample \w+`\)/, ""],
   [/ Samples from a frame that is ranked once[^.]*\./, ""],
   [/; to add sites, use extend/, ""],
-  [/sizes such as n=\{.*?\}/, "sizes by stratum"],
   [/ or n\./, " or `n`."],
   [/Use a smaller sigma/, "Untick it"],
   [/Draw again, and give the old sites (.*) as `legacy`/, "Under Draw, draw again with the old sites $1 as legacy sites"],
