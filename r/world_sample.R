@@ -135,15 +135,20 @@ world_sample <- function(frame, n, stratum = NULL, pipeline = NULL) {
     names(n) <- "All"
   } else {
     if (!stratum %in% names(frame)) stop("The frame has no column ", stratum, ".")
-    labels <- as.character(frame[[stratum]])
+    labels <- frame[[stratum]]
+    labels <- if (is.numeric(labels)) replace(sprintf("%.15g", labels), is.na(labels), NA) else as.character(labels)
     if (anyNA(labels)) stop(stratum, " is missing in some rows. Fill it in, or leave them out.")
     if (!setequal(names(n), labels) || anyDuplicated(names(n))) {
       stop("Give n by name, once for each of: ", toString(unique(labels)), ".")
     }
   }
   shapes <- world_polygons(shapes, if (is.null(pipeline)) world_pipeline(shapes) else pipeline)
+  grounds <- lapply(split(shapes, labels), sf::st_union)
+  if (sum(vapply(grounds, sf::st_area, 0)) > (1 + 1e-3) * sf::st_area(sf::st_union(shapes))) {
+    stop("The strata overlap. Give each piece of ground to one of them.")
+  }
   sites <- do.call(rbind, lapply(names(n)[n > 0], function(label) {
-    ground <- sf::st_union(shapes[labels == label])
+    ground <- grounds[[label]]
     k <- world_numbers(ground, n[[label]])
     degrees <- sf::sf_project("EPSG:6933", "OGC:CRS84", world_site(k))
     data.frame(

@@ -16,7 +16,7 @@ import click
 
 from mastersample.cli.options import PATHS, overwrite_option, stacked
 from mastersample.cli.terminal import committing, say
-from mastersample.errors import OutputError
+from mastersample.errors import OutputError, warn
 from mastersample.output.atomic import Batch, check_target, together
 from mastersample.output.writers import format_of
 from mastersample.sampling.storage.design_file import holds
@@ -83,9 +83,13 @@ class Outputs:
         """One, and any older one beside a site file, which would be taken for that file's."""
         if self.save is not None:
             return [self.save]
-        stems = (path.with_name(path.stem.removesuffix(".shp")) for path in self.output)
-        paths = list(dict.fromkeys(Path(f"{stem}.design.json").expanduser() for stem in stems))
+        paths = self._usual_design_files
         return paths[:1] + [path for path in paths[1:] if os.path.isfile(path)]  # noqa: PTH113
+
+    @property
+    def _usual_design_files(self) -> list[Path]:
+        stems = (path.with_name(path.stem.removesuffix(".shp")) for path in self.output)
+        return list(dict.fromkeys(Path(f"{stem}.design.json").expanduser() for stem in stems))
 
     def spare(self, options: dict[str, Any]) -> None:
         """Refuse to write over a file that the options of a draw read, even with --overwrite."""
@@ -112,6 +116,9 @@ class Outputs:
             with committing(batch):
                 if not self.output:
                     _print_sites(write)
+        for path in self._usual_design_files if self.save else ():
+            if os.path.isfile(path) and not holds(path, sample.realised):  # noqa: PTH113
+                warn(f"{path} is another sample's design file. For these sites, use {self.save}.")
         if written := [*self.output, *written, *filter(None, [self.map])]:
             say(repr(sample), note=True)
             if due is not None:

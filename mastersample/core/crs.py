@@ -249,3 +249,13 @@ def quarter_turn(crs: str) -> float | None:
     if not parsed.is_geographic:
         return None
     return round(math.pi / 2 / parsed.axis_info[0].unit_conversion_factor, 6)
+
+
+@lru_cache(maxsize=128)
+def whole_turn(crs: str) -> float | None:
+    """The width of the whole Earth, if a map is a cylinder. A raster may run past its edge."""
+    if right := quarter_turn(crs):
+        return 4 * right
+    x, _ = transform(np.array([0.0, 1, 0, 1]), np.array([0.0, 0, 50, 50]), LON_LAT, crs)
+    is_cylinder = np.isfinite(x).all() and np.allclose(x[:2], x[2:], rtol=0, atol=1e-3)
+    return 360 * float(x[1] - x[0]) if is_cylinder and x[1] > x[0] else None

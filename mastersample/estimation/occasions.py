@@ -55,14 +55,10 @@ def pair_of(
             "Give them to Survey, or give the tables here."
         )
     options = dict(options)
-    records, sample = (
-        records_for(options.pop("records", None), 2),
-        as_sample(
-            options.pop("design", None),
-            options.pop("covariates", None),
-            options.get("covariate_classes"),
-        ),
-    )
+    records = records_for(options.pop("records", None), 2)
+    design, covariates = options.pop("design", None), options.pop("covariates", None)
+    calibration = {name: options.get(name) for name in ("calibrate", "covariate_classes")}
+    sample = as_sample(design, covariates, SurveyOptions(**calibration))
     surveys = []
     for place, (source, word) in enumerate([(first, "first"), (second, "second")]):
         with prefixed(f"In the {word} survey: "):
@@ -236,9 +232,10 @@ def trend(
             f"`method` cannot be {method!r}. Use one of: {listing(TREND_METHODS)}.", field="method"
         )
     check_some(variable)
-    sample = as_sample(design, options.pop("covariates", None), options.get("covariate_classes"))
     classes, indicators = popped_classes(options), options.pop("indicators", None)
+    covariates = options.pop("covariates", None)
     settings, notes = SurveyOptions(**options), list[str]()
+    sample = as_sample(design, covariates, settings)
     with noted(notes):
         datasets = yearly_datasets(table, records, year, years, as_list(variable), settings, sample)
         works = yearly_surveys(datasets, sample, read_indicators(indicators))

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
-from mastersample.errors import EstimateError, listing, noted, prefixed
+from mastersample.errors import EstimateError, listing, noted, prefixed, warn
 from mastersample.estimation.analyses.accuracy import (
     MATRIX_VALUES,
     accuracies,
@@ -92,9 +92,10 @@ def _estimating(*keywords: Keyword) -> Callable[[F], F]:
     return decorate
 
 
-def as_sample(design: Any, covariates: Any = None, classes: Any = None) -> Sample | None:
+def as_sample(design: Any, covariates: Any, options: SurveyOptions) -> Sample | None:
     """A sample, given as itself or as its design file, with any other covariates."""
     sample = design if isinstance(design, Sample | None) else replay(design)
+    classes = options.covariate_classes
     if covariates is None and (classes is None or sample is None):
         return sample
     if sample is None:
@@ -104,6 +105,8 @@ def as_sample(design: Any, covariates: Any = None, classes: Any = None) -> Sampl
         )
     sample = copy(sample)
     if covariates is not None:
+        if not (options.calibrate is True or isinstance(options.calibrate, list)):
+            warn("`covariates` change nothing until `calibrate` names them. Add that.")
         sample.covariates = read_covariates(covariates, sample.frame, classes)
     else:
         sample.covariates = sample.covariates.with_classes(classes, sample.frame)
@@ -156,7 +159,7 @@ class Survey:
         **options: Option,
     ) -> None:
         self.options = SurveyOptions(**options)
-        self.design = as_sample(design, covariates, self.options.covariate_classes)
+        self.design = as_sample(design, covariates, self.options)
         notes: list[str] = []
         with noted(notes):
             dataset: Any = table

@@ -178,8 +178,8 @@ def moving(
     design, records, covariates, indicators = (
         options.pop(name, None) for name in ("design", "records", "covariates", "indicators")
     )
-    sample = as_sample(design, covariates, options.get("covariate_classes"))
     settings, notes, tables = SurveyOptions(**options), list[str](), []
+    sample = as_sample(design, covariates, settings)
     with noted(notes):
         listed = read_indicators(indicators)
         datasets = yearly_datasets(table, records, year, years, names, settings, sample)

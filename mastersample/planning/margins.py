@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -105,7 +106,21 @@ class _Map:
         spread = options.pop("spread", None)
         named = [spread] if isinstance(spread, str) else spread
         named = named if isinstance(named, list | tuple) else self.covariates.names
-        self.helpers = [name for name in named if name != self.name]
+        self.helpers = [name for name in named if name != self._own_covariate()]
+        is_finite = frame.shapes.is_finite or options.get("units")
+        #: The number of places, if a sample can take them all.
+        self.population = len(frame) if is_finite and not options.get("per_unit") else math.inf
+
+    def _own_covariate(self) -> str | None:
+        """The variable's name among the covariates. Another file may only be named like it."""
+        if self.source.files in ((), self.covariates.files):
+            return self.name
+        first = 0
+        for file in self.covariates.files:
+            if file.stamp == self.source.files[0].stamp:
+                return self.covariates.bands[first]
+            first += len(file.descriptions)
+        return None
 
     def sample(self, method: str, key: int, n: Any) -> Sample:
         covariates: Covariates = replace(self.covariates, seen=[])
@@ -125,6 +140,12 @@ class _Map:
             raise DesignError(
                 f"{self.name} has no data in the frame. Check its CRS.", field="variable"
             )
+        if (share := extent.sum() / totals.extent.sum()) < 0.99:
+            warn(
+                f"{self.name} has no data over {1 - share:.0%} of the frame, which counts as "
+                "non-target. The table's sizes are of the sites that have data."
+            )
+        self.population *= share
         return float(extent @ np.nan_to_num(totals.means[:, place]) / extent.sum())
 
     def estimate(self, sample: Sample, *, calibrated: bool) -> list[float]:
@@ -166,26 +187,28 @@ def _simulated(world: _Map, methods: list[str], repeats: int, seed: int, n: Any)
 
 def _sites_needed(world: _Map, trials: _Trials, row: Any, wanted: float, n: Any) -> int:
     """From the margins at two sizes, as balance and calibration gain more in a larger sample."""
-    size, power = row.n * (row.margin / wanted) ** 2, 0.5
+
+    # Margins follow a power of the size only once that is corrected for a finite population.
+    def corrected(size: float) -> float:
+        return size / max(1 - size / world.population, 1e-9)
+
+    def needed(power: float) -> float:
+        size = corrected(row.n) * (row.margin / wanted) ** (1 / power)
+        return float(size / (1 + size / world.population))
+
     fewest = max(
         _FEWEST_SITES, SITES_PER_COVARIATE * len(world.helpers) * ("calibrated" in row.method)
     )
-    other = round(min(max(size, row.n / 3, 2 * _FEWEST_SITES, fewest), 4 * row.n))
+    other, power = min(max(needed(0.5), row.n / 3, 2 * _FEWEST_SITES, fewest), 4 * row.n), 0.5
+    other = round(min(other, 0.8 * world.population))
     if isinstance(n, int) and abs(math.log(other / row.n)) > 0.3 and row.margin > 0:
-        try:
-            more = _simulated(
-                world,
-                [row.method],
-                max(trials.repeats // 4, 2),
-                trials.seed,
-                round(other * n / row.n),
-            )
-        except (DesignError, EstimateError):
-            # The frame has too few points, or the design fixes its size.
-            return math.ceil(float(size))
-        margin = (more["upper"] - more["lower"]).mean() / 2
-        power = float(np.clip(math.log(margin / row.margin) / math.log(row.n / other), *_POWERS))
-    return max(math.ceil(row.n * (row.margin / wanted) ** (1 / power) - 1e-6), fewest)
+        # The design may fix its size.
+        with suppress(DesignError, EstimateError):
+            repeats = max(trials.repeats // 4, 2)
+            more = _simulated(world, [row.method], repeats, trials.seed, round(other * n / row.n))
+            margin = (more["upper"] - more["lower"]).mean() / 2
+            power = math.log(margin / row.margin) / math.log(corrected(row.n) / corrected(other))
+    return max(math.ceil(needed(float(np.clip(power, *_POWERS))) - 1e-6), fewest)
 
 
 def compare_margins(
@@ -204,7 +227,12 @@ def compare_margins(
         methods = methods if own == "bas" or world.helpers else ["srs", "grts", own, "calibrated"]
     trials = _Trials(methods=list(dict.fromkeys(methods)), **settings)
     with collected_warnings() as messages:
-        truth = world.truth(world.sample("srs", 0, n))
+        first = world.sample("srs", 0, n)
+        if first.realised.sizes.base.sum() >= world.population:
+            raise DesignError(
+                "`n` takes the whole frame, which leaves no error. Lower it.", field="n"
+            )
+        truth = world.truth(first)
     for message in messages:
         warn(message)
     with collected_warnings():

@@ -66,8 +66,8 @@ class Band(ABC):
     number: int = 0
     #: All of the file's cells, counted from this band's first.
     file_window: Window | None = None
-    #: Whether 0 seems to stand for no data: it is at every corner of the file, or between tiles.
-    has_blank_zeros: bool = False
+    #: Values that may stand for no data. 0 is one if it is at every corner, or between tiles.
+    doubtful: tuple[float, ...] = ()
 
     @property
     def window(self) -> Window:

@@ -199,3 +199,9 @@ def test_gpx_has_no_longitude_of_180(tmp_path):
         -180,
         179.5,
     ]
+
+
+def test_an_old_design_file_beside_new_sites_is_warned_of(run, example_files):
+    draw = ("draw", "park.gpkg", "--region", "nz-south", "-o", "v.csv", "--overwrite")
+    run(*draw, "-n", 10)
+    assert "v.design.json is another" in run(*draw, "-n", 12, "--save", "other.json").stderr

@@ -28,7 +28,7 @@ def cells(terrain):
         table = pd.DataFrame(
             raster.read().reshape(3, -1).T.astype(float), columns=raster.descriptions
         )
-        table["x"], table["y"] = raster.transform * (columns + 0.5, rows + 0.5)
+        table["x"], table["y"] = raster.xy(rows, columns)
     for block, shape in PARK.dissolve("block").geometry.items():
         table.loc[shapely.contains_xy(shape, table["x"], table["y"]), "block"] = block
     return table.dropna()
@@ -185,3 +185,75 @@ def test_designs_compared_on_a_map(terrain, cells, tmp_path):
     assert table["sites_needed"]["srs"] == 30 > 1.4 * table["sites_needed"]["calibrated"]
     assert table["error"]["calibrated"] > 1e-4, "The variable is not one of its own covariates."
     assert len(found.plot(tmp_path / "margins.png").axes) == 2
+
+
+def copied(terrain, path, change=lambda cells: cells, **profile):
+    """The terrain's first band, in a file of its own."""
+    path.parent.mkdir(exist_ok=True)
+    with (
+        rasterio.open(terrain) as old,
+        rasterio.open(path, "w", **old.profile | {"count": 1} | profile) as new,
+    ):
+        new.write(change(old.read(1)), 1)
+    return path
+
+
+def test_undeclared_no_data_in_a_covariate_is_no_data(terrain, tmp_path):
+    def holed(cells):
+        cells[::40] = -9999
+        return cells
+
+    found = []
+    for no_data in (None, -9999):
+        copied(terrain, tmp_path / "height" / "a.tif", holed, nodata=no_data)
+        with ms.errors.collected_warnings() as warnings:
+            drawn = ms.draw(PARK, "nz-south", 40, covariates=str(tmp_path / "height"))
+            sites = drawn.sites.assign(cover=ms.examples.cover(drawn.x, drawn.y))
+            found.append(ms.Survey(sites, design=drawn, calibrate=True).mean("cover"))
+        assert any("no data over" in text for text in warnings)
+    pd.testing.assert_frame_equal(*found)
+
+
+def test_strata_keep_the_sizes_that_are_given(terrain, cells):
+    drawn = ms.draw(PARK, "nz-south", 60, stratum="block", allocation="equal", covariates=terrain)
+    sizes = dict.fromkeys(cells["block"].unique(), 1e8)
+    survey = ms.Survey(drawn.sites, design=drawn, calibrate=["elevation"], frame_size=sizes)
+    means = cells.groupby("block")["elevation"].mean()
+    totals = survey.total("elevation", "block")["estimate"]
+    assert_allclose(totals, [*1e8 * means, 1e8 * means.sum()], rtol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("known", "message"),
+    [
+        ({"side": {"east": 0.45, "west": 0.45}}, "add up to 0.9"),
+        ({"wet": 0.7}, "known figure of wet than chance"),
+        ({"wet": 0.5, "twice": 1.2}, "calibrated to wet, twice, which"),
+        ({"wet": 0.5, "same": 1}, "calibrated to same, which"),
+    ],
+)
+def test_slips_in_known_figures_are_named(known, message):
+    wet = np.linspace(0, 1, 60)
+    table = pd.DataFrame({"wet": wet, "twice": 2 * wet, "same": 1, "side": ["east", "west"] * 30})
+    with pytest.warns(ms.MasterSampleWarning, match=message):
+        ms.Survey(table.assign(weight=1), calibrate=known, variance="srs")
+
+
+def test_covariates_that_nothing_uses_are_warned_of(terrain):
+    drawn = ms.draw(PARK, "nz-south", 20)
+    with pytest.warns(ms.MasterSampleWarning, match="until `calibrate`"):
+        ms.Survey(drawn.sites, design=drawn, covariates=terrain)
+
+
+def test_a_covariate_may_be_named_like_the_variable(terrain, tmp_path):
+    old, new = (copied(terrain, tmp_path / year / "height.tif") for year in ("2025", "2026"))
+    options = {"covariates": old, "methods": ["calibrated"], "repeats": 2, "margin": 100}
+    other, itself = (ms.compare(PARK, 20, variable=each, **options).table for each in (new, old))
+    assert other["error"].item() < 1e-6 < itself["error"].item()
+
+
+def test_no_more_sites_are_needed_than_a_frame_has():
+    lakes = ms.Frame.read(scattered(80)[["x", "y"]].assign(depth=np.arange(80.0)), crs=32633)
+    found = ms.compare(lakes, 30, variable="depth", methods=["srs"], repeats=8, margin=2)
+    right = ms.sample_size(2, sd=np.arange(80).std(ddof=1), population=80)
+    assert right - 3 <= found.table["sites_needed"].item() < 80

@@ -106,3 +106,15 @@ write.table(sf::st_drop_geometry(sites), sep = ",", row.names = FALSE, col.names
         assert theirs[name].astype(str).tolist() == ours[name].astype(str).tolist()
     assert_allclose(theirs[["lon", "lat"]], ours[["lon", "lat"]], rtol=0, atol=1e-7)
     assert_allclose(theirs["weight"], ours["weight"], rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_r_takes_numbers_as_strata_and_refuses_overlaps():
+    said = in_r("""
+square <- function(x) sf::st_as_sfc(sf::st_bbox(c(xmin = x, ymin = 0, xmax = x + 1, ymax = 1)))
+for (west in c(1, 0.5)) {
+  frame <- sf::st_sf(code = c(1e5, 2), geometry = c(square(0), square(west)), crs = 4326)
+  sizes <- c("100000" = 1, "2" = 1)
+  cat(tryCatch(world_sample(frame, sizes, "code")$stratum, error = conditionMessage), "")
+}""")
+    assert said.startswith("100000 2 The strata overlap")

@@ -6,6 +6,7 @@ import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pytest
 import rasterio
@@ -251,3 +252,83 @@ def test_the_service_opens_nothing_that_an_upload_names(tmp_path):
             answer = posted("samples", **{"frame": tile} | {field: path})
             assert answer.status_code == 422 and "GeoTIFF" in answer.json["detail"]
         assert "Send one GeoTIFF" in posted("inspect", frame=path).text
+
+
+def test_a_band_that_is_named_like_its_file(tmp_path):
+    with rasterio.open(written(tmp_path / "ndvi.tif", [CELLS, CELLS + 1]), "r+") as file:
+        file.descriptions = "red", "ndvi"
+    assert counts(tmp_path / "ndvi.tif", layer="ndvi") == counts_of(CELLS + 1)
+
+
+@pytest.mark.parametrize("beside", ["link.tif", "target.tif"])
+def test_side_files_beside_a_link_or_its_target(tmp_path, beside):
+    (tmp_path / "link.tif").symlink_to(written(tmp_path / "target.tif"))
+    (tmp_path / f"{beside}.aux.xml").write_text(
+        '<PAMDataset><PAMRasterBand band="1"><NoDataValue>7</NoDataValue></PAMRasterBand>'
+        "</PAMDataset>"
+    )
+    assert counts(tmp_path / "link.tif") == counts_of(CELLS[CELLS != 7])
+
+
+@pytest.mark.parametrize(
+    ("blank", "kind", "scale"),
+    [(-9999, "int16", 0.1), (np.inf, "float32", 1), (-np.finfo("float32").max, "float64", 1)],
+)
+def test_the_advice_on_undeclared_no_data_removes_it(tmp_path, blank, kind, scale):
+    path = written(tmp_path / "a.tif", np.where(CELLS == 7, blank, CELLS.astype(kind)))
+    with rasterio.open(path, "r+") as file:
+        file.scales = (scale,)
+    with pytest.warns(ms.MasterSampleWarning, match="count as ground") as caught:
+        ms.Frame.read(path)
+    where = str(caught[0].message).split('"')[1]
+    assert sum(counts(path, where=where).values()) == (CELLS != 7).sum()
+
+
+def test_large_values_near_the_no_data_value_are_ground(tmp_path):
+    cells = np.array([[2_145_000_000, 2**31 - 1, 5]], "int32")
+    assert set(counts(written(tmp_path / "a.tif", cells, nodata=2**31 - 1))) == {5, 2_145_000_000}
+
+
+def test_ascii_tiles_with_and_without_decimals(tmp_path):
+    for name, west, cells in (("a", X, "1 2"), ("b", X + 200, "1.5 2")):
+        (tmp_path / f"{name}.asc").write_text(
+            f"ncols 2\nnrows 1\nxllcorner {west}\nyllcorner {Y}\ncellsize 100\n{cells}\n"
+        )
+    assert counts(tmp_path, crs="EPSG:2193") == {1: 1, 1.5: 1, 2: 2}
+
+
+def test_tiles_whose_bands_are_in_another_order_are_refused(tmp_path):
+    for place, names in enumerate([("red", "green"), ("green", "red")]):
+        path = written(tmp_path / f"{place}.tif", [CELLS, CELLS], at=(300 * place, 0))
+        with rasterio.open(path, "r+") as file:
+            file.descriptions = names
+    with pytest.raises(ms.FrameError, match="order of bands"):
+        ms.Frame.read(tmp_path)
+
+
+@pytest.mark.parametrize(("crs", "edge"), [("EPSG:3857", 20_037_508), ("EPSG:6933", 17_367_530)])
+@pytest.mark.parametrize("side", [100, 100_000])
+def test_a_map_that_runs_past_longitude_180(tmp_path, crs, edge, side):
+    grid = rasterio.Affine(side, 0, edge - 150.5 * side, 0, -100, -2e6)
+    path = written(tmp_path / "a.tif", np.ones_like(CELLS), crs=crs, transform=grid)
+    cells = gpd.GeoSeries([shapely.box(edge - 9000, -2.02e6, edge + 9000, -2e6)], crs=crs)
+    park = gpd.GeoSeries([shapely.Point(edge, -2.01e6)], crs=crs).to_crs(3832).buffer(4000)
+    theirs = ms.draw(cells, "world", 30, within=park)
+    for frame in (path, ms.Frame.read(path))[: 1 + (side == 100)]:
+        ours = ms.draw(frame, "world", 30, within=park)
+        assert ours.master_seq.tolist() == theirs.master_seq.tolist()
+        assert ours.weight == pytest.approx(theirs.weight, rel=1e-3)
+
+
+def test_a_density_s_undeclared_no_data_is_warned_of(tmp_path):
+    path = written(tmp_path / "a.tif", np.where(CELLS == 7, 65535, CELLS.astype("uint16")))
+    with pytest.warns(ms.MasterSampleWarning, match="cells of 65535"):
+        ms.draw(AREA, "nz-south", 5, density=path)
+
+
+@pytest.mark.parametrize("box", [(-180, -90, 180, 90), (20, -80, 179, 0)])
+def test_a_study_area_that_the_frame_s_map_cannot_show(box):
+    frame = gpd.GeoSeries([shapely.box(5e5, 5.08e6, 5.2e5, 5.1e6)], crs=32759)
+    within = gpd.GeoSeries([shapely.box(*box)], crs=4326)
+    ours, theirs = (ms.draw(frame, "world", 9, within=each) for each in (within, None))
+    assert ours.master_seq.tolist() == theirs.master_seq.tolist()

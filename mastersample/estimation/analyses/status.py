@@ -153,6 +153,9 @@ def estimates(variable: Variable, statistic: Statistic, by: Any, confidence: flo
                 )
                 if statistic is statistics.mean and not indicators:
                     limits = limits[0].clip(*variable.possible), limits[1].clip(*variable.possible)
+                if group.borrowing is not None:
+                    # The whole sample's slopes can take a small group past what is possible.
+                    estimate = np.fmin(np.fmax(estimate, limits[0]), limits[1])
                 present = values if variable.is_share else values > 0
                 count = (
                     design.visit_share[group.rows] @ present if indicators else [group.site_count]

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mastersample.core.arrays import Floats, Ints
+from mastersample.core.arrays import Floats, Ints, divided
 from mastersample.core.labels import Labels
 from mastersample.core.names import label, plain_name
 from mastersample.errors import DesignError, EstimateError, listing, warn
+from mastersample.estimation.results.values import codes_for_missing
 from mastersample.estimation.sources.covariates import in_design, in_table
 from mastersample.estimation.sources.source import Source
 from mastersample.estimation.tables.field_table import as_list
@@ -27,6 +28,8 @@ class Auxiliaries(NamedTuple):
     """A column for each number, and for each class but one, less any known mean."""
 
     names: list[str]
+    #: The name that each column is of.
+    of_columns: list[str]
     #: The rows of the site table that take part, and their values.
     rows: Ints
     x: Floats
@@ -61,6 +64,17 @@ def _kept_classes(name: str, values: pd.Series, shares: dict[str, float]) -> lis
     return kept[:-1]
 
 
+def _sum_of_shares(name: str, shares: dict[str, float]) -> float:
+    """What some classes' figures add up to. Extents and counts serve as well as shares."""
+    whole = sum(shares.values())
+    if (whole < 1.5 and abs(whole - 1) > 0.02) or (80 < whole < 120 and abs(whole - 100) > 2):
+        warn(
+            f"The shares of {name} add up to {whole:g}, and are scaled to make a whole. Check them "
+            "for a slip."
+        )
+    return whole
+
+
 def _of_known_figures(source: Source, status: Ints, weight: Floats) -> Auxiliaries:
     """Means and totals that the user knows: of the frame, if failed sites have values too."""
     options, results = source.options, source.results
@@ -84,19 +98,25 @@ def _of_known_figures(source: Source, status: Ints, weight: Floats) -> Auxiliari
             "weights cannot be calibrated to it. Fill it in.",
             field="calibrate",
         )
-    columns, totals, extents = [], [], list[float]()
+    columns, of_columns, totals, extents = [], [], [], list[float]()
     for name, figure, is_mean in known:
         pairs: list[tuple[Any, Any]] = [(table[name], figure)]
         if isinstance(figure, dict):
-            whole = sum(figure.values()) if is_mean else 1
+            whole = _sum_of_shares(name, figure) if is_mean else 1
             extents += [sum(figure.values())] * (not is_mean)
             kept = _kept_classes(name, table[name], figure)
             pairs = [(table[name] == text, figure[text] / whole) for text in kept]
+        elif codes := codes_for_missing(table[name].to_numpy()):
+            warn(
+                f"{name} is {codes[0]:g} in {results.named(rows[table[name] == codes[0]])}. If "
+                "that stands for no data, put its true value there, or else its known mean."
+            )
+        of_columns += [name] * len(pairs)
         for values, target in pairs:
             columns.append(values.to_numpy(float) - target * is_mean)
             totals.append(0 if is_mean else target)
     x = np.array(columns).reshape(len(columns), len(rows)).T
-    found = Auxiliaries(list(are_classes), rows, x, np.array(totals, float), x[:0])
+    found = Auxiliaries(list(are_classes), of_columns, rows, x, np.array(totals, float), x[:0])
     if not extents:
         return found
     if max(extents) > 1.001 * min(extents):
@@ -118,17 +138,24 @@ def _of_known_figures(source: Source, status: Ints, weight: Floats) -> Auxiliari
 class _Frame:
     """The covariates of the parts of a frame whose strata have sites."""
 
-    def __init__(self, source: Source, rows: Ints) -> None:
+    def __init__(self, source: Source, weight: Floats) -> None:
         assert source.sample is not None and source.in_design is not None
+        rows = np.flatnonzero(weight > 0)
         self.source, self.rows = source, rows
         self.drawn, self.covariates = source.sample.realised, source.sample.covariates
         self.frame, self.totals = (
             self.drawn.population.frame,
             totals_of(self.drawn, self.covariates),
         )
-        self.strata = np.unique(self.drawn.sites.stratum[source.in_design[rows]])
+        of_rows = self.drawn.sites.stratum[source.in_design[rows]]
+        self.strata = np.unique(of_rows)
         self.stratum = self.drawn.population.strata.codes[self.totals.feature]
         extent = self.totals.extent * np.isin(self.stratum, self.strata)
+        if source.options.frame_size is not None:
+            # The strata have the sizes that were given, and the frame's means within them.
+            mapped = np.bincount(self.stratum, extent).astype(float)
+            given = np.bincount(of_rows, weight[rows], len(mapped)).astype(float)
+            extent = extent * divided(given, mapped)[self.stratum]
         self.share = extent / extent.sum()
 
     def classes(self, name: str) -> Any:
@@ -204,6 +231,11 @@ def _texts(values: Any) -> Any:
 def _names(source: Source) -> list[str]:
     """The covariates that `calibrate` asks for, as the design spells them."""
     sample, asked = source.sample, source.options.calibrate
+    if source.description.is_combined:
+        raise EstimateError(
+            "Combined surveys have no one frame. Give `calibrate` the known means by column.",
+            field="calibrate",
+        )
     if sample is None or source.in_design is None:
         cause = "the sample's `design`" if sample is None else "each site's site_id in the `design`"
         raise EstimateError(
@@ -233,17 +265,17 @@ def _names(source: Source) -> list[str]:
 
 def _of_the_frame(source: Source, weight: Floats) -> Auxiliaries:
     names, rows = _names(source), np.flatnonzero(weight > 0)
-    frame = _Frame(source, rows)
+    frame = _Frame(source, weight)
     drawn, table = frame.drawn, in_design(source, frame.covariates, names, rows)
     # The frame's means take in the ground that the excluded sites stand for.
     out = drawn.selection.passed_sites()
     out = out.take(np.flatnonzero(np.isin(out.stratum, frame.strata)))
     out_weight = np.empty(0)
     if len(out):
-        if drawn.design.per_unit is not None:
+        if drawn.design.per_unit is not None or source.options.frame_size is not None:
             raise EstimateError(
-                "The frame's means take in the excluded units, which have no sites. Give known "
-                "means without them to `calibrate`.",
+                "The frame's means take in the ground of the excluded sites, which `frame_size` "
+                "and two stages cannot allow for. Give known means without it to `calibrate`.",
                 field="calibrate",
             )
         bands = [name for name in names if name not in ("x", "y")]
@@ -253,7 +285,9 @@ def _of_the_frame(source: Source, weight: Floats) -> Auxiliaries:
         out_weight *= np.median(
             source.records.weight[rows] / drawn.roles.weight[source.in_design][rows]
         )
-    pairs = [pair for name in names for pair in frame.columns(name, table[name], len(rows))]
+    columns = {name: frame.columns(name, table[name], len(rows)) for name in names}
+    pairs = [pair for name in names for pair in columns[name]]
+    of_columns = [name for name in names for _ in columns[name]]
     x, parts = (
         np.array([pair[side] for pair in pairs]).reshape(len(pairs), size).T
         for side, size in enumerate((len(table), len(frame.share)))
@@ -261,7 +295,7 @@ def _of_the_frame(source: Source, weight: Floats) -> Auxiliaries:
     means = frame.share @ parts
     x, parts = x - means, parts - means
     excluded = out_weight[:, None] * x[len(rows) :]
-    found = Auxiliaries(names, rows, x[: len(rows)], -excluded.sum(axis=0), excluded)
+    found = Auxiliaries(names, of_columns, rows, x[: len(rows)], -excluded.sum(axis=0), excluded)
     return found if len(out) else found._replace(of_groups=lambda by: frame.of_groups(by, parts))
 
 

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mastersample.core.arrays import Floats, Ints, divided, sums
+from mastersample.core.arrays import Bools, Floats, Ints, divided, sums
 from mastersample.core.labels import Labels
 from mastersample.errors import EstimateError, listing, warn
 from mastersample.estimation.design.auxiliaries import Auxiliaries
 from mastersample.estimation.design.influence import Influence, Term
+from mastersample.estimation.variance.limits import kish_size
 
 #: No weight is multiplied by less or more than these. Between them, calibration is linear.
 BOUNDS = (0.01, 10.0)
@@ -20,6 +21,8 @@ SITES_PER_COVARIATE = 5
 # A residual of a site that its own covariates all but fix would otherwise grow without bound.
 _MOST_LEVERAGE = 0.9
 _CLOSE = 1e-10
+# A random sample's mean is seldom this many standard errors from the truth.
+_MOST_ERRORS = 3.5
 
 
 def _inverse(matrix: Floats) -> Floats:
@@ -181,6 +184,35 @@ def _check_count(auxiliaries: Auxiliaries, spare: int) -> None:
         warn(text)
 
 
+def _check_fit(found: Calibration, *, is_constant: Bools) -> None:
+    """Warn of known figures that are not met, or that chance cannot have put so far off."""
+    own, whole = found.auxiliaries, found.before.sum()
+    # Each column has a standard deviation of 1.
+    gap, left = ((own.totals - weight @ own.x) / whole for weight in (found.before, found.after))
+
+    def named(columns: Bools) -> str:
+        return listing(dict.fromkeys(np.array(own.of_columns)[columns]))
+
+    if found.reach < 1:
+        warn(
+            f"The sites are too unlike the known figures of {listing(own.names)}, so the weights "
+            f"go only {found.reach:.0%} of the way to them. Check those figures and their units, "
+            "or `calibrate` to fewer."
+        )
+    elif (unmet := (abs(left) > 0.01) | is_constant).any():
+        warn(
+            f"The weights cannot be calibrated to {named(unmet)}, which is the same at every site "
+            "of a stratum, or follows from other covariates and disagrees with their figures. "
+            "Check its figure, or leave it out of `calibrate`."
+        )
+    elif (far := abs(gap) * np.sqrt(kish_size(found.before)) > _MOST_ERRORS).any():
+        warn(
+            f"The sites are further from the known figure of {named(far)} than chance allows, so "
+            "calibration moves the estimates far. That is right if sites of one kind were lost. "
+            "If not, check the figure, its unit, and any code for no data in the map."
+        )
+
+
 def calibrated(
     auxiliaries: Auxiliaries, weight: Floats, classes: Labels, *, debias: bool
 ) -> Calibration:
@@ -210,18 +242,6 @@ def calibrated(
         if factors is not None:
             break
     assert factors is not None
-    if reach < 1:
-        warn(
-            f"The sites are too unlike the known figures of {listing(auxiliaries.names)}, so the "
-            f"weights go only {reach:.0%} of the way to them. Check those figures and their units, "
-            "or `calibrate` to fewer."
-        )
-    elif (
-        np.abs(totals - (before * factors) @ x).max(initial=0) > 0.01 * whole
-        or np.isinf(scale).any()
-    ):
-        warn(
-            f"Some of {listing(auxiliaries.names)} is the same at every site of a stratum, so the "
-            "weights cannot be calibrated to it. Leave it out of `calibrate`."
-        )
-    return Calibration(scaled, before, before * factors, codes, reach, debias)
+    found = Calibration(scaled, before, before * factors, codes, reach, debias)
+    _check_fit(found, is_constant=np.isinf(scale))
+    return found

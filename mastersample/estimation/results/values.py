@@ -24,7 +24,7 @@ _CODE = re.compile(
 )
 
 
-def _codes_for_missing(values: Floats) -> list[float]:
+def codes_for_missing(values: Floats) -> list[float]:
     """The values at either end that look like codes, and stand well apart from the rest."""
     least, most = values.min(initial=np.inf), values.max(initial=-np.inf)
     if least >= 0 and not any(_CODE.fullmatch(f"{end:.12g}") for end in (least, most)):
@@ -192,7 +192,7 @@ class Values:
                 "in the cell, as in <0.5. If such a cell means no data, leave it blank.",
                 field="detection_limit",
             )
-        for code in _codes_for_missing(values[~np.isnan(values) & (side == 0)]):
+        for code in codes_for_missing(values[~np.isnan(values) & (side == 0)]):
             warn(
                 f"{name} is {code:.12g} in {table.named(rows[values == code])}, which looks like a "
                 "code for missing, but counts as a measurement. If it is one, leave those cells "

@@ -15,7 +15,7 @@ import shapely
 from numpy.typing import NDArray
 
 from mastersample.core.arrays import Floats, Ints, Shapes
-from mastersample.core.crs import WORLD, quarter_turn, transform
+from mastersample.core.crs import LON_LAT, WORLD, quarter_turn, transform, whole_turn
 from mastersample.core.progress import report
 from mastersample.errors import FrameError
 from mastersample.frames.geometry.base import lowest_ranked
@@ -93,13 +93,23 @@ class Cells:
             noise = 8 * np.spacing(abs(xy).max(axis=1, keepdims=True)) / math.hypot(a, d)
             return np.where(abs(uv - uv.round()) <= noise, uv.round(), uv)
 
+    @cached_property
+    def turn(self) -> float | None:
+        """The width of the whole Earth, if x is longitude or runs past the edge of its map."""
+        if (turn := whole_turn(self.crs)) is None or quarter_turn(self.crs):
+            return turn
+        rows, columns = self.band.shape
+        x, y = self.pixel_to_xy(np.array([(0.5, rows / 2), (columns - 0.5, rows / 2)])).T
+        back = transform(*transform(x, y, self.crs, LON_LAT), LON_LAT, self.crs)[0]
+        return turn if (abs(back - x) > turn / 2).any() else None
+
     def to_pixel(self, xy: Floats, crs: str) -> Floats:
         """The (u, v) of places in any CRS. Longitudes wrap into the raster's own turn."""
         x, y = transform(xy[:, 0], xy[:, 1], crs, self.crs)
-        if right := quarter_turn(self.crs):
+        if turn := self.turn:
             middle = self.pixel_to_xy(np.array([self.band.shape[::-1]]) / 2)[0, 0]
             with np.errstate(invalid="ignore"):
-                x = x - 4 * right * np.round((x - middle) / (4 * right))
+                x = x - turn * np.round((x - middle) / turn)
         return self.xy_to_pixel(np.column_stack([x, y]))
 
     def window(self, box: Box, crs: str) -> Window:

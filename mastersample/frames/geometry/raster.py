@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from mastersample.core.arrays import Floats, Ints, Shapes
-from mastersample.core.crs import quarter_turn, transform, unfit_for_sampling
+from mastersample.core.crs import LON_LAT, quarter_turn, transform, unfit_for_sampling
 from mastersample.errors import LimitError
 from mastersample.frames.attributes import row_texts, side_by_side
 from mastersample.frames.geometry.base import Cut, Geometry
@@ -123,10 +123,13 @@ class RasterCells(Geometry):
     def _in_pixels(self, zones: Shapes) -> Shapes:
         """Polygons in (u, v). One across the seam of a raster of the Earth is cut there."""
         cells, crs = self.cells, self.crs
-        right = quarter_turn(cells.crs) or np.inf
+        right = (cells.turn or np.inf) / 4
         west, east = cells.pixel_to_xy(np.array([(0, 0), cells.band.window[2:]]))[:, 0]
         if len(zones) and abs(east - west) > 2 * right:
-            crs = f"+proj=eqc +lon_0={(west + east) * 45 / right} +datum=WGS84 +type=crs"
+            middle = (west + east) * 45 / right
+            if not quarter_turn(cells.crs):
+                middle += transform(np.zeros(1), np.zeros(1), cells.crs, LON_LAT)[0][0]
+            crs = f"+proj=eqc +lon_0={middle} +datum=WGS84 +type=crs"
         elif len(zones):
             crs = cells.crs
 

@@ -19,6 +19,7 @@ from mastersample.frames.preparation.cleaning import Features, Kind, clean
 from mastersample.frames.preparation.coordinate_checks import check_coordinates, warn_if_far_outside
 from mastersample.limits import current_limits
 from mastersample.readers.bands import Band
+from mastersample.readers.blanks import HUGE
 from mastersample.readers.features import TablePoints, read_features
 from mastersample.readers.layers import Layer
 from mastersample.readers.rasters.classes import Reading
@@ -26,8 +27,6 @@ from mastersample.readers.rasters.streaming import StreamedBand
 from mastersample.readers.sources import open_source
 
 Parts = tuple[NDArray[Any] | Cells, pd.DataFrame, str, Kind]
-
-_BLANKS = (-(2**31), -32768, -32767, -9999, -999, -128, 255, 9999, 32767, 65535, 2**32 - 1)
 
 
 def _plain_points(shapes: Shapes) -> Floats | None:
@@ -40,14 +39,16 @@ def _plain_points(shapes: Shapes) -> Floats | None:
 
 def _warn_of_blanks(cells: Cells, values: pd.Series) -> None:
     """For values that often stand for no data, in files that do not say so."""
-    alone = ~(values.isin(values + 1) | values.isin(values - 1))
-    odd = (values.isin(_BLANKS) & alone) | (values.astype(float).abs() > 1e30)
-    odd |= (values == 0) & cells.band.has_blank_zeros
+    alone = ~(values.isin(values + 1) | values.isin(values - 1)) | (values == 0)
+    odd = (values.isin(cells.band.doubtful) & alone) | (values.astype(float).abs() > HUGE)
     if odd.any() and not odd.all():
-        value, share = values[odd].iloc[0], cells.counts()[odd][0] / cells.counts().sum()
+        value, share = float(values[odd].iloc[0]), cells.counts()[odd][0] / cells.counts().sum()
+        test = f"<> {value:.15g}"
+        if abs(value) > HUGE:
+            test = f"< {HUGE:g}" if value > 0 else f"> {-HUGE:g}"
         warn(
             f"{share:.1%} of the raster's cells are {value:.10g}, and count as ground. If that "
-            f'stands for no data, leave them out with `where`: "value <> {value:.10g}".'
+            f'stands for no data, leave them out with `where`: "value {test}".'
         )
 
 

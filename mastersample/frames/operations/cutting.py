@@ -7,14 +7,17 @@ import pandas as pd
 import shapely
 
 from mastersample.core.arrays import Shapes
+from mastersample.core.crs import quarter_turn, transform
 from mastersample.frames.frame import Frame, with_shapes
 from mastersample.frames.geometry.base import Geometry
 from mastersample.frames.operations.world import localised_like
 from mastersample.frames.preparation.cleaning import JOIN
+from mastersample.frames.preparation.projection import LONGEST_EDGE_DEGREES
 from mastersample.kernels.rings import Box
 
 #: A part of a feature that is under this share of it is left by rounding, and holds no ground.
 SLIVER = 1e-9
+_WIDE_DEGREES = 90
 
 
 def cut(frame: Frame, operation: Callable[[Frame], Frame]) -> Frame:
@@ -40,6 +43,30 @@ def remains(frame: Frame, shapes: Shapes) -> Frame:
     left = JOIN[frame.shapes.dimension](parts[kept], indices=owner) if len(rows) else parts[:0]
     attributes = frame.attributes.iloc[rows].reset_index(drop=True)
     return Frame(left, attributes, frame.crs_text, frame.kind)
+
+
+def part_around(zone: Frame, frame: Frame, distance: float) -> Frame:
+    """Polygons in lon/lat, without any far side of the Earth that a small frame's map cannot show.
+
+    All that lies within a distance of the frame is kept.
+    """
+    if quarter_turn(zone.crs_text) != 90 or zone.shapes.name != "polygon":
+        return zone
+    if zone.bounds[2] - zone.bounds[0] < _WIDE_DEGREES:
+        return zone
+    x0, y0, x1, y1 = frame.bounds
+    x, y = np.mgrid[x0 - distance : x1 + distance : 9j, y0 - distance : y1 + distance : 9j]
+    lon, lat = transform(x.ravel(), y.ravel(), frame.crs_text, zone.crs_text)
+    with np.errstate(invalid="ignore"):
+        lon = (lon - lon[0] + 180) % 360 - 180 + lon[0]
+    if not np.ptp(lon) < _WIDE_DEGREES / 3:
+        return zone
+    turns = np.array([-360, 0, 360])
+    boxes = shapely.box(lon.min() - 1 + turns, lat.min() - 1, lon.max() + 1 + turns, lat.max() + 1)
+    # Edges get the vertices that they would have if they were whole.
+    dense = shapely.segmentize(zone.geometry, LONGEST_EDGE_DEGREES)
+    left = remains(zone, shapely.intersection(dense, shapely.multipolygons(boxes)))
+    return left if len(left) else zone
 
 
 def as_vectors(frame: Frame, *, units: bool, around: Box | None = None) -> Frame:

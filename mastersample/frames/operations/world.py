@@ -21,16 +21,25 @@ _MOST_DISTORTION = 0.05
 # An azimuthal map is of no use far beyond a hemisphere.
 _FARTHEST_METRES = 11e6
 _PROBES = 200
+# The world's map reaches this far east and west. The same map about longitude 180 joins its sides.
+_EDGE_METRES, _PACIFIC = 17_367_532, "+proj=cea +lat_ts=30 +lon_0=180 +datum=WGS84 +type=crs"
+
+
+def _is_on_the_map(frame: Frame) -> bool:
+    """Whether a frame in the world's CRS stops at longitude 180."""
+    return max(-frame.bounds[0], frame.bounds[2]) <= _EDGE_METRES
 
 
 def on_the_world(frame: Frame) -> Frame:
     """A frame in the world's CRS, with its edges where they are on the ground."""
     if frame.on_world is not None:
         return frame.on_world
-    if frame.shapes.is_finite or frame.crs_text == WORLD:
+    if frame.shapes.is_finite or (frame.crs_text == WORLD and _is_on_the_map(frame)):
         return frame.projected(WORLD)
 
     def build() -> Frame:
+        if frame.crs_text == WORLD:
+            return frame.moved(_PACIFIC).moved(WORLD)
         world = frame.moved(WORLD, _LONGEST_EDGE_METRES)
         is_polar = abs(shapely.bounds(world.outline.geometry)[:, 1::2]).max() > _POLAR_Y
         if is_polar and shapely.length(frame.outline.geometry).sum() < _SHORT_METRES:

@@ -172,7 +172,7 @@ def unpack_cells(packed: dict[str, Any], count: int) -> Cells:
 
 def _read_again(cells: Cells, path: Path, squares: Ints | None) -> Layer | None:
     """The window of a file that some cells were, if it has one; streamed, if only some squares."""
-    file, band = RasterFile(path.resolve(), "frame"), cells.band
+    file, band = RasterFile(path, "frame"), cells.band
     u, v, (rows, columns) = 0, 0, band.shape
     if band.shape != (file.height, file.width):
         corners = cells.pixel_to_xy(np.array([(0, 0), (columns, rows)]))

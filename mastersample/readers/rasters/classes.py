@@ -18,6 +18,7 @@ from mastersample.kernels.census import SIDE
 from mastersample.kernels.workers import in_turn
 from mastersample.limits import MAX_RASTER_CELLS, current_limits
 from mastersample.readers.bands import Band, HeldBand, Window, area_of, paste
+from mastersample.readers.blanks import BLANK_CODES
 from mastersample.readers.layers import Entry, Layer, Layers
 from mastersample.readers.rasters.extracts import Coded, Extract, check_values, places_among
 from mastersample.readers.rasters.streaming import StreamedBand, squares_in
@@ -72,8 +73,8 @@ def _wanted(extract: Extract, windows: Ints) -> Bools:
 
 
 def _has_blank_zeros(file: RasterFile, band: int) -> bool:
-    if file.tiles[0].source.has_gaps and not file.tiles[0].masked[band]:
-        return file.tiles[0].no_data[band] is None
+    if file.has_zeros_in_gaps(band):
+        return True
     corners = np.array([(0, 0, 1, 1), (0, 1, 0, 1)]) * [[file.width - 1], [file.height - 1]]
     cells = file.picked([band], *corners)[0]
     return bool(file.has_data(cells, band).all() and not file.values_of(cells.data, band).any())
@@ -100,12 +101,9 @@ def layer_of(
         values = values.astype(np.int64)
     zeros = has_data[values == 0]
     has_zeros = len(zeros) and (not isinstance(band, HeldBand) or (band.codes == zeros[0]).any())
-    band = replace(
-        band,
-        number=number,
-        file_window=extract.file_window,
-        has_blank_zeros=bool(has_zeros) and _has_blank_zeros(file, number),
-    )
+    doubtful = file.values_of(np.array(BLANK_CODES), number).tolist()
+    doubtful += [0] if has_zeros and _has_blank_zeros(file, number) else []
+    band = replace(band, number=number, file_window=extract.file_window, doubtful=tuple(doubtful))
     rows = pd.DataFrame({"value": values}, has_data)
     return Layer(rows, None, file.declared_crs, "The raster's CRS", band)
 
@@ -139,11 +137,13 @@ def open_raster(path: Path, reading: Reading) -> Layers:
             "`executor` takes a concurrent.futures.Executor, such as client.get_executor().",
             field="executor",
         )
-    file = RasterFile(path.resolve(), "frame")
+    file = RasterFile(path, "frame")
     if len(file.types) == 1:
         aliases = ("1", "band 1", *filter(None, file.descriptions))
         return {path.stem: Entry(partial(_read_band, file, 0, reading), aliases=aliases)}
-    layers = {path.stem: Entry(partial(_read_band, file, None, reading))}
+    # A band that is named like its file keeps that name.
+    whole = free_name(path.stem, {(text or "").strip().casefold() for text in file.descriptions})
+    layers = {whole: Entry(partial(_read_band, file, None, reading))}
     for number, description in enumerate(file.descriptions):
         aliases = (f"band {number + 1}", str(number + 1))
         name = free_name((description or "").strip() or aliases[0], set(layers), str)

@@ -14,9 +14,9 @@ from mastersample.errors import DesignError, warn
 from mastersample.kernels.raster import Raster
 from mastersample.kernels.rings import Box
 from mastersample.limits import current_limits
+from mastersample.readers.blanks import BLANK_CODES, HUGE
 from mastersample.readers.rasters.windows import RasterFile, moved
 
-_HUGE = 1e30
 # A raster in another CRS gets cells up to this many times finer, while so few span the frame.
 _FINEST, _FINE_SIDE = 64, 700
 _MOST_MISPLACED = 0.002
@@ -43,7 +43,7 @@ def read_density(source: Any, frame: Footprint) -> Raster:
             f"There is no density raster {str(source)[:200]}. Give the path of a GeoTIFF.",
             field="density",
         )
-    file = RasterFile(Path(source).resolve(), "density")
+    file = RasterFile(Path(source), "density")
     return cast("Raster", frame.prepared(("raster", file.stamp), lambda: _cut(file, frame)))
 
 
@@ -143,12 +143,20 @@ def _cut(dataset: RasterFile, frame: Footprint) -> Raster:
     else:
         raster = _resampled(_Source(dataset, frame.crs_text), frame)
     low, high = raster.values.min(), raster.values.max()
-    if low < 0 or high > _HUGE:
+    if low < 0 or high > HUGE:
         raise DesignError(
             f"The density raster has values from {low:g} to {high:g}. They must "
             "be finite and 0 or more; if one stands for no data, declare it as the no-data value.",
             field="density",
         )
+    if high in dataset.values_of(np.array(BLANK_CODES), 0):
+        rest = raster.values.max(where=raster.values < high, initial=0)
+        if 0 < rest < high / 2:
+            warn(
+                f"The density raster has cells of {high:g}, though no others pass {rest:g}, so "
+                "sites will crowd into them. If that stands for no data, declare it as the no-data "
+                "value."
+            )
     return raster
 
 

@@ -71,8 +71,10 @@ def warn_of_subfolders(folder: Path) -> None:
 
 def _window_on(first: Tile, tile: Tile) -> Window:
     """A tile's place on the first one's grid."""
+    names, others = first.descriptions, tile.descriptions
     for what, is_same in (
         ("CRS", tile.crs == first.crs),
+        ("order of bands", names == others or set(names) != set(others)),
         ("bands or type of cell", (tile.types, tile.scales) == (first.types, first.scales)),
     ):
         if not is_same:
@@ -97,6 +99,9 @@ def laid_out(tiles: Sequence[Tile]) -> tuple[list[Tile], tuple[float, ...]]:
     """Some tiles in their places, and the grid of them all."""
     if len(tiles) == 1:
         return list(tiles), tiles[0].affine
+    # GDAL takes an ASCII grid for whole numbers if it happens to have no decimals.
+    if kinds := [t.types for t in tiles if t.source.driver == "AAIGrid" and "float" in t.types[0]]:
+        tiles = [t._replace(types=kinds[0]) if t.source.driver == "AAIGrid" else t for t in tiles]
     windows = np.array([_window_on(tiles[0], tile) for tile in tiles])
     u, v = windows[:, :2].min(axis=0).tolist()
     windows -= (u, v, u, v)

@@ -199,10 +199,17 @@ def _side_files(path: Path) -> list[Path]:
     return found + [each for each in beside if each.is_file()]
 
 
+def _located(path: Path) -> Path:
+    """A link itself if it has side files, as GDAL would take it; or else what it leads to."""
+    return path if not path.is_symlink() or _side_files(path) else path.resolve()
+
+
 def _source(element: ElementTree.Element, vrt: Path, depth: int) -> Vetted:
     """The raster that a VRT names."""
     name, settings = (element.text or "").strip(), {k.lower(): v for k, v in element.items()}
     path = vrt.parent / name if settings.get("relativetovrt", "0") != "0" else Path(name)
+    # It may have been written on Windows.
+    path = path if "\\" not in name or path.exists() else Path(str(path).replace("\\", "/"))
     if re.match(r"[\\/]vsi|\w\w+:", name) or "<" in name:
         raise Unfit(
             f"{vrt.name} names {name[:200]}, which is not a local file. Download its tiles, and "
@@ -273,5 +280,11 @@ def vetted(path: Path, depth: int = 0) -> Vetted:
             raise Unfit(f"{path.name} is a raster that can name other files. Send one GeoTIFF.")
         return Vetted(str(path), driver, _check_whole(path, driver))
     if driver == "VRT":
-        return _virtual(path, depth)
+        if any(Path(f"{path}{suffix}").is_file() for suffix in (".msk", ".MSK")):
+            raise Unfit(
+                f"{path.name} has a mask file, which is not read beside a VRT. Save the two as a "
+                "GeoTIFF, with gdal_translate or a GIS."
+            )
+        return _virtual(path.resolve() if path.is_symlink() else path, depth)
+    path = _located(path)
     return Vetted(str(path), driver, [*_check_whole(path, driver), *_side_files(path)])

@@ -12,13 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mastersample.core.arrays import Bools, Floats, Ints
-from mastersample.core.crs import LON_LAT, crs_text, quarter_turn, transform
+from mastersample.core.crs import crs_text, quarter_turn, transform, whole_turn
 from mastersample.core.quiet import quietly
 from mastersample.errors import DesignError, FrameError, MasterSampleError
 from mastersample.kernels.census import SIDE
 from mastersample.kernels.workers import in_turn
 from mastersample.limits import MAX_RASTER_CELLS, current_limits
 from mastersample.readers.bands import Window, area_of, paste
+from mastersample.readers.blanks import seem_blank
 from mastersample.readers.rasters.tiles import Tile, laid_out, tiles_in, warn_of_subfolders
 from mastersample.readers.rasters.vetting import Unfit, Vetted, vetted
 
@@ -66,14 +67,19 @@ def without_data(cells: Any, declared: float | None) -> Bools:
     empty = np.ma.getmaskarray(cells) | np.isnan(values)
     if declared is not None and not math.isnan(declared):
         slack = 0.003 if abs(declared) > 1e9 else 1.2e-7 * (values.dtype.kind == "f")
-        empty |= np.isclose(values.astype(float), declared, rtol=slack, atol=0)
+        is_near = np.isclose(values.astype(float), declared, rtol=slack, atol=0)
+        if slack and values.dtype.kind != "f":
+            ends = np.iinfo(values.dtype)
+            is_near &= (values <= ends.min + 1) | (values >= ends.max - 1) | (values == declared)
+        empty |= is_near
     return np.asarray(empty)
 
 
 def _decimals(number: float) -> int:
     """The decimal places of a number as it was typed, though it may have been held in 32 bits."""
     with np.errstate(over="ignore"):
-        typed = np.float32(number) if float(np.float32(number)) == number else number
+        short = np.float32(number)
+    typed = short if math.isclose(short, number, rel_tol=1e-13) else number
     return len(np.format_float_positional(typed).partition(".")[2])
 
 
@@ -87,10 +93,11 @@ def scaled(stored: NDArray[Any], scale: float, offset: float) -> Floats:
     if (scale, offset) == (1, 0):
         return values
     places = max(_decimals(scale), _decimals(offset))
-    if stored.dtype.kind == "f" or places > _MOST_DECIMALS:
-        return values * scale + offset
-    unit = 10.0**places
-    return (values * round(scale * unit) + round(offset * unit)) / unit
+    with np.errstate(over="ignore"):
+        if places > _MOST_DECIMALS:
+            return values * scale + offset
+        unit = 10.0**places
+        return (values * round(scale * unit) + round(offset * unit)) / unit
 
 
 def in_tasks(windows: Sequence[Window], least: int = 0) -> list[Sequence[Window]]:
@@ -104,11 +111,13 @@ def in_tasks(windows: Sequence[Window], least: int = 0) -> list[Sequence[Window]
 class RasterFile:
     """The grid of a raster, and its bands' values. ``option`` is what the user gave it as.
 
-    It holds no open file, so it can be sent to another process.
+    It holds no open file, so it can be sent to another process. If it ``guesses_no_data``, cells
+    that `seem_blank` have none, whatever the file declares.
     """
 
-    def __init__(self, path: Path, option: str) -> None:
-        self.path, self.option = path, option
+    def __init__(self, path: Path, option: str, *, guesses_no_data: bool = False) -> None:
+        self.path = path = path.parent.resolve() / path.name if path.is_file() else path.resolve()
+        self.option, self._guesses_no_data = option, guesses_no_data
         self._error = FrameError if option == "frame" else DesignError
         self._settings = _SETTINGS | (_WITH_SIDE_FILES if current_limits().named_files else _ALONE)
         with self._guarded() as rasterio:
@@ -202,7 +211,8 @@ class RasterFile:
                 stack.callback(dataset.close)
             u, v = window[0] - tile.window[0], window[1] - tile.window[1]
             part = rasterio.windows.Window(u, v, window[2] - window[0], window[3] - window[1])
-            cells = np.ma.array(datasets[place].read(numbers, window=part))
+            kind = tile.types[bands[0]]
+            cells = np.ma.array(datasets[place].read(numbers, window=part, out_dtype=kind))
             for row, band in enumerate(bands):
                 if tile.masked[band]:
                     cells[row, datasets[place].read_masks(band + 1, window=part) == 0] = (
@@ -301,7 +311,13 @@ class RasterFile:
     # Values
 
     def has_data(self, cells: Any, band: int) -> Bools:
-        return ~without_data(cells, self._no_data[band])
+        empty = without_data(cells, self._no_data[band])
+        return ~(empty | seem_blank(np.ma.getdata(cells)) if self._guesses_no_data else empty)
+
+    def has_zeros_in_gaps(self, band: int) -> bool:
+        """Whether it is a VRT with no no-data value, so that ground between its tiles is 0."""
+        first = self.tiles[0]
+        return first.source.has_gaps and not first.masked[band] and first.no_data[band] is None
 
     def values_of(self, stored: NDArray[Any], band: int) -> NDArray[Any]:
         """What some cells of a band stand for. They keep their type if they have no scale."""
@@ -331,7 +347,7 @@ class RasterFile:
         corners = np.array([(0, 0, 1, 1), (0, 1, 0, 1)]) * [[self.width], [self.height]]
         west = moved(self.grid, *corners)[0].min()
         with np.errstate(invalid="ignore"):
-            if turn := _turn(own) if crs != own or quarter_turn(own) else None:
+            if turn := whole_turn(own) if crs != own or quarter_turn(own) else None:
                 x = (x - west) % turn + west
             return moved(~self.grid, x, y)
 
@@ -361,12 +377,3 @@ class RasterFile:
             for band in range(found.shape[1]):
                 found[rows, band] = self._numbers(cells[band], band)
         return found
-
-
-def _turn(crs: str) -> float | None:
-    """The width of the whole Earth, if a map is a cylinder. A raster may run past its edge."""
-    if right := quarter_turn(crs):
-        return 4 * right
-    x, _ = transform(np.array([0.0, 1, 0, 1]), np.array([0.0, 0, 50, 50]), LON_LAT, crs)
-    is_cylinder = np.isfinite(x).all() and np.allclose(x[:2], x[2:], rtol=0, atol=1e-3)
-    return 360 * float(x[1] - x[0]) if is_cylinder and x[1] > x[0] else None

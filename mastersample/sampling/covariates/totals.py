@@ -13,7 +13,7 @@ from mastersample.methods.frame_population import Population
 from mastersample.methods.method import Request
 from mastersample.methods.sites import Sites
 from mastersample.methods.table import METHODS
-from mastersample.sampling.covariates.values import Covariates, FrameTotals
+from mastersample.sampling.covariates.values import Covariates, FrameTotals, numbers_in
 
 # An area or a line is measured at this many even places, which is good to about 0.1% of a
 # covariate's standard deviation. No stratum has fewer than the second number.
@@ -66,7 +66,7 @@ def frame_totals(population: Population, covariates: Covariates) -> FrameTotals:
             break
     bands = covariates.bands_at(sites, frame.crs_text)[0]
     numbers = frame.attributes.select_dtypes("number").iloc[:, :100]
-    own_columns = numbers.to_numpy(float, na_value=np.nan)
+    own_columns = numbers_in(numbers)
     part = pd.factorize(codes[sites.feature])[0]
     for name, values in zip(covariates.bands, bands.T, strict=True):
         if name in covariates.classes:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,11 +16,13 @@ from typing_extensions import TypeAliasType
 
 from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.core.names import label, plain_name
-from mastersample.errors import DesignError, listing
+from mastersample.errors import DesignError, listing, warn
 from mastersample.frames.frame import Frame
 from mastersample.limits import current_limits
 from mastersample.methods.sites import Sites
 from mastersample.methods.space import Values
+from mastersample.readers.blanks import seem_blank
+from mastersample.readers.rasters.tiles import tiles_in
 from mastersample.readers.rasters.windows import RasterFile
 
 _One = str | os.PathLike[str]
@@ -101,8 +104,7 @@ class Covariates:
         """A column for each band, and the sites of which a design file knows nothing."""
         if self.stored is None:
             parts = [each.values_at(sites.x, sites.y, crs) for each in self.files]
-            values = np.hstack([np.empty((len(sites), 0)), *parts])
-            return np.where(np.isfinite(values), values, np.nan), np.zeros(len(sites), bool)
+            return np.hstack([np.empty((len(sites), 0)), *parts]), np.zeros(len(sites), bool)
         keys, stored = place_keys(sites), self.stored
         rows = np.searchsorted(stored.keys, keys).clip(max=len(stored.keys) - 1)
         unknown = stored.keys[rows] != keys
@@ -154,8 +156,7 @@ class Covariates:
                 texts = [*(label(each) or None for each in distinct.tolist()), None]
                 columns[name] = np.array(texts, object)[codes]
             else:
-                numbers = values.to_numpy(float, na_value=np.nan)
-                columns[name] = np.where(np.isfinite(numbers), numbers, np.nan)
+                columns[name] = values.to_numpy() if name in self.bands else numbers_in(values)
         return pd.DataFrame(columns, index=pd.RangeIndex(len(sites)))
 
     def to_spread_over(self, names: Sequence[str], frame: Frame, sites: Sites) -> Values:
@@ -171,6 +172,12 @@ class Covariates:
                 field="covariates",
             )
         return as_values(self.table(names, frame, sites, bands))
+
+
+def numbers_in(columns: pd.Series | pd.DataFrame) -> Floats:
+    """Columns of the frame, with NaN for no data. Taking a real value for none biases nothing."""
+    numbers = columns.to_numpy(float, na_value=np.nan)
+    return np.where(seem_blank(numbers), np.nan, numbers)
 
 
 def as_values(table: pd.DataFrame) -> Values:
@@ -215,6 +222,14 @@ def _guessed_classes(file: RasterFile, frame: Frame) -> list[bool]:
     return [0 < len(own) <= MOST_GUESSED_CLASSES and not (own % 1).any() for own in distinct]
 
 
+def _is_raster(name: str) -> bool:
+    """Whether a name with no suffix is that of a file, or of a folder of tiles."""
+    with suppress(OSError, RuntimeError):
+        path = Path(name).expanduser()
+        return current_limits().named_files and (path.is_file() or bool(tiles_in(path)))
+    return False
+
+
 def read_covariates(
     source: Any, frame: Frame, classes: Any = None, option: str = "covariates"
 ) -> Covariates:
@@ -233,16 +248,18 @@ def read_covariates(
             raise DesignError(
                 f"`{option}` takes paths of rasters, and columns of the frame.", field=option
             )
-        if isinstance(item, str) and not Path(item).suffix and not Path(item).is_file():
-            columns.append(Covariates().named(item, frame, option))
-        elif item in frame.attributes:
+        if item in frame.attributes:
             columns.append(str(item))
+        elif isinstance(item, str) and not Path(item).suffix and not _is_raster(item):
+            columns.append(Covariates().named(item, frame, option))
         elif not (path := Path(item).expanduser()).exists():
             raise DesignError(
                 f"There is no raster {str(item)[:200]}. Check its path.", field=option
             )
         else:
-            files.append(file := RasterFile(path.resolve(), option))
+            files.append(file := RasterFile(path, option, guesses_no_data=True))
+            if file.has_zeros_in_gaps(0):
+                warn(f"Gaps between the tiles of {path.name} count as 0. Give it a no-data value.")
             most = min(_MOST_HELD // len(given), current_limits().raster_cells)
             x, y = _lattice(frame, 20)
             file.hold(x, y, frame.crs_text, most)

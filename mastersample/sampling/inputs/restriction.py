@@ -13,7 +13,7 @@ from mastersample.core.progress import tracked
 from mastersample.errors import DesignError, FrameError, MasterSampleError, warn
 from mastersample.frames.attributes import row_texts, side_by_side
 from mastersample.frames.frame import Frame
-from mastersample.frames.operations.cutting import SLIVER, cut, remains
+from mastersample.frames.operations.cutting import SLIVER, cut, part_around, remains
 from mastersample.frames.operations.overlays import (
     MANY_POLYGONS,
     Operation,
@@ -91,7 +91,8 @@ def read_zone(source: Any, option: str, bare_crs: str, table_crs: str) -> Frame:
 
 def _zone(source: Any, distance: float | None, option: str, frame: Frame, crs: str) -> Frame:
     """Polygons in the frame's CRS: those given, or the ground near some features."""
-    given = read_zone(source, option, crs, frame.crs_text).projected(frame.crs_text)
+    given = part_around(read_zone(source, option, crs, frame.crs_text), frame, distance or 0)
+    given = given.projected(frame.crs_text)
     if not distance:
         if not given.shapes.is_areal:
             raise FrameError(
