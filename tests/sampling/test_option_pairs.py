@@ -65,6 +65,7 @@ OPTIONS = {
     "prefix": {"prefix": "P"},
     "unit": {"extent_unit": "km2"},
     "transect": {"transect": 300},
+    "even": {"spread": True, "covariates": ["amount", "soil"]},
 }
 
 

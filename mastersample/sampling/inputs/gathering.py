@@ -161,7 +161,7 @@ def check_method(
         )
     if (design.per_unit is not None and frame.shapes.is_finite) != (design.unit is not None):
         raise DesignError(
-            "Two stages need polygons or lines as units, or points with a column that says which "
+            "`per_unit` needs polygons or lines as units, or points with a column that says which "
             "unit each is in. Name that with `unit`, and otherwise leave `unit` out.",
             field="unit" if design.unit else "per_unit",
         )
