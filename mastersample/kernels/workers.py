@@ -1,7 +1,7 @@
 """Share long work among threads, or among the workers of any executor."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from contextvars import copy_context
@@ -90,7 +90,7 @@ def in_turn(
     work: Callable[[Task], Result],
     tasks: Sequence[Task],
     executor: Executor | None = None,
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """The result of each task, in the tasks' order, so that none depends on who did the work.
 
     A task changes nothing, so one whose worker dies can be done again. For an ``executor``,

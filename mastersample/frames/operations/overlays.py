@@ -3,16 +3,21 @@
 GEOS goes through all of a polygon for each shape that it cuts, and joins any number at one go.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
 from mastersample.core.arrays import Floats, Ints, Shapes
+from mastersample.kernels.workers import in_turn
 
 #: `shapely.intersection` or `shapely.difference`.
 Operation = Callable[[Any, Any], Any]
+
+#: A part of an area, and the polygons that may meet it.
+_Patch = tuple[Any, Shapes]
 
 #: More polygons than this are joined a part of the ground at a time.
 MANY_POLYGONS = 300
@@ -112,9 +117,18 @@ def _sewn(parts: list[_Part], axis: int, seam: float) -> list[_Part]:
     return sewn + [part for part, is_done in zip(parts, reaches, strict=True) if not is_done]
 
 
-def _in_halves(operation: Operation, shape: Any, polygons: Shapes, depth: int) -> list[_Part]:
+class _Halves(NamedTuple):
+    """Ground that is cut in two at a seam. A part that is cut no further is its number."""
+
+    axis: int
+    seam: float
+    sides: list["_Halves | int"]
+
+
+def _halved(shape: Any, polygons: Shapes, depth: int, patches: list[_Patch]) -> _Halves | int:
+    """Cut an area until few polygons meet each part, and add those parts to ``patches``."""
     if shape.is_empty:
-        return []
+        return _Halves(0, 0, [])
     box = shapely.bounds(shape)
     around = shapely.box(*_around(box[None]))
     shapely.prepare(around)
@@ -123,15 +137,24 @@ def _in_halves(operation: Operation, shape: Any, polygons: Shapes, depth: int) -
     long = long[~shapely.contains(around, polygons[long])]
     polygons[long] = shapely.intersection(polygons[long], around)
     if len(polygons) <= MANY_POLYGONS or depth == _DEEPEST:
-        return _parts_of(_areas(operation(shape, _areas(shapely.union_all(polygons)))))
-    axis, parts = int(box[3] - box[1] > box[2] - box[0]), []
+        patches.append((shape, polygons))
+        return len(patches) - 1
+    axis, sides = int(box[3] - box[1] > box[2] - box[0]), []
     seam = box[axis] + (box[axis + 2] - box[axis]) * (0.5 + _MARGIN)
     for side in (axis, axis + 2):
         half = shapely.bounds(around)
         half[side] = seam
         own = _areas(shapely.intersection(shape, shapely.box(*half)))
-        parts += _in_halves(operation, own, polygons, depth + 1)
-    return _sewn(parts, axis, seam) if parts else parts
+        sides.append(_halved(own, polygons, depth + 1, patches))
+    return _Halves(axis, seam, sides)
+
+
+def _joined(halves: _Halves | int, done: Iterator[list[_Part]]) -> list[_Part]:
+    """The parts of some halves, from those of their patches in turn."""
+    if isinstance(halves, int):
+        return next(done)
+    parts = [part for side in halves.sides for part in _joined(side, done)]
+    return _sewn(parts, halves.axis, halves.seam) if parts else parts
 
 
 def _areas(shape: Any) -> Any:
@@ -144,7 +167,14 @@ def _areas(shape: Any) -> Any:
 
 def with_union(operation: Operation, shape: Any, polygons: Shapes) -> Shapes:
     """The polygons that are left of an area, after an operation with the union of many others."""
-    parts = _in_halves(operation, shape, polygons, 0)
+
+    def overlaid(patch: _Patch) -> list[_Part]:
+        return _parts_of(_areas(operation(patch[0], _areas(shapely.union_all(patch[1])))))
+
+    patches: list[_Patch] = []
+    halves = _halved(shape, polygons, 0, patches)
+    with closing(in_turn("Joining polygons", overlaid, patches)) as done:
+        parts = _joined(halves, done)
     return np.array([part.whole() for part in parts], object)
 
 

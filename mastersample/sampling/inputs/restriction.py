@@ -25,6 +25,7 @@ from mastersample.frames.operations.overlays import (
 from mastersample.frames.operations.points import read_points
 from mastersample.frames.operations.world import unit_points
 from mastersample.kernels.rings import Box
+from mastersample.kernels.workers import in_turn
 from mastersample.sampling.design import Design
 from mastersample.sampling.inputs.elements import counts_features, has_unit_shapes, selects_features
 
@@ -104,8 +105,9 @@ def _zone(source: Any, distance: float | None, option: str, frame: Frame, crs: s
     reach = distance / (np.cos(np.pi / 4 / _QUARTER_STEPS) if option == "avoid" else 1)
     shapes = given.geometry
     shapes = shapes[shapely.dwithin(shapes, shapely.box(*frame.bounds), reach)]
-    runs = tracked("Buffering", np.array_split(shapes, 1 + len(shapes) // _BUFFERS_AT_ONCE))
-    parts = np.concatenate([shapely.buffer(run, reach, quad_segs=_QUARTER_STEPS) for run in runs])
+    runs = np.array_split(shapes, 1 + len(shapes) // _BUFFERS_AT_ONCE)
+    buffered = partial(shapely.buffer, distance=reach, quad_segs=_QUARTER_STEPS)
+    parts = np.concatenate(list(in_turn("Buffering", buffered, runs)))
     # Ground that is avoided twice does no harm.
     parts = parts if option == "avoid" else dissolved(parts)
     return Frame(parts, pd.DataFrame(index=range(len(parts))), frame.crs_text, "polygon")
