@@ -143,7 +143,8 @@ class _Column:
             if token.kind == "word" and np.isnan(numbers).mean() < 0.5:
                 raise _refusal(
                     f"`where` compares {self.name} with a number, but it has "
-                    f"{listing(map(repr, self.texts[np.isnan(numbers)]), 5)}. Write numbers there."
+                    f"{listing(map(repr, self.texts[np.isnan(numbers)]), 5)}. Write numbers there, "
+                    "or add a column that says which rows to keep."
                 )
             if token.kind == "word":
                 raise _refusal(

@@ -270,3 +270,8 @@ def test_combined_programmes_are_each_counted():
         f"survey 1: 60 surveyed, {shared} shared; survey 2: {len(other)} surveyed"
         in about["programmes"]
     )
+
+
+def test_an_untyped_survey_is_not_all_zeros_in_silence():
+    with warns("second survey: .* blank at every site"):
+        ms.change(results(), results(2031).assign(cover=np.nan), "cover", missing="zero")

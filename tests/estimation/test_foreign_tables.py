@@ -83,3 +83,8 @@ def test_degrees_under_other_names():
     results = table().assign(e=np.linspace(10, 14, 30), n=np.linspace(68, 69, 30))
     with pytest.warns(ms.MasterSampleWarning, match="look like degrees"):
         ms.Survey(results, x="e", y="n")
+
+
+def test_spsurvey_s_reserves_are_known_without_siteuse(reference):
+    table = pd.read_csv(reference / "answers" / "design_ne_lakes.csv").drop(columns="siteuse")
+    assert ms.Survey(table).extent()["estimate"].item() == pytest.approx(195, rel=0.05)

@@ -221,3 +221,62 @@ def test_combined_programmes_keep_their_records():
     long = [ms.Survey(s, records=r, design=d, each="species", **PER_HECTARE) for s, r, d in parts]
     wide = [ms.Survey(by_hand(s, r), design=d, extent_unit="ha") for s, r, d in parts]
     same(ms.combine(*long).total("basal_area")[-1:], ms.combine(*wide).total("basal_area"))
+
+
+def whole_mean(records, table=None, **options):
+    survey = ms.Survey(
+        results() if table is None else table, records=records, **PER_HECTARE | options
+    )
+    return survey.mean("basal_area")["estimate"].iloc[-1]
+
+
+def test_sites_whose_only_records_are_of_another_year():
+    late = trees()["site_id"].isin(trees()["site_id"].unique()[:25])
+    with warns("for a year that the site lacks"):
+        whole_mean(trees().assign(year=np.where(late, 2027, 2026)))
+    with warns("second survey: 1,161 rows are left out for a year"):
+        first_only = trees().assign(year=2026)
+        ms.change(results(), results(2031), "basal_area", records=first_only, **PER_HECTARE)
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"), [("visit", (1, 2)), ("date", ("2026-03-01", "2026-09-01"))]
+)
+def test_two_visits_in_the_records_and_the_remedy(name, keys):
+    twice = [trees(), trees().eval("basal_area = 3 * basal_area")]
+    records = pd.concat(rows.assign(**{name: key}) for rows, key in zip(twice, keys, strict=True))
+    with warns(f"{name} differs between a site's records"):
+        whole_mean(records)
+    records["visit"] = np.repeat([1, 2], len(trees()))
+    sites = pd.concat(results().assign(visit=number) for number in (1, 2))
+    assert whole_mean(records, sites, visits="average") == pytest.approx(2 * whole_mean(trees()))
+
+
+@pytest.mark.parametrize("missing", ["omit", "not surveyed"])
+def test_only_zero_explains_a_blank_in_a_sum(missing):
+    with warns("a site's sum is too low"):
+        whole_mean(blanked(trees(), "basal_area", trees().index % 5 == 0), missing=missing)
+
+
+def test_subtotals_under_any_name():
+    sums = trees().groupby("site_id", as_index=False)["basal_area"].sum().round(3)
+    with warns("Delete any subtotals"):
+        whole_mean(pd.concat([trees(), sums.assign(species="Gesamt")]), each="species")
+
+
+def test_surveys_that_pick_different_records():
+    first = ms.Survey(results(), records=trees(), where="dbh > 20", **PER_HECTARE)
+    with warns("different filters"):
+        ms.change(first, ms.Survey(results(2031), records=trees(2031), **PER_HECTARE), "basal_area")
+
+
+def test_breaks_for_each_level():
+    breaks = {"beech": [10], "kamahi": [5], "rimu": [1]}
+    survey = ms.Survey(results(), records=trees(), each="species", **PER_HECTARE)
+    with warns("All: A site's value is of several species"):
+        found = survey.proportions(
+            "basal_area", breaks=breaks, breaks_by="species", labels=["a", "b"]
+        )
+    for name, own in breaks.items():
+        right = ms.Survey(of_species(name)).proportions("basal_area", breaks=own, labels=["a", "b"])
+        same(found[found["species"] == name], right)

@@ -1,6 +1,7 @@
 """Values below a limit of detection, or above a method's range."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -91,3 +92,26 @@ def test_kaplan_meier_s_error_is_the_jackknife_s():
 
     left_out = np.array([share(rows.drop(index=row))["estimate"] for row in range(60)])
     assert share(rows)["std_error"] == pytest.approx(np.sqrt(59 * left_out.var()), rel=0.05)
+
+
+def with_limit(values, limit, year=2026):
+    table = ms.examples.results(year)
+    cells = [f"<{limit}" if value < limit else str(value) for value in values]
+    return table.assign(zinc=pd.Series(cells, table.index[table["status"] == "Sampled"]))
+
+
+@pytest.mark.parametrize("method", ["km", "half"])
+def test_a_new_limit_of_detection_is_no_change(method):
+    values = np.random.default_rng(1).lognormal(0, 1, 60).round(2)
+    with pytest.warns(ms.MasterSampleWarning, match="under it as <1"):
+        ms.change(with_limit(values, 1), with_limit(values, 0.1, 2031), "zinc", nondetects=method)
+    tables = with_limit(values, 1), with_limit(values, 1, 2031)
+    with ms.errors.collected_warnings() as warnings:
+        found = ms.change(*tables, "zinc", nondetects=method)
+    assert found["estimate"].item() == 0 and "limit of detection" not in " ".join(warnings)
+
+
+def test_a_rejected_result_is_warned_of():
+    table = with_limit(np.arange(60.0), 0).assign(qualifier=["R", *[None] * 79])
+    with pytest.warns(ms.MasterSampleWarning, match="rejected in row 1 "):
+        ms.Survey(table).mean("zinc")

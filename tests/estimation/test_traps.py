@@ -152,7 +152,7 @@ def test_the_largest_tree_is_not_divided_by_its_plot():
 
 def test_subtotals_and_records_that_stop():
     sums = trees().groupby("site_id", as_index=False)["basal_area"].sum().assign(species="Total")
-    with refused("'Total', which seems to be a sum"):
+    with refused("'Total', which seems to be a sum"), warns("Delete any subtotals"):
         mean(pd.concat([trees(), sums]), each="species")
     assert mean(pd.concat([trees(), sums]), each="species", where="species != Total") == right(
         trees()

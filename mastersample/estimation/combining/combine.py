@@ -37,6 +37,10 @@ _INHERITED += (
     "qualifier",
     "detection_limit",
 )
+_REMEDIES = {
+    "detection_limit": "Leave it out, and write each survey's limit in its own cells, as in <0.5",
+    "qualifier": "Give that column one name in each table",
+}
 #: The options that are for the combined survey alone.
 OF_THE_WHOLE = ("calibrate", "calibrate_totals")
 #: The options that can be given for the combined survey.
@@ -109,9 +113,8 @@ def combine(*surveys: Survey, **options: Option) -> Survey:
     for name in set(_INHERITED) - set(options):
         options[name], *others = (getattr(own, name) for own in each)
         if any(other != options[name] for other in others):
-            raise EstimateError(
-                f"The surveys differ in `{name}`. Give it for the whole.", field=name
-            )
+            remedy = _REMEDIES.get(name, "Give it for the whole")
+            raise EstimateError(f"The surveys differ in `{name}`. {remedy}.", field=name)
     if any(own.visits for own in each):
         options.setdefault("visits", "average")
     if all(own.missing == "zero" for own in each):

@@ -18,7 +18,7 @@ from mastersample.errors import EstimateError, collected_warnings, listing, pref
 from mastersample.estimation.design.survey_design import ALL
 from mastersample.estimation.fieldwork import Fieldwork
 from mastersample.estimation.observations.domains import rows_by_label
-from mastersample.estimation.observations.records import check_units_alike
+from mastersample.estimation.observations.records import check_filters_alike, check_units_alike
 from mastersample.estimation.observations.tally import tally
 from mastersample.estimation.tables.field_table import NO_ROWS, as_list
 from mastersample.estimation.tables.numbers import ABOVE, BELOW
@@ -29,7 +29,9 @@ Analysis = Callable[[list[Fieldwork]], list[pd.DataFrame]]
 COUNT, LEVELS = "count", "levels"
 # Weights are in these only because their CRS is, so a plot's area need not be.
 _SMALL_UNITS = ("m2", "ft2", "us-ft2")
-_A_SUM = re.compile("(?i)all|sum|(sub-?|grand )?totals?")
+_A_SUM = re.compile("(?i)all( species| taxa)?|sum|(sub-?|grand |plot |site )?totals?")
+# A lower limit of detection is worth a warning once it shows this share more of the values.
+_SHARE_HIDDEN = 0.05
 _KEYS = ("measure", "group", "category", "value", "percent")
 
 
@@ -37,9 +39,28 @@ def _with_values(works: list[Fieldwork], **changes: Any) -> list[Fieldwork]:
     return [replace(work, values=replace(work.values, **changes)) for work in works]
 
 
+def _check_limits_alike(works: list[Fieldwork], name: Any) -> None:
+    """Warn if one occasion has values that another's limit of detection would have hidden."""
+    values, limits = [], []
+    for work in works:
+        found, rows = work.values.parsed(name), work.values.cells(name).rows
+        rows = rows[~np.isnan(found.values[rows])]
+        values.append(found.values[rows])
+        limits.append(values[-1][found.side[rows] == BELOW])
+    highest = max((float(np.median(own)) for own in limits if len(own)), default=-np.inf)
+    hidden = [np.mean(own < highest) for own in values if len(own)]
+    if hidden and max(hidden) > min(hidden) + _SHARE_HIDDEN:
+        warn(
+            f"{name} has a limit of detection of {highest:g} on one occasion, and lower values on "
+            f"another, which by itself makes a change. Write all values under it as <{highest:g}."
+        )
+
+
 def _with_range(works: list[Fieldwork], names: list[Any], analysis: Analysis) -> list[pd.DataFrame]:
     """An analysis, with a warning if it depends on what non-detects are taken to be."""
     tables = analysis(works)
+    for name in names if len(works) > 1 and works[0].source.options.nondetects else ():
+        _check_limits_alike(works, name)
     sides = [
         work.values.parsed(name).side[work.values.cells(name).rows]
         for work in works
@@ -203,6 +224,8 @@ def analysed(
             )
             counts.append(occasion | found.counts())
     measured = [name for name in names if works[0].values.is_numeric(name)]
+    if any(map(dataset.is_of_records, columns)):
+        check_filters_alike(works)
     for name in measured:
         check_units_alike(works, name, each)
     ranged = partial(_with_range, names=measured, analysis=analysis)

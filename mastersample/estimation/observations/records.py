@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mastersample.core.arrays import Bools, Ints
+from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.core.labels import Labels
 from mastersample.errors import EstimateError, listing, warn
 from mastersample.estimation.fieldwork import Fieldwork
 from mastersample.estimation.observations.patterns import copied_rows, whole_group
 from mastersample.estimation.results.dataset import FILTERED
+from mastersample.estimation.results.long_tables import DATES
 from mastersample.estimation.results.values import Cells
 from mastersample.estimation.tables.field_table import FieldTable
 
@@ -23,7 +24,7 @@ _OF_A_VISIT = re.compile(
     r"(?i)^(?!.*(plant|birth|estab|age)).*(year|yr$|season|census|visit|occasion|round$|cycle)"
 )
 _SUBPLOT = re.compile("(?i)sub.?plot|quadrat|transect|replicate")
-_MOST_VISITS = 12
+_MOST_VISITS, _LONGEST_VISIT = 12, pd.Timedelta(days=31)
 
 
 def _repeats(name: Any, table: FieldTable, rows: Ints, pair: Ints) -> EstimateError:
@@ -63,18 +64,51 @@ def check_units_alike(works: list[Fieldwork], name: Any, levels: list[Any]) -> N
         )
 
 
-def _of_hidden_visits(
-    table: FieldTable, rows: Ints, site: Ints, levels: list[Any]
-) -> Iterator[str]:
+def check_filters_alike(works: list[Fieldwork]) -> None:
+    """Warn if surveys that are compared or combined have picked different records."""
+    parts = [part for work in works for part in work.parts or [work]]
+    picks = {
+        str(part.source.options.where) if part.values.dataset.has_picked_records else "none"
+        for part in parts
+    }
+    if len(picks) > 1:
+        warn(
+            f"The surveys pick their records by different filters: {listing(sorted(picks))}. Give "
+            "each the same `where`, unless those pick the same kind of record."
+        )
+
+
+def _long_visits(dates: Labels, site: Ints, is_day_first: bool) -> float:
+    """The share of sites whose records' dates are too far apart for one visit."""
+    is_day_first &= not any(text[:4].isdecimal() for text in dates.names)
+    days = pd.to_datetime([*dates.names, None], "coerce", is_day_first, utc=True, format="mixed")
+    sites = pd.Series(days[dates.codes]).groupby(site)
+    return float((sites.max() - sites.min() > _LONGEST_VISIT).mean())
+
+
+def _visit_columns(cells: Cells, levels: list[Any], *, add_up: bool) -> Iterator[Any]:
+    """The columns that seem to tell apart several visits among a site's records."""
+    table, rows, site, _ = cells
     for name in table.table:
         if _OF_A_VISIT.search(str(name)) and name not in map(table.find, levels):
             codes = table.codes(name)[rows]
             count = len(np.unique((site * (codes.max() + 1) + codes)[codes >= 0]))
             if codes.max() < _MOST_VISITS and count > 1.2 * len(np.unique(site)):
-                yield (
-                    f"{name} differs between a site's records, which are taken together. If they "
-                    f"are of several visits, pick one with `where`, or rename {name} to year."
-                )
+                yield name
+    if add_up and (name := table.usual(*DATES)) and name not in map(table.find, levels):
+        texts = table.labels(name, "by")
+        # Either order of the day and the month may be meant.
+        if all(_long_visits(texts.take(rows), site, each) > 0.2 for each in (True, False)):
+            yield name
+
+
+def _subtotals(values: Floats, site: Ints) -> Bools:
+    """The records that are the sum of their site's others, if most sites have such a one."""
+    values = np.nan_to_num(values)
+    is_sum = (values > 0) & np.isclose(2 * values, np.bincount(site, values)[site], rtol=2e-3)
+    is_telling = np.bincount(site, values > 0) > 2
+    found = np.bincount(site, is_sum)[is_telling] > 0
+    return np.asarray(is_sum & is_telling[site] & (len(found) > 3 and found.mean() > 0.7))
 
 
 def _check_of_records(cells: Cells, name: Any) -> None:
@@ -160,8 +194,11 @@ def checked_records(
     lacking = (valued < listed) | (is_absent & (options.absent == "missing"))
     blank = np.zeros(len(table), bool)
     blank[rows[is_real & ~has_value]] = True
-    if blank.any() and "missing" not in options.model_fields_set:
-        effect = ", so a site's sum is too low" * (options.per_site == "sum")
+    # `missing` says what becomes of a site with no value, and not of a part of its sum.
+    add_up = options.per_site in ("sum", "count")
+    is_in_a_sum = add_up and blank[rows[valued[site] > 0]].any()
+    if blank.any() and (is_in_a_sum or "missing" not in options.model_fields_set):
+        effect = ", so a site's sum is too low" * add_up
         concerns.append(
             f"It is blank in {blank.sum():,} records, in {table.named(blank)}{effect}. Fill them "
             "in, or set `missing` to zero if a blank means none."
@@ -182,8 +219,19 @@ def checked_records(
         )
     real = rows[is_real], site[is_real], values.dataset.varying
     if is_repeated:
-        concerns += _of_hidden_visits(table, *real[:2], levels)
-    if values.dataset.varying is not None and options.per_site == "sum" and values.is_numeric(name):
+        concerns += (
+            f"{each} differs between a site's records, which are taken together. If they are of "
+            "several visits, pick one with `where`. Or give the sites a row for each visit, number "
+            "the visits in both tables in a column named visit, and set `visits` to average."
+            for each in _visit_columns(Cells(table, *real[:2], True), levels, add_up=add_up)
+        )
+    is_summed = options.per_site == "sum" and len(rows) and values.is_numeric(name)
+    if is_summed and (sums := _subtotals(values.parsed(name).values[rows], site)).any():
+        concerns.append(
+            f"In {table.named(rows[sums])} it is the sum of the site's other records, which then "
+            "count twice. Delete any subtotals."
+        )
+    if is_summed and values.dataset.varying is not None:
         _check_of_records(cells, name)
     if is_repeated and len(copies := copied_rows(table, *real)):
         concerns.append(

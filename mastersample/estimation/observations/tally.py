@@ -17,6 +17,7 @@ from mastersample.errors import MasterSampleError, warn
 from mastersample.estimation.fieldwork import Fieldwork
 from mastersample.estimation.observations.patterns import bunching
 from mastersample.estimation.observations.records import checked_records
+from mastersample.estimation.results.nondetects import rejected_values
 from mastersample.estimation.sources.records import Records
 from mastersample.estimation.tables.field_table import FieldTable
 from mastersample.readers.statuses import NON_TARGET, NOT_EVALUATED, NOT_SURVEYED, SURVEYED
@@ -110,6 +111,17 @@ def _of_lacking_sites(work: Fieldwork, name: Any, lacking: Bools, totals: bool) 
     yield text
 
 
+def _of_blank_surveys(work: Fieldwork, name: Any) -> Iterator[str]:
+    """A column that is blank throughout is likelier to be untyped than to be all zeros."""
+    for number, part in enumerate(work.parts or [work], 1):
+        if not part.has_values(name):
+            yield (
+                f"It is blank at every site{f' of survey {number}' * bool(work.parts)}, and counts "
+                "as 0 there. Fill it in, with a 0 at least once if none was found. If it was not "
+                "measured, leave that survey out."
+            )
+
+
 def tally(
     work: Fieldwork,
     name: Any,
@@ -128,6 +140,14 @@ def tally(
     concerns: list[str] = []
     if not work.parts and (cells.are_records or not is_attribute(work, column, filled)):
         concerns += _of_ignored_values(table, name, fate, filled)
+    is_used = filled & (fate == SURVEYED)
+    if is_numeric and (rejected := is_used & rejected_values(table, column, dataset.options)).any():
+        concerns.append(
+            f"Its qualifier marks it as rejected in {table.named(rejected)}, but those values "
+            "count. Clear them, or the qualifier."
+        )
+    if dataset.options.missing == "zero":
+        concerns += _of_blank_surveys(work, name)
     is_blank = ~filled & (fate == SURVEYED) & (not values.blank_is_zero(cells))
     lacking = is_blank
     if cells.are_records:
@@ -145,7 +165,7 @@ def tally(
     is_site = np.bincount(records.site, records.visited, len(lacking)) > 0
     lacks = is_site & (np.bincount(records.site, records.visited & ~lacking, len(lacking)) == 0)
     # A variable with no value at all is refused, which says enough.
-    if lacks.any() and (filled & (fate == SURVEYED)).any():
+    if lacks.any() and is_used.any():
         concerns += _of_lacking_sites(work, name, lacks[records.site] & records.visited, totals)
     elif lacking.any() and not lacks.any() and not dataset.blanks_are_explained:
         concerns.append(

@@ -121,7 +121,10 @@ def _change(works: list[Fieldwork], table: pd.DataFrame, by: Any, level: float) 
             found = changes(works, Question(name, statistic, *partners), by, "paired", level)
         tables.append(found.assign(variable=name, statistic=statistic))
     if new:
-        warn(f"The previous survey has no values of {listing(new)}, so there is no change to give.")
+        warn(
+            f"The previous survey has no values of {listing(new)}, so there is no change to give. "
+            "If it has them in records, give it as one long table, or as a Survey with those."
+        )
     return _bare(stack(tables, ["variable", "statistic"])) if tables else None
 
 

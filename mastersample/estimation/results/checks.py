@@ -24,8 +24,9 @@ def check_rows(dataset: Dataset) -> None:
             )
         elif each.reason == OTHER_VISIT:
             concerns.append(
-                f"{count} for a {each.detail} that the site lacks, and that few records have: "
-                f"{rows}. Correct it."
+                f"{count} for a {each.detail} that the site lacks: {rows}. They do not seem to be "
+                f"of another visit, so correct the {each.detail}. If they are, add this visit's "
+                "records."
             )
         elif each.are_records:
             concerns.append(

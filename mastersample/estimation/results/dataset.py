@@ -56,6 +56,8 @@ class Dataset:
     blanks_are_explained: bool = False
     #: The sites' columns that any filter has tested.
     filtered_by: tuple[Any, ...] = ()
+    #: Whether a filter has picked among a site's records, by more than their occasion.
+    has_picked_records: bool = False
 
     @property
     def is_of_a_part(self) -> bool:

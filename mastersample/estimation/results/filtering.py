@@ -13,7 +13,13 @@ from mastersample.core.labels import checked
 from mastersample.core.names import respelt
 from mastersample.errors import EstimateError, FrameError, TableError, listing, warn
 from mastersample.estimation.options import SurveyOptions
-from mastersample.estimation.results.dataset import FILTERED, UNDATED, Dataset, status_column
+from mastersample.estimation.results.dataset import (
+    FILTERED,
+    OF_AN_OCCASION,
+    UNDATED,
+    Dataset,
+    status_column,
+)
 from mastersample.estimation.results.ids import id_column
 from mastersample.estimation.tables.field_table import NO_ROWS, FieldTable
 from mastersample.readers.filters import Verdict, verdict_of
@@ -46,7 +52,7 @@ def _verdict(table: FieldTable, where: Any, *, lenient: bool = False) -> Verdict
     return _of_mapping(table, where)
 
 
-def _statuses(sites: FieldTable, options: SurveyOptions) -> Ints | None:
+def statuses_of(sites: FieldTable, options: SurveyOptions) -> Ints | None:
     """Each row's status, if there are any. Rows that a filter drops may have any text there."""
     if (name := status_column(sites, options)) is None:
         return None
@@ -149,12 +155,17 @@ def _filtered(dataset: Dataset, where: Any) -> Dataset:
         raise verdict.no_rows()
     undecided &= ~passed
     undated = np.zeros(len(sites), bool)
-    if undecided.any() and (status := _statuses(sites, dataset.options)) is not None:
+    if undecided.any() and (status := statuses_of(sites, dataset.options)) is not None:
         undated = undecided & (status == SURVEYED)
         kept = _failed_to_keep(dataset, passed, undecided & (status > SURVEYED), status)
         _check_kept(dataset, passed, kept & (status == NOT_SURVEYED), status, of_sites)
         passed = passed | kept
-    dataset = replace(dataset, filtered_by=(*dataset.filtered_by, *of_sites))
+    picks = any(n in own and not OF_AN_OCCASION.search(str(n)) for n in verdict.columns)
+    dataset = replace(
+        dataset,
+        filtered_by=(*dataset.filtered_by, *of_sites),
+        has_picked_records=dataset.has_picked_records or picks,
+    )
     of_records = listing(name for name in verdict.columns if name in own)
     dataset = dataset.without_records(blank_records, UNDATED, of_records)
     dataset = dataset.without_records(failed_records[~blank_records], FILTERED)

@@ -9,24 +9,27 @@ import pandas as pd
 
 from mastersample.core.arrays import Bools, Ints
 from mastersample.core.labels import Labels
+from mastersample.core.names import as_number
 from mastersample.errors import TableError, listing
 from mastersample.estimation.options import SurveyOptions
 from mastersample.estimation.results.dataset import OTHER_VISIT, UNKNOWN, Dataset
+from mastersample.estimation.results.filtering import statuses_of
 from mastersample.estimation.results.ids import SiteIndex, id_column, index_of
 from mastersample.estimation.tables.field_table import FieldTable
 from mastersample.estimation.tables.reading import submission_keys
 from mastersample.estimation.tables.years import years_in
 from mastersample.output.table import LABEL_COLUMNS
+from mastersample.readers.statuses import SURVEYED
 
 #: Rows of one site that differ in such a column are of different visits.
 _VISITS = ("visit", "visit_no", "visit_number", "occasion", "round", "season")
-_DATES = ("date", "sample_date", "visit_date", "survey_date", "date_col", "ActivityStartDate")
+DATES = ("date", "sample_date", "visit_date", "survey_date", "date_col", "ActivityStartDate")
 
 
 def _visit_keys(table: FieldTable, year: str) -> dict[str, Labels]:
     """What tells a site's visits apart: the year, or else that of the date, and any number."""
     keys = {name: labels for name in _VISITS if (labels := table.usual_labels(name))}
-    if (name := table.find(year) or table.usual(*_DATES)) is not None:
+    if (name := table.find(year) or table.usual(*DATES)) is not None:
         with suppress(TableError):
             keys[year] = Labels.of_numbers(years_in(table, name))
     return {name: labels for name, labels in keys.items() if labels.names}
@@ -133,7 +136,7 @@ def _is_one_season(
     sites: FieldTable, records: FieldTable, site: Ints, first: Ints, year: str
 ) -> bool:
     """Whether the records' dates run over a new year, at sites that were each visited once."""
-    name = records.usual(*_DATES)
+    name = records.usual(*DATES)
     if records.find(year) is not None or name is None or len(set(first)) < len(first):
         return False
     years = pd.Series(years_in(records, name))
@@ -158,6 +161,27 @@ def _are_stray(keys: Labels, other: Bools, site: Ints) -> Bools:
     usual = rows.drop_duplicates().assign(own=lambda t: own[t["site"]]).groupby("key")["own"].sum()
     few = usual.index[rows["key"].value_counts().reindex(usual.index) < usual / 3]
     return np.asarray(other & np.isin(keys.codes, few))
+
+
+def _are_all_there_is(
+    dataset: Dataset, keys: Labels, own: Labels, other: Bools, site: Ints
+) -> Bools:
+    """Records of another visit, at surveyed sites that have none of their own.
+
+    Sparse records of years that are far apart may rightly be at different sites.
+    """
+    status, site_of = statuses_of(dataset.sites, dataset.options), dataset.site_of
+    is_surveyed = np.ones(len(dataset.sites), bool) if status is None else status == SURVEYED
+    rows = other & (site >= 0) & is_surveyed[site]
+    pairs = pd.DataFrame({"key": keys.codes[rows], "site": site[rows]}).drop_duplicates()
+    is_empty = (~pairs["site"].isin(site[site_of >= 0])).groupby(pairs["key"]).mean() >= 0.9
+    years = np.array([as_number(name) for name in own.names], float)
+    found = [
+        code
+        for code in is_empty.index[is_empty]
+        if (site_of < 0).all() or (abs(years - (as_number(keys.names[code]) or np.inf)) <= 1).any()
+    ]
+    return np.asarray(rows & np.isin(keys.codes, found))
 
 
 def linked(dataset: Dataset, records: FieldTable, ids: Any, year: str) -> Dataset:
@@ -192,10 +216,10 @@ def linked(dataset: Dataset, records: FieldTable, ids: Any, year: str) -> Datase
     reasons = []
     for name in shared:
         other = keys[name].are(*set(keys[name].names) - set(own_keys[name].names))
-        reasons += [
-            (_are_stray(keys[name], other, site), OTHER_VISIT, name),
-            (other, OTHER_VISIT, ""),
-        ]
+        doubtful = _are_stray(keys[name], other, site)
+        if other.any():
+            doubtful |= _are_all_there_is(dataset, keys[name], own_keys[name], other, site)
+        reasons += [(doubtful, OTHER_VISIT, name), (other, OTHER_VISIT, "")]
     for table, aside in zip(gone, dataset.aside, strict=False):
         if by_key is not None and (links := submission_keys(records, table)) is not None:
             reasons.append((names.are(*links[1].names), aside.reason, ""))

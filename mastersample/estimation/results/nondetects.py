@@ -30,6 +30,7 @@ _LIMIT = (
     "detectionquantitationlimitmeasuremeasurevalue"
 )
 _RESULT = re.compile("result|value|conc|measure")
+_REJECTED = re.compile(r"(?i)\b(r|rej(ect(ed)?)?|invalid)\b")
 
 
 def _companion(table: FieldTable, variable: Any, pattern: str) -> Any:
@@ -80,20 +81,30 @@ def _is_another_s(table: FieldTable, qualifier: Any, variable: Any, marked: Bool
     return has_limits(measured[-1]) and not has_limits(variable)
 
 
+def _qualifiers(table: FieldTable, variable: Any, options: SurveyOptions) -> Any:
+    """The column of a variable's qualifiers, or None."""
+    name = options.qualifier
+    name = _companion(table, variable, _QUALIFIER) if name is None else name
+    return table.find(name) if name else None
+
+
+def rejected_values(table: FieldTable, variable: Any, options: SurveyOptions) -> Bools:
+    """The rows whose qualifier says that the laboratory rejected the result."""
+    if (name := _qualifiers(table, variable, options)) is None:
+        return np.zeros(len(table), bool)
+    labels = table.labels(name, "design")
+    return labels.are(*filter(_REJECTED.search, labels.names))
+
+
 def with_limits(
     table: FieldTable, variable: Any, option: str, options: SurveyOptions
 ) -> ParsedNumbers:
     """A measurement, with what its columns of qualifiers and of limits add."""
     found, variable = table.parsed(variable, option), table.column(variable, option).name
     side, values = found.side, found.values
-    name = (
-        options.qualifier
-        if options.qualifier is not None
-        else _companion(table, variable, _QUALIFIER)
-    )
-    if name and table.find(name) is not None:
+    if (name := _qualifiers(table, variable, options)) is not None:
         said = _qualified(table, name, "qualifier" if options.qualifier else "design")
-        if not _is_another_s(table, table.find(name), variable, said != 0):
+        if not _is_another_s(table, name, variable, said != 0):
             side = np.where(side != 0, side, said)
     # Beside a qualifier, the value is the limit, unless it is blank or 0.
     if (lacking := (side != 0) & ~(values > 0)).any():

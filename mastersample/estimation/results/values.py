@@ -269,8 +269,23 @@ class Values:
             rows = np.flatnonzero(self.visited)
             values = self._of_sites(name, cells, values)[rows]
             cells = Cells(self.dataset.sites, rows, rows, False)
-        codes = classified(indicator, values, self.dataset.sites, cells.site)
+        codes = classified(indicator, values, *self._with_groups(indicator, cells))
         return cells, Labels(indicator.class_names, codes)
+
+    def _with_groups(self, indicator: Indicator, cells: Cells) -> tuple[FieldTable, Ints]:
+        """The table that has the groups of an indicator's breaks, and each cell's row in it."""
+        dataset, name = self.dataset, indicator.breaks_by
+        if name is None or dataset.records is None or not dataset.is_of_records(name):
+            return dataset.sites, cells.site
+        if cells.are_records:
+            return dataset.records, cells.rows
+        if len(dataset.records.labels(name, "breaks_by").among(self.record_rows).names) != 1:
+            raise EstimateError(
+                f"A site's value is of several {name}, so it has no one set of `breaks`. Name that "
+                "column with `each`.",
+                field="variable",
+            )
+        return dataset.records, self.record_rows[:1].repeat(len(cells.site))
 
     def measurement(self, name: Any, option: str = "variable") -> Measurement:
         cells, values, side = self._of_cells(name, option)

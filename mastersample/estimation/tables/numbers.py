@@ -72,6 +72,8 @@ def _read(texts: list[str], plain: Floats) -> Floats:
     has_points = any(comma is None is not point for point, comma in pairs)
     has_commas = any(point is None is not comma for point, comma in pairs)
     has_points |= bool((plain % 1 != 0).any())
+    # Among whole numbers in the hundreds, a comma before three digits groups thousands.
+    has_points |= not has_commas and len(plain) > 2 and bool(np.median(plain) >= 100)
     found = []
     for text, (point, comma) in zip(texts, pairs, strict=True):
         if point is None or comma is None or point == comma:

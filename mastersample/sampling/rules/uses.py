@@ -61,6 +61,10 @@ def _marks(values: pd.Series) -> tuple[Bools, str, bool] | None:
     if is_flag and None not in said:
         marked = [each == (not _BASE_FLAG.fullmatch(name)) for each in said]
         is_sure = "over" in name or (name != "base" and "base" in name)
+    elif name == "replsite":
+        # spsurvey writes Next for a reserve, and for a near site the id of the one it is near.
+        marked = [letters(text) not in ("", "none") for text in texts]
+        is_sure = set(map(letters, texts)) <= {"", "none", "next"}
     else:
         is_role, is_panel = bool(_ROLE.search(name)), name.startswith("panel")
         has_base = BASE in map(_use, texts)
