@@ -104,6 +104,7 @@ def upload(register: Register, **fields: Any) -> None:
 @_note
 @_crew
 @_statuses
+@_seen
 @with_server
 def replace(register: Register, **fields: Any) -> None:
     """Get the next replacement for a site that has failed. It is safe to ask again.

@@ -112,6 +112,6 @@ def test_a_new_limit_of_detection_is_no_change(method):
 
 
 def test_a_rejected_result_is_warned_of():
-    table = with_limit(np.arange(60.0), 0).assign(qualifier=["R", *[None] * 79])
-    with pytest.warns(ms.MasterSampleWarning, match="rejected in row 1 "):
+    table = with_limit(np.arange(60.0), 0).assign(qualifier=[None, "R", *[None] * 78])
+    with pytest.warns(ms.MasterSampleWarning, match="rejected in row 2 "):
         ms.Survey(table).mean("zinc")

@@ -221,3 +221,65 @@ def test_the_commands(run, service, token, trust, programme, ids):
     assert "--accept or --decline" in command("settle", programme, "status", 2, status=2).output
     command("settle", programme, "status", 2, "--accept")
     assert statuses(trust, programme)[ids[0]] == "surveyed"
+
+
+def test_a_choice_settles_only_its_own_clash(trust, programme, post, ids):
+    for crew, status in zip("abc", ["surveyed", "non-target", "not surveyed"], strict=True):
+        post("status", crew, 1, site_id=ids[0], status=status, seen=0)
+    assert trust.settle(programme, "status", 2, accept=False)["number"].tolist() == [3]
+    assert trust.settle(programme, "status", 3, accept=True).empty
+    assert statuses(trust, programme)[ids[0]] == "not surveyed"
+
+
+def test_the_status_in_a_replacement_can_say_what_it_saw(trust, programme, post, ids):
+    post("status", "north", 1, site_id=ids[0], status="non-target", seen=0)
+    post("replacements", "south", 1, site_id=ids[0], status="not surveyed", seen=0)
+    assert trust.history(programme)["outcome"].tolist() == ["applied", "clash"]
+    assert len(pairs(trust, programme)) == 1
+
+
+def test_another_spelling_keeps_the_note_and_is_no_clash(trust, programme, post, ids):
+    post("status", "north", 1, site_id=ids[0], status="surveyed", note="Wasps")
+    table = pd.DataFrame({"site_id": ids[:1], "status": "Sampled", "year": 2026})
+    for _ in range(2):
+        assert trust.upload(programme, table, seen=0)["clashes"] == 0
+    assert trust.upload(programme, table)["corrected"] == 1
+    assert trust.status(programme)["note"][0] == "Wasps" and len(trust.history(programme)) == 3
+
+
+def test_a_phone_s_older_write_does_not_undo_its_later_one(trust, programme, post, ids):
+    for key, status in ((11, "surveyed"), (10, "non-target")):
+        made = f"2026-03-01T{key}:00:00Z"
+        post("status", "north", key, site_id=ids[0], status=status, seen=0, made_at=made)
+    assert trust.history(programme)["outcome"].tolist() == ["applied", "clash"]
+
+
+def test_a_table_s_reserve_that_is_taken_or_not_needed_is_a_clash(trust, programme, ids):
+    taken = trust.replace(programme, ids[0], "NT", year=2026)["site_id"]
+    second = ids[ids.index(taken) + 1]
+    rows = [(ids[1], "NT", None), (taken, "Sampled", ids[1])]
+    rows += [(ids[2], "Sampled", None), (second, "Sampled", ids[2])]
+    table = pd.DataFrame(rows, columns=["site_id", "status", "replaces"])
+    with pytest.warns(ms.MasterSampleWarning, match="already replaces .* was surveyed"):
+        assert trust.upload(programme, table, year=2026, seen=0)["clashes"] == 2
+    trust.upload(programme, table, year=2026, seen=0)
+    assert len(trust.clashes(programme)) == 2 and pairs(trust, programme) == [[taken, ids[0]]]
+
+
+def test_two_rows_of_one_status_keep_both_notes(trust, programme, ids):
+    table = pd.DataFrame({"site_id": ids[0], "status": "No access", "note": ["River", "Gate"]})
+    trust.upload(programme, table, year=2026)
+    assert trust.history(programme)["note"].tolist() == ["River; Gate"]
+
+
+def test_a_revision_warns_of_new_labels_and_of_replacements_that_move_up(trust, publish):
+    park = ms.examples.park()
+    first = ms.draw(park, "nz-south", 10, oversample=5, prefix="B")
+    programme = publish(first, years="2026-2028")
+    trust.replace(programme, "b-01", "NT", year=2026)
+    with pytest.warns(ms.MasterSampleWarning, match="1 fewer are due"):
+        trust.revise(programme, first.extend(2))
+    north = ms.draw(park[park["block"] == "north"], "nz-south", 10, prefix="B")
+    with ms.errors.collected_warnings() as warnings:
+        trust.revise(programme, north, drop_sites=True)
+    assert any("do not name the sites that they did" in text for text in warnings)

@@ -139,7 +139,8 @@ def test_reserves_that_crews_took_themselves_are_passed_over(publish, trust, sam
 def test_a_replacement_stays_one_when_the_sample_grows(publish, trust, sample, ids):
     programme = publish(sample)
     trust.replace(programme, ids[0], "NT", year=2026)
-    trust.revise(programme, sample.extend(3))
+    with pytest.warns(ms.MasterSampleWarning, match="1 fewer are due"):
+        trust.revise(programme, sample.extend(3))
     assert trust.replace(programme, ids[1], "NT", year=2026)["site_id"] == ids[15]
     assert trust.replace(programme, ids[0], "NT", year=2026)["site_id"] == ids[12]
 

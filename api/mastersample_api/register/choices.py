@@ -7,6 +7,7 @@ from mastersample_api.register import fieldwork, replacements
 from mastersample_api.register.access import Caller
 from mastersample_api.register.clashes import (
     ACCEPTED,
+    CHOICE,
     CLASH,
     DECLINED,
     TAKEN_BACK,
@@ -51,7 +52,7 @@ def choose_status(
     rows = records_by_site(connection, programme.id, [site_id])[site_id]
     if number in [row.number for row in unsettled(rows)]:
         entry = Entry(site_id, held if accept else standing, clears_note=True)
-        fieldwork.record(connection, caller, programme, [entry], Origin(crew), rows[-1].number)
+        fieldwork.record(connection, caller, programme, [entry], Origin(crew, f"{CHOICE}{number}"))
     elif accept != ((standing.status, standing.note) == (held.status, held.note)):
         raise _chosen_already()
 

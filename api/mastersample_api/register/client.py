@@ -327,15 +327,19 @@ class Register:
         note: str | None = None,
         crew: str | None = None,
         statuses: Mapping[str, str] | None = None,
+        seen: int | None = None,
     ) -> Json:
         """Get the next replacement for a site that has failed. Asking again gives the same one.
 
         ``status`` says why it failed, unless that is on record. ``crew`` says who is asking, where
-        several share a token. The answer has the new ``site_id``, and its place in ``sites``.
+        several share a token. ``seen`` is as in `record`. The answer has the new ``site_id``, and
+        its place in ``sites``.
         """
         fields = {"site_id": site_id, "status": status, "year": year, "note": note, "crew": crew}
         return self._http.json(
-            self._path(programme, "replacements"), "sites", fields | {"statuses": statuses}
+            self._path(programme, "replacements"),
+            "sites",
+            fields | {"statuses": statuses, "seen": seen},
         )
 
     def replacements(self, programme: str) -> pd.DataFrame:

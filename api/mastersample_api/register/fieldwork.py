@@ -13,12 +13,11 @@ from mastersample_api.errors import Problem
 from mastersample_api.register import clashes, reserves, years
 from mastersample_api.register.access import Caller
 from mastersample_api.register.clashes import AGREES, APPLIED, CLASH, Origin
-from mastersample_api.register.histories import Past, records_by_site, who
+from mastersample_api.register.histories import Past, every_replacement, records_by_site, who
 from mastersample_api.register.monitoring import (
     FAILED,
     NOT_EVALUATED,
     SURVEYED,
-    Assignment,
     Entry,
     Record,
     SiteLog,
@@ -34,6 +33,7 @@ from mastersample_api.register.sites import (
     sites_of,
 )
 from mastersample_api.register.storage.schema import evaluations, now, replacements
+from mastersample_api.register.taken_reserves import taken_reserves
 from mastersample_api.register.texts import printable
 from mastersample_api.web.added_columns import beside
 
@@ -87,15 +87,16 @@ def stamp(caller: Caller, site: Site, origin: Origin) -> dict[str, Any]:
     return place | origin._asdict() | {"token_id": caller.token_id, "recorded_at": now()}
 
 
-def _written_before(new: Record, past: list[Past], origin: Origin) -> Past | None:
+def _written_before(new: Record, past: list[Past], origin: Origin, seen: int | None) -> Past | None:
     """The row that this same write made, if it is being sent again."""
 
     def is_same(row: Past) -> bool:
         return (row.year, row.status, row.reported) == new[:3]
 
     if origin.key is None:
-        waiting = clashes.unsettled(past)
-        return next((row for row in waiting if is_same(row) and row.note == new.note), None)
+        own = [r for r in past if r.outcome != APPLIED and (r.seen, r.crew) == (seen, origin.crew)]
+        rows = [*clashes.unsettled(past), *own]
+        return next((row for row in rows if is_same(row) and row.note == new.note), None)
     found = next((row for row in past if row.key == origin.key), None)
     if found is not None and not is_same(found):
         raise Problem(409, "That `key` named another record. Give each its own.", field="key")
@@ -107,17 +108,20 @@ def _outcome(
 ) -> tuple[str, bool]:
     """What becomes of an entry, given its site's rows of that year, and whether it adds a row."""
     new = entry.record
-    is_stale = seen is not None and clashes.is_overtaken(past, seen, origin.device)
-    if (is_stale or origin.key) and (before := _written_before(new, past, origin)):
+    is_stale = seen is not None and clashes.is_overtaken(past, seen, origin)
+    if (is_stale or origin.key) and (before := _written_before(new, past, origin, seen)):
         return CLASH if before in clashes.unsettled(past) else AGREES, False
     if is_stale:
         outcome = clashes.outcome_when_overtaken(new, old)
     else:
         settles = any(row.number <= (seen or 0) for row in clashes.unsettled(past))
+        settles |= (origin.key or "").startswith(clashes.CHOICE)
         clears = entry.clears_note and old is not None and old.note != new.note
         outcome = APPLIED if settles or clears or not clashes.adds_nothing(new, old) else AGREES
     # Without its row, a write that is sent again later could not be told from a new one.
-    return outcome, outcome != AGREES or origin.key is not None
+    return outcome, outcome != AGREES or origin.key is not None or not clashes.adds_nothing(
+        new, old
+    )
 
 
 def _warn_of_clashes(held: list[tuple[Entry, Past]]) -> None:
@@ -154,6 +158,8 @@ def record(
         log = logs.setdefault(site_id, SiteLog())
         past = [row for row in pasts.get(site_id, ()) if row.year == new.year]
         outcome, is_kept = _outcome(entry, old := log.records.get(new.year), past, origin, seen)
+        if outcome == APPLIED and old and old.status == new.status and not entry.clears_note:
+            new = new._replace(note=new.note or old.note)
         if is_kept:
             how = {"outcome": outcome, "seen": seen}
             rows.append(new._asdict() | stamp(caller, known[site_id], origin) | how)
@@ -167,11 +173,14 @@ def record(
             log.add(new)
     append(connection, evaluations, programme.id, rows)
     waiting = {entry.site_id for entry, _ in held}
-    links = [
-        link._asdict() | stamp(caller, known[link.site_id], origin)
-        for link in _new_assignments([e for e in entries if e.site_id not in waiting], known, logs)
+    taken = [entry for entry in entries if entry.replaces and entry.site_id not in waiting]
+    earlier = every_replacement(connection, programme.id) if taken else []
+    links = taken_reserves(taken, known, logs, earlier, may_clash=seen is not None)
+    rows = [
+        link._asdict() | stamp(caller, known[link.site_id], origin) | {"outcome": outcome}
+        for link, outcome in links
     ]
-    append(connection, replacements, programme.id, links)
+    append(connection, replacements, programme.id, rows)
     refresh(connection, programme, known)
     if revived := _revived(connection, programme, [entry for entry, _ in changed], logs):
         reserves.reconsider(connection, caller, programme, revived, origin.crew)
@@ -179,13 +188,16 @@ def record(
         entry.site_id
         for entry, was_used in changed
         if known[entry.site_id].site_use == "over" and entry.record.status != NOT_EVALUATED
-        if not was_used and logs[entry.site_id].assigned is None
+        if not was_used
     ]
     if spare:
-        reserves.warn_of_spare_sites(connection, programme, spare, is_alone=len(entries) == 1)
+        reserves.warn_of_spare_sites(
+            connection, programme, spare, is_alone=len(entries) == 1 and not links
+        )
     if held:
         _warn_of_clashes(held)
-    return dict(counts) | ({} if seen is None else {"clashes": len(held)})
+    waits = len(held) + sum(outcome == CLASH for _, outcome in links)
+    return dict(counts) | ({} if seen is None else {"clashes": waits})
 
 
 def _revived(
@@ -202,35 +214,6 @@ def _revived(
             unvisited.append(log.assigned)
     theirs = logs_of(connection, programme.id, [link.replaces for link in unvisited])
     return found + [k.replaces for k in unvisited if not theirs[k.replaces].has_failed(k.year)]
-
-
-def _new_assignments(entries: list[Entry], known: dict[str, Site], logs: Logs) -> list[Assignment]:
-    """The reserves that crews took for themselves, and wrote down in ``replaces``."""
-    links = []
-    for entry in sorted(entries, key=lambda e: (e.record.year, known[e.site_id].position)):
-        site, log = known[entry.site_id], logs[entry.site_id]
-        if entry.replaces is None or site.site_use != "over":
-            continue
-        failed, old = known[entry.replaces], logs.setdefault(entry.replaces, SiteLog())
-        if log.assigned and log.assigned.replaces == failed.site_id:
-            continue
-        if rival := log.assigned or old.replaced:
-            raise Problem(
-                409,
-                f"The table has {site.site_id} replace {failed.site_id}, but {rival.site_id} "
-                f"already replaces {rival.replaces}. Correct its replaces column.",
-                field="table",
-            )
-        if failed.stratum != site.stratum or failed is site:
-            raise TableError(
-                f"{site.site_id} cannot replace {failed.site_id}: a reserve stands in for another "
-                "site of its own stratum. Correct the table's replaces column.",
-                field="table",
-            )
-        link = Assignment(site.site_id, failed.site_id, entry.record.year, old.panel(failed.panel))
-        links.append(link)
-        log.assigned = old.replaced = link
-    return links
 
 
 def latest_year(programme: Programme, logs: Logs) -> int:

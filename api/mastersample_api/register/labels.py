@@ -4,10 +4,14 @@ import json
 from collections.abc import Collection, Mapping
 from functools import lru_cache
 
+import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, select
 
+from mastersample.core.labels import Labels
 from mastersample.core.text import TEXT
+from mastersample.errors import listing, warn
+from mastersample.estimation.results.ids import SiteIndex
 from mastersample.output.formats.waypoints import waypoint_names
 from mastersample.sampling.tables.labels import site_labels, unit_labels
 from mastersample_api.register.programmes import Programme, design_of
@@ -50,6 +54,27 @@ def ids_of(connection: Connection, programme: Programme, names: Collection[str])
     labels, every = labels_of(connection, programme), sites_of(connection, programme.id)
     units = {site.unit_id: labels[i] for i, site in every.items() if site.unit_id is not None}
     of_units = unit_labels(pd.Series(list(units.values()), dtype=TEXT)).tolist()
-    pairs = [*zip(units, of_units, strict=True), *labels.items()]
-    by_label = {label.casefold(): each for each, label in pairs}
-    return found | {n: by_label.get(n.casefold(), n) for n in others if n not in units}
+    pairs = [*labels.items(), *zip(units, of_units, strict=True), *zip(every, every, strict=True)]
+    ids = list(dict.fromkeys(each for each, _ in pairs))
+    places = {each: place for place, each in enumerate(ids)}
+    index = SiteIndex((name, places[each]) for each, name in pairs)
+    others = [name for name in others if name not in units]
+    matches = index.sites_of(Labels(others, np.arange(len(others)))).tolist()
+    return found | {name: ids[at] for name, at in zip(others, matches, strict=True) if at >= 0}
+
+
+def warn_of_renaming(before: Mapping[str, str], after: Mapping[str, str]) -> None:
+    """Warn if a revision gives a site another label, or a label to another site."""
+    owners = {label: site_id for site_id, label in before.items()}
+    changed = [
+        label
+        for site_id, label in after.items()
+        if before.get(site_id, label) != label or owners.get(label, site_id) != site_id
+    ]
+    if changed:
+        warn(
+            f"The labels {listing(changed, 5)} do not name the sites that they did, so a record "
+            "from an older GPX file, form or sheet would go to the wrong site. Replace all of "
+            "those. Or revise again, with the earlier design after extend or a change of "
+            "boundary, which keep labels."
+        )

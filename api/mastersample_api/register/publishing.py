@@ -8,14 +8,22 @@ from typing import Any
 from pydantic import Field
 from sqlalchemy import Connection, select
 
-from mastersample.errors import listing
+from mastersample.errors import listing, warn
 from mastersample.interface.models import Model
 from mastersample_api.errors import Problem
 from mastersample_api.register import years
 from mastersample_api.register.access import Caller
 from mastersample_api.register.designs import Prepared
+from mastersample_api.register.monitoring import PLANNED
 from mastersample_api.register.programmes import Programme, details_of, owned, timetable_of
-from mastersample_api.register.sites import Logs, logs_of, metres_apart, places_used, refresh
+from mastersample_api.register.sites import (
+    Logs,
+    logs_of,
+    metres_apart,
+    places_used,
+    refresh,
+    sites_of,
+)
 from mastersample_api.register.storage.schema import designs, now, programmes, revisions, sites
 from mastersample_api.register.texts import Contact, Measures, Name, Visibility, Years, key_of
 
@@ -104,6 +112,7 @@ def revise(
     connection.execute(programmes.update().filter_by(id=old.id).values(_head(details, number)))
     programme = _add_revision(connection, caller, old.id, number, details, digest, note)
     if design is not None:
+        _warn_of_replacements(connection, programme, design, logs)
         _set_sites(connection, programme, design, logs)
     elif new_years:
         refresh(connection, programme)
@@ -158,6 +167,34 @@ def _set_sites(connection: Connection, programme: Programme, design: Prepared, l
     ]
     connection.execute(sites.delete().filter_by(**own))
     connection.execute(sites.insert(), rows)
+
+
+def _warn_of_replacements(
+    connection: Connection, programme: Programme, design: Prepared, logs: Logs
+) -> None:
+    """Warn of the replacements in use that a new design gives another part."""
+    before, after = sites_of(connection, programme.id), {s["site_id"]: s for s in design.sites}
+    links = [log.assigned for log in logs.values() if log.assigned and not log.replaced]
+    links = [link for link in links if link.site_id in before and link.site_id in after]
+    if based := [
+        link
+        for link in links
+        if before[link.site_id].site_use not in PLANNED
+        and after[link.site_id]["site_use"] in PLANNED
+    ]:
+        moved = [k.site_id for k in based if after[k.site_id]["panel"] not in (None, k.panel)]
+        warn(
+            f"{listing((link.site_id for link in based), 5)} was in use as a replacement, and is "
+            f"now a base site too, so {len(based)} fewer are due than the design has. Add as many "
+            "more."
+            + f" {listing(moved, 5)} moves to the panel that the design gives it."
+            * bool(moved)
+        )
+    if extra := [k.site_id for k in links if k.replaces in before and k.replaces not in after]:
+        warn(
+            f"{listing(extra, 5)} replaces a site that this design lacks, and stays due as "
+            "an extra site."
+        )
 
 
 def _check_years(given: Sequence[int], logs: Logs) -> None:

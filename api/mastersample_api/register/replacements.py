@@ -45,6 +45,8 @@ class Wanted(NamedTuple):
     origin: Origin
     record: Record | None = None
     reserve: str | None = None
+    #: As in `fieldwork.record`.
+    seen: int | None = None
 
 
 class OutOfReserves(Exception):
@@ -154,7 +156,7 @@ def _record_failure(
     _check_failed(failed, logs_of(connection, programme.id, ids), wanted)
     if wanted.record is not None:
         entries = [Entry(site_id, wanted.record) for site_id in ids]
-        fieldwork.record(connection, caller, programme, entries, wanted.origin)
+        fieldwork.record(connection, caller, programme, entries, wanted.origin, wanted.seen)
 
 
 def _assign(

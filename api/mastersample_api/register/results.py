@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mastersample.core.arrays import Bools
 from mastersample.core.names import plain_name
 from mastersample.errors import TableError, listing, warn
 from mastersample.estimation.options import SurveyOptions
@@ -92,6 +93,19 @@ def _one_year(results: FieldTable, sites: pd.DataFrame, options: SurveyOptions) 
     return pd.concat([joined, rest]).sort_index(kind="stable")
 
 
+def _warn_of_late_visits(
+    results: FieldTable, sites: pd.DataFrame, options: SurveyOptions, own: Bools, others: Bools
+) -> None:
+    """Warn of next or last year's rows, at sites of this year's panels that have no other."""
+    places, panels = _places(results, sites, options), sites["panel"].fillna(0).to_numpy(int)
+    is_due = np.isin(panels[places], panels[places[own]]) & (places >= 0)
+    if (rows := others & is_due & ~np.isin(places, places[own])).any():
+        warn(
+            f"The results in {results.named(rows)} are of another year, and are left out. If they "
+            "are of the same season, give them its year, here and in the register."
+        )
+
+
 def with_statuses(
     results: FieldTable,
     year: int | None,
@@ -119,6 +133,8 @@ def with_statuses(
             "Some results have no year. Give their `year`, or fill in a column named year.",
             field="year",
         )
+    if year is not None and (others := abs(years - year) == 1).any():
+        _warn_of_late_visits(results, sites_in(year), options, years == year, others)
     parts = (
         _one_year(
             results.take(np.flatnonzero(np.isnan(years) | (years == each))), sites_in(each), options

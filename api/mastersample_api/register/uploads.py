@@ -142,13 +142,25 @@ def _entry(row: dict[str, Any], status: str, year: int | None, number: int) -> E
 
 
 def _add(entries: dict[tuple[str, int], Entry], entry: Entry, where: str = "") -> None:
-    first = entries.setdefault((entry.site_id, entry.record.year), entry).record
-    if first.status != entry.record.status:
+    """Add an entry, or merge it with one of the same site, year and status."""
+    first = entries.setdefault(key := (entry.site_id, entry.record.year), entry)
+    old, new = first.record, entry.record
+    if old.status != new.status:
         raise TableError(
-            f"{entry.site_id!r:.80} is both {first.status} and{where} {entry.record.status} in "
-            f"{first.year}. Give a site one status a year.",
+            f"{entry.site_id!r:.80} is both {old.status} and{where} {new.status} in {old.year}. "
+            "Give a site one status a year.",
             field="table",
         )
+    if first.replaces and entry.replaces and first.replaces != entry.replaces:
+        raise TableError(
+            f"{entry.site_id!r:.80} replaces both {first.replaces!r:.80} and{where} "
+            f"{entry.replaces!r:.80}. Keep one.",
+            field="table",
+        )
+    note = old.note if new.note in old.note else "; ".join(filter(None, [old.note, new.note]))
+    entries[key] = first._replace(
+        record=old._replace(note=note), replaces=first.replaces or entry.replaces
+    )
 
 
 def by_id(entries: list[Entry], ids: Mapping[str, str]) -> list[Entry]:

@@ -73,7 +73,9 @@ def submission_keys(repeat: FieldTable, submissions: FieldTable) -> tuple[Labels
 
 def _column(table: FieldTable, name: str) -> Any:
     found = (each for each in table.table if str(each).casefold() == name.casefold())
-    return next((each for each in found if not table.table[each].isin([-1]).all()), None)
+    return next(
+        (each for each in found if not (len(table) and table.table[each].isin([-1]).all())), None
+    )
 
 
 def rejected_rows(table: FieldTable) -> Bools:
@@ -120,7 +122,7 @@ def _export(path: Path, options: SurveyOptions) -> FieldTable | None:
     for name in (name for name in tables if not is_repeat[name]):
         if repeats := {k: v for k, v in tables.items() if submission_keys(v, tables[name])}:
             main = _one_table(path, name, options)
-            main.repeats = repeats
+            main.repeats = {name: rows for name, rows in repeats.items() if len(rows)}
             return main
     return None
 

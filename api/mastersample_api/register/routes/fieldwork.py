@@ -58,6 +58,13 @@ class _Write(Model):
         None, description="A name for the phone. Its own earlier writes never clash with this one."
     )
     made_at: AwareDatetime | None = Field(None, description="When the crew made it.")
+    seen: int | None = Field(
+        None,
+        ge=0,
+        lt=2**31,
+        description="The site's version, or the last number of the history, as you saw it; 0 for "
+        "none. A later record that differs then holds, and your status is kept as a clash.",
+    )
 
     def origin(self) -> Origin:
         made = self.made_at.isoformat(timespec="seconds") if self.made_at else None
@@ -68,13 +75,6 @@ class StatusRequest(_Write):
     """One site's status, or a filled-in site table."""
 
     site_id: SiteId | None = Field(None, description="Its id or its label.")
-    seen: int | None = Field(
-        None,
-        ge=0,
-        lt=2**31,
-        description="The site's version, or the last number of the history, as you saw it; 0 for "
-        "none. A later record that differs then holds, and yours is kept as a clash.",
-    )
     status: Name | None = Field(
         None, description='Such as "Sampled" or "No access". "Not evaluated" takes one back.'
     )
@@ -379,7 +379,9 @@ def next_replacement(programme: str, body: ReplacementRequest) -> Response:
         record = uploads.record_of(body.year, body.status, body.note, body.statuses)
     ids = _ids(programme, [body.site_id, body.reserve])
     reserve = body.reserve and ids[body.reserve]
-    wanted = replacements.Wanted(ids[body.site_id], body.year, body.origin(), record, reserve)
+    wanted = replacements.Wanted(
+        ids[body.site_id], body.year, body.origin(), record, reserve, body.seen
+    )
     stale, extension = "", None
     for _ in range(_TRIES):
         try:

@@ -9,7 +9,7 @@ from sqlalchemy import select
 from mastersample.interface.models import Model
 from mastersample_api.register import masters, programmes, publishing
 from mastersample_api.register.designs import Prepared, prepare
-from mastersample_api.register.labels import labels_of
+from mastersample_api.register.labels import labels_of, warn_of_renaming
 from mastersample_api.register.programmes import Programme, described
 from mastersample_api.register.routes.context import (
     Paging,
@@ -24,7 +24,7 @@ from mastersample_api.register.routes.context import (
 from mastersample_api.register.storage.schema import sites
 from mastersample_api.register.texts import Contact, Measures, Name, Note, Visibility, Years
 from mastersample_api.routes.regions import Link
-from mastersample_api.serving.jobs import bounded
+from mastersample_api.serving.jobs import bounded, telling_warnings
 from mastersample_api.web.answers import SAMPLE_FORMATS, SiteFeature, download, with_warnings
 from mastersample_api.web.inputs import replayed
 from mastersample_api.web.json_bodies import GEOJSON, json_response, point_feature
@@ -145,7 +145,8 @@ def revise_programme(programme: str, body: NewRevision) -> Response:
     A request that changes nothing makes no revision, and has status 200.
     """
     with reading_own() as (connection, caller):
-        programmes.owned(connection, caller, programme)
+        old = programmes.owned(connection, caller, programme)
+        labels = {} if body.design is None else labels_of(connection, old)
     design = None if body.design is None else _prepared(body.design)
     changes = body.model_dump(include=_DETAILS, exclude_none=True)
     with writing() as (connection, caller):
@@ -155,6 +156,9 @@ def revise_programme(programme: str, body: NewRevision) -> Response:
         )
         if outcome[0].region != old.region:
             masters.warn_of_namesakes(connection, caller, outcome[0])
+    if outcome[0].digest != old.digest:
+        with telling_warnings(), reading_own() as (connection, _):
+            warn_of_renaming(labels, labels_of(connection, outcome[0]))
     return _published(*outcome)
 
 
