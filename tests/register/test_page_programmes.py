@@ -94,7 +94,8 @@ def test_a_programme_is_downloaded_revised_and_withdrawn(
     page.fill(**{f"{own}-design": larger, f"{own}-years": "2026-2040"})
     page.screenshot("programme-revising")
     assert "drops 0 and adds 3" in confirm(page, f"#{own}-revise", agree=True)
-    assert page["#search-results .outcome"].text == "Park birds is at revision 3."
+    outcome = page["#search-results .outcome"].text
+    assert outcome.startswith("Park birds is at revision 3.") and "1 fewer are due" in outcome
     assert trust.programme(programme)["years"][-1] == 2040
 
     confirm(page, f"#{own}-withdraw", agree=True)
