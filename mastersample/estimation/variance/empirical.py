@@ -17,6 +17,7 @@ RANDOM_SITES_PER_RESIZING = 1.0
 RANDOM_SITES_IF_RESIZED = 1.6
 #: A neighbourhood's variance counts the slope across it, most of which a balanced sample cancels.
 #: A site's own residual from its neighbourhood's mean counts none. This is the residual's share.
+#: GRTS that is used for another size cancels less, so its share fades with the difference.
 RESIDUAL_SHARE = 0.45
 
 #: A place that is this many spacings from every site of a master sample is outside the frame.

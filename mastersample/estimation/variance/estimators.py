@@ -88,7 +88,7 @@ class _Cells:
         # A site's variance is its neighbourhood's, sum(g z^2) - m^2, and where exposed its own z^2.
         self.of_means, self.of_residuals = self.inland, 0 * self.inland
         if how.debias:
-            share = empirical.RESIDUAL_SHARE * how.placement
+            share = empirical.RESIDUAL_SHARE * how.placement / (1 + sites.size_change[rows])
             hidden = np.bincount(self.g.indices, self.g.data**2).astype(float)
             self.of_means = self.inland * (1 - share) / self._share_seen(sites, hidden)[own]
             hidden = 2 * self.g.diagonal() - hidden
