@@ -1,6 +1,6 @@
 """The bias of each estimate and how often its 95% limits hold, on the reference frames.
 
-MASTERSAMPLE_TRIALS sets the trials in each cell (1,000). The whole grid takes about three hours of
+MASTERSAMPLE_TRIALS sets the trials in each cell (1,000). The whole grid takes about ten hours of
 CPU. MASTERSAMPLE_CELLS names a CSV file that gets every cell.
 """
 
