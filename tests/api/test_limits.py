@@ -17,6 +17,8 @@ from servers import until
 import mastersample as ms
 from mastersample.core.progress import report
 
+pytestmark = pytest.mark.slow
+
 URL = "/v1/samples"
 
 

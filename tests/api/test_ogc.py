@@ -21,6 +21,8 @@ from schemathesis.specs.openapi import checks
 
 import mastersample as ms
 
+pytestmark = pytest.mark.slow
+
 SOUTH = "/ogc/collections/nz-south"
 PARK = (172.6, -41.2, 172.7, -41.1)
 FIJI = ms.MasterSample(name="fiji", crs=3460, bbox=(1.8e6, 3.7e6, 2.3e6, 4.1e6), seed=(7, 11))
@@ -140,7 +142,6 @@ def test_an_extent_holds_every_site(client, master):
         (EUROPE, (0, 45, 10, 52)),
     ],
 )
-@pytest.mark.slow
 def test_a_box_gives_its_first_sites_in_order_and_then_ends(make_client, master, box):
     url = f"/ogc/collections/{master.code}/items?bbox={text(box)}&limit=45"
     features = followed(make_client(max_sites=100), url)
@@ -156,7 +157,6 @@ def test_v1_takes_a_box_of_over_half_the_earth_the_long_way_too(client, box):
 
 
 @pytest.mark.parametrize(("crs", "origin"), [(3035, EUROPE.origin), (31370, (0, 0))])
-@pytest.mark.slow
 def test_a_box_that_its_projection_cannot_hold_still_gives_its_first_sites(client, crs, origin):
     grid = ms.GridMasterSample(name="g", crs=crs, origin=origin, cell_size=10, seed=1)
     box = (-180, -90, 180, 0)
@@ -260,7 +260,6 @@ def test_an_unknown_collection_is_404(client, refused, name):
         refused(client.get(f"/ogc/collections/{name}{rest}"), 404)
 
 
-@pytest.mark.slow
 def test_the_definition_is_openapi_3_0_and_the_answers_keep_to_it(client):
     document = client.get("/ogc/api").json
     OpenAPIV30SpecValidator(document).validate()
@@ -288,7 +287,6 @@ BOXES = [("nz-south", PARK), ("world", (15, 1, 15.01, 1.01))]
 
 
 @pytest.mark.parametrize(("region", "box"), BOXES)
-@pytest.mark.slow
 def test_pyogrio_reads_the_sites_that_the_library_draws(url, region, box):
     found = pyogrio.read_dataframe(f"OAPIF:{url}", layer=region, bbox=box)
     sites = drawn_in(region, box).sites
@@ -330,7 +328,6 @@ def test_the_examples_in_the_manual_run(url, tmp_path):
     assert run_page(page, tmp_path, {"http://127.0.0.1:8000/ogc": url}) == 2
 
 
-@pytest.mark.slow
 def test_an_endless_layer_claims_no_number_of_matches(client):
     assert "numberMatched" not in client.get("/ogc/collections/world/items").json
     assert client.get("/ogc/collections/nz-south/items?bbox=0,0,1,1").json["numberMatched"] == 0

@@ -12,6 +12,8 @@ import mastersample as ms
 from mastersample.core.progress import listener
 from mastersample.errors import collected_warnings
 
+pytestmark = pytest.mark.slow
+
 SCENARIO = {"trend": 0.5, "site_var": 150, "year_var": 1, "residual_var": 9}
 PLANS = {"annual": ["[1-0]", 20], "rotating": ["[1-0, (1-4)^5]", 10]}
 LEVELS = {"response_levels": "poor", "stressor_levels": "heavy"}
@@ -91,7 +93,6 @@ def test_changes_that_are_refused(client, refused, years, options, field, words)
 
 
 @pytest.mark.parametrize("method", ["simple", "mixed"])
-@pytest.mark.slow
 def test_a_trend_is_the_same_from_one_table_or_several(client, files, years, method):
     expected = ms.trend(pd.concat(years.values()), "cover", "block", method=method)
     options = {"variable": "cover", "by": "block", "method": method}
@@ -149,7 +150,6 @@ def test_risk(client, refused, files, years):
         refused(client.post("/v1/risk", json=body | {name: value}), field=name)
 
 
-@pytest.mark.slow
 def test_combining(client, refused, files, upload, programmes):
     tables, designs = zip(*programmes, strict=True)
     both = ms.combine(*(ms.Survey(table, design=path) for table, path in programmes))

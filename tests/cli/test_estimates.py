@@ -17,6 +17,8 @@ from numpy.testing import assert_allclose
 
 import mastersample as ms
 
+pytestmark = pytest.mark.slow
+
 POWER = ["--trend", -0.5, "--site-var", 150, "--year-var", 1, "--residual-var", 9]
 
 

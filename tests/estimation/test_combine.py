@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 
 import mastersample as ms
 
+pytestmark = pytest.mark.slow
+
 PARK, LAKES = ms.examples.park(), ms.examples.lakes()
 NORTH = PARK[PARK["block"] == "north"]
 AREA, OF_NORTH = PARK.area.sum(), NORTH.area.sum()

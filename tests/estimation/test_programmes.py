@@ -10,6 +10,8 @@ from scipy import stats
 import mastersample as ms
 from mastersample.errors import collected_warnings
 
+pytestmark = pytest.mark.slow
+
 LIMITS = ["lower", "upper"]
 
 

@@ -15,6 +15,8 @@ from mastersample.errors import collected_warnings
 from mastersample.output.writers import FORMATS
 from mastersample.readers.tables import read_table
 
+pytestmark = pytest.mark.slow
+
 PARK, LAKES, STREAMS = ms.examples.park(), ms.examples.lakes(), ms.examples.streams()
 PLOTS = ms.examples.plots()
 ROTATING = {"revisit": "[1-0, (1-1)^2]", "oversample": 6}
@@ -43,7 +45,6 @@ def names_in(path, tag):
 
 
 @every_design
-@pytest.mark.slow
 def test_a_site_has_one_label_in_every_file_and_on_every_occasion(design, tmp_path):
     sample = drawn(design)
     labels = sample.table().rows.set_index("site_id")["label"]

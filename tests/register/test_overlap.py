@@ -13,6 +13,8 @@ from mastersample.output.writers import FORMATS
 from mastersample.readers.tables import read_table
 from mastersample.sampling.storage.design_file import to_document
 
+pytestmark = pytest.mark.slow
+
 SOUTH = ms.region("nz-south")
 
 
@@ -25,7 +27,6 @@ def random_box(random):
     return shapely.box(x, y, x + random.uniform(5000, 20_000), y + random.uniform(5000, 20_000))
 
 
-@pytest.mark.slow
 def test_overlap_and_search_equal_a_plain_scan(publish, council):
     random = np.random.default_rng(8)
     samples = [
@@ -146,7 +147,6 @@ def test_a_draw_reports_overlap_in_any_table(service, publish, council, park, pa
 
 
 @pytest.mark.parametrize("name", FORMATS)
-@pytest.mark.slow
 def test_every_format_takes_the_columns(service, publish, sample, name, tmp_path):
     path = f"/v1/samples/replay?overlap=true&format={name}"
     unshared = service.http().post(path, json=to_document(sample.realised))

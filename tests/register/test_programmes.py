@@ -10,6 +10,8 @@ from mastersample_api.register import RegisterError, years
 import mastersample as ms
 from mastersample.sampling.storage.design_file import to_document, to_text
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_programme_keeps_its_details_and_its_design(service, trust, sample, details):
     details |= {"name": " Kōkako \n counts ", "measures": "birds; nests, birds"}

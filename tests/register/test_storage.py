@@ -16,6 +16,8 @@ from sqlalchemy import exc, inspect
 
 import mastersample as ms
 
+pytestmark = pytest.mark.slow
+
 NEXT_MIGRATION = """
 import sqlalchemy as sa
 from alembic import op
