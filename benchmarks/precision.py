@@ -18,6 +18,7 @@ from scipy.ndimage import gaussian_filter
 import mastersample as ms
 from benchmarks.coverage import EDGED, TRIALS, world
 from benchmarks.harness import Row, faster, r_seconds, reference, seconds
+from benchmarks.trials import larger_region
 from mastersample.diagnostics.comparison import trial
 
 SITES = 50
@@ -75,6 +76,25 @@ def _rows(name: str, table: pd.DataFrame, shares: Any) -> Iterator[Row]:
     yield Row(f"`{name}`, sharing", f"{shares[0]:.1%}; {shares[1]:.1%}", "", "", "65%; 97%", met)
 
 
+def _in_larger_boxes(name: str) -> Row:
+    """BAS as a regional master sample gives it. `compare` keeps to the map's own box."""
+    path, random, rows = reference(f"populations/{name}.tif"), np.random.default_rng(1), []
+    with rasterio.open(path) as raster:
+        variable, values = raster.descriptions[0], raster.read(1).astype(float)
+    frame = ms.Frame.read(path).projected()
+    for _ in range(TRIALS):
+        sites = ms.draw(frame, larger_region(frame, random), SITES, covariates=path).table().rows
+        rows.append(ms.Survey(sites).mean(variable)[["estimate", "lower", "upper"]].iloc[0])
+    miss, lower, upper = np.transpose(rows) - np.nanmean(values)
+    error, margin = np.sqrt(np.mean(miss**2)), np.mean(upper - lower) / 2
+    random_error = np.nanstd(values) / np.sqrt(SITES)
+    ours = (
+        f"error {error / random_error:.2f}, margin {margin / (1.96 * random_error):.2f}, "
+        f"held {np.mean((lower <= 0) & (upper >= 0)):.1%}"
+    )
+    return Row(f"`{name}`, bas in larger boxes", ours, "", f"{margin / error:.2f} errors")
+
+
 def _ragged(name: str) -> pd.DataFrame:
     """Balance and the error on a gradient, of GRTS and of a master sample spread by place."""
     own, random, rows = world(name), np.random.default_rng(1), []
@@ -127,6 +147,7 @@ def run() -> Iterator[Row]:
         maps, frames = pool.map(_map, MAPS), pool.map(_ragged, EDGED)
         for name, found in zip(MAPS, maps, strict=True):
             yield from _rows(name, *found)
+        yield from pool.map(_in_larger_boxes, MAPS)
         for name, table in zip(EDGED, frames, strict=True):
             grts, spread = table.loc["grts"], table.loc["spread"]
             ratio = (spread["square"] / grts["square"]) ** 0.5

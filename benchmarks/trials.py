@@ -29,6 +29,14 @@ def _chance(at: pd.DataFrame, salt: int) -> np.ndarray:
     return ((pd.util.hash_array(key) >> np.uint64(11)) + 0.5) / 2**53
 
 
+def larger_region(frame: ms.Frame, random: np.random.Generator) -> ms.MasterSample:
+    """A new master sample, whose box reaches one to three times the frame's length beyond it."""
+    x0, y0, x1, y1 = frame.bounds
+    box = np.add(frame.bounds, random.uniform(1, 3, 4) * (-1, -1, 1, 1) * max(x1 - x0, y1 - y0))
+    seed = tuple(random.integers(0, 10**7, 2).tolist())
+    return ms.MasterSample(name="t", crs=frame.crs_text, bbox=tuple(box), seed=seed)
+
+
 class World:
     """A frame in two zones, with known values everywhere."""
 
@@ -119,12 +127,10 @@ class World:
         return float(np.mean(self.slope(ground) + 10 * ground["steep"]))
 
     def order(self, method: str, random: np.random.Generator) -> dict[str, Any]:
-        """The options of a new master sample, whose box is far larger, or of a new seed."""
+        """The options of a new master sample, or of a new seed."""
         if method in ("grts", "srs"):
             return {"method": method, "seed": int(random.integers(10**9))}
-        box = np.add(self.box, random.uniform(1, 3, 4) * (-1, -1, 1, 1) * self.side)
-        seed = tuple(random.integers(0, 10**7, 2).tolist())
-        return {"region": ms.MasterSample(name="t", crs=self.crs, bbox=tuple(box), seed=seed)}
+        return {"region": larger_region(self.frame, random)}
 
 
 class Trial(NamedTuple):
