@@ -67,6 +67,8 @@ class Phone:
 
     def stop(self, *, abruptly=False):
         if abruptly:
+            # A browser that is killed may not yet have written this to the disk.
+            self.driver.execute_script("localStorage.clear()")
             # The lock names the process of this profile's browser.
             lock = (self.folder / "profile" / "SingletonLock").readlink()
             os.kill(int(str(lock).rpartition("-")[2]), signal.SIGKILL)

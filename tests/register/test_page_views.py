@@ -35,7 +35,8 @@ def visit(driver, service, tmp_path):
         return page
 
     yield visit
-    driver.execute_script("localStorage.clear()")
+    stored = {"origin": service.url, "storageTypes": "local_storage,indexeddb"}
+    driver.execute_cdp_cmd("Storage.clearDataForOrigin", stored)
     faults = [entry["message"] for entry in driver.get_log("browser") if entry["level"] == "SEVERE"]
     assert [fault for fault in faults if "responded with a status of" not in fault] == []
 

@@ -5,9 +5,11 @@ import { keptAt } from "../../static/core/kept.js";
 import { element } from "../../static/dom.js";
 import { attempt } from "../../static/forms.js";
 import { asking, everyPage } from "./core/requests.js";
+import { deviceStore } from "./core/store.js";
 import { formParts } from "./fields.js";
 
 export const kept = keptAt(url("/"));
+export const device = deviceStore(`mastersample ${url("/")} field`);
 
 const NOBODY = { agency: null, headers: {} };
 const tabs = new BroadcastChannel(`mastersample ${url("/")} session`);
@@ -21,8 +23,13 @@ export const session = Object.assign(new EventTarget(), kept("session") ?? NOBOD
 
 function become(holder, stays) {
   kept("session", stays ? holder : null);
+  device.put("session", stays ? holder : null).catch(() => {});
   Object.assign(session, holder, { stays }).dispatchEvent(new Event("change"));
 }
+
+// A browser writes `kept` to the disk only some seconds later. If it dies before then, the device's own
+// copy signs the crew in again, as they cannot do that with no signal.
+if (!session.agency) device.get("session").then((holder) => holder && !session.agency && become(holder, true), () => {});
 
 export const keepSignedIn = () => become({ agency: session.agency, headers: session.headers }, true);
 

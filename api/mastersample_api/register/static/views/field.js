@@ -4,10 +4,10 @@ import { url } from "../../../static/api.js";
 import { element, plural } from "../../../static/dom.js";
 import { attempt } from "../../../static/forms.js";
 import { Field } from "../core/field.js";
-import { deviceStore, withoutLists } from "../core/store.js";
+import { withoutLists } from "../core/store.js";
 import { colourOf } from "../core/words.js";
 import { formParts, newView } from "../fields.js";
-import { ask, keepSignedIn, session, signingForm } from "../session.js";
+import { ask, device, keepSignedIn, session, signingForm } from "../session.js";
 import { boxOf, siteMap } from "../site_map.js";
 import { keepPage } from "./offline.js";
 import { outboxOf } from "./outbox.js";
@@ -24,8 +24,7 @@ const PAUSES_MS = [1000, 2000, 5000, 15_000];
 /** Returns a function that opens the view at a programme. */
 export function startFieldwork() {
   const { field, form, button } = formParts("field");
-  const name = `mastersample ${url("/")} field`;
-  const tabs = new BroadcastChannel(name);
+  const tabs = new BroadcastChannel(`mastersample ${url("/")} field`);
   /** @type {Field | null} */
   let state = null;
   let hasBegun = false;
@@ -184,7 +183,7 @@ export function startFieldwork() {
   function restart() {
     const { choice } = state ?? {};
     state?.close();
-    const store = session.stays ? deviceStore(name) : withoutLists(deviceStore(name));
+    const store = session.stays ? device : withoutLists(device);
     state = session.agency ? new Field(session.agency, store, ask, changed) : null;
     if (state && choice) state.choice = choice;
     if (!state) position.stop();
