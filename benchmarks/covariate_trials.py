@@ -130,7 +130,10 @@ def calibrated_unequally(trial: Trial) -> Iterator[Estimate]:
 
 
 def combined(trial: Trial) -> Iterator[Estimate]:
-    """A national survey, plain or spread, and a spread one of the east with half as many sites."""
+    """A survey of the east that is spread over the hills, and a national one of twice the size.
+
+    That is plain, spread by place, or like the first.
+    """
     world = trial.world
     if "region" not in trial.order or world.kind == "line":
         return
@@ -141,7 +144,7 @@ def combined(trial: Trial) -> Iterator[Estimate]:
         return ms.Survey(_with_biomass(world, world.measured(sample.table().rows)), design=sample)
 
     local = survey(world.east, trial.n // 2, ["hills"])
-    for name, names in (("plain", False), ("spread", ["x", "y"])):
+    for name, names in (("plain", False), ("spread", ["x", "y"]), ("like", ["hills"])):
         both = ms.combine(survey(world.frame, trial.n, names), local)
         truth = _mapped(world)[1]["biomass"].mean()
         yield (
@@ -156,4 +159,12 @@ def combined(trial: Trial) -> Iterator[Estimate]:
         )
 
 
-CONDITIONS = [spread, calibrated, calibrated_unequally, combined]
+def filtered(trial: Trial) -> Iterator[Estimate]:
+    """A filter keeps the west of a sample that was balanced on the whole frame."""
+    world, options = trial.world, {"spread": True} if "region" in trial.order else {}
+    survey = ms.Survey(trial.sites(n=trial.n, **options), where="zone = 'west'")
+    truth = world.mean("value", "zone == 'west'")
+    yield "mean of the part that a filter keeps", lambda: survey.mean("value"), truth
+
+
+CONDITIONS = [spread, calibrated, calibrated_unequally, combined, filtered]

@@ -40,6 +40,18 @@ def test_nested_surveys_are_strata_and_a_shared_site_counts_once():
     pd.testing.assert_frame_equal(ms.combine(local, national).mean("cover"), both.mean("cover"))
 
 
+def test_a_spread_stratum_stays_whole_with_the_survey_that_cuts_it():
+    halves = PARK.assign(half=np.where(PARK["block"] == "west", "west", "rest"))
+    national = survey(halves, stratum="half", n={"west": 15, "rest": 30}, spread=True)
+    both = ms.combine(national, survey(NORTH, n=50, spread=True))
+    strata = both.sites.groupby("block")["stratum"].unique().map(list).to_dict()
+    assert strata == {b: [f"survey 1: {h}"] for b, h in halves[["block", "half"]].to_numpy()}
+    by_block = both.sites.groupby("block")["cover"].mean() * PARK.dissolve("block").area
+    assert_allclose(both.total("cover")["estimate"], by_block.sum())
+    alone, together = (s.mean("cover", "block").set_index("group") for s in (national, both))
+    assert_allclose(together["std_error"]["west"], alone["std_error"]["west"], rtol=0.05)
+
+
 def test_independent_surveys_add_their_densities():
     national, local = (survey(f, method="grts", seed=i, n=40) for i, f in enumerate((PARK, NORTH)))
     sites = ms.combine(national, local).sites

@@ -6,6 +6,7 @@ import shapely
 from estimation.worlds import shown, trials
 
 import mastersample as ms
+from benchmarks import covariate_trials
 from benchmarks import trials as field
 
 pytestmark = [
@@ -60,6 +61,14 @@ def test_grts_that_is_used_for_another_size_than_it_was_drawn_for(shore):
     table = field.simulate(shore, "grts", 200, TRIALS, [field.resized], [{}])
     check(table)
     assert (table["width"] > 1.7).all()
+
+
+def test_a_filter_cuts_a_part_from_a_sample_that_was_balanced_as_a_whole(shore):
+    check(field.simulate(shore, "grts", 60, TRIALS, [covariate_trials.filtered], [{}]))
+
+
+def test_a_spread_survey_is_cut_by_another_that_it_is_combined_with(shore):
+    check(field.simulate(shore, "bas", 60, TRIALS // 2, [covariate_trials.combined], [{}]))
 
 
 def test_a_random_sample_gets_the_variance_of_one(shore):

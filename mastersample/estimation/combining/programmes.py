@@ -12,9 +12,12 @@ from mastersample.core.names import plain_name
 from mastersample.errors import EstimateError, warn
 from mastersample.estimation.combining.densities import Coverage
 from mastersample.estimation.fieldwork import Fieldwork
+from mastersample.estimation.sources.covariates import in_design
+from mastersample.methods.space import covariate_space
 from mastersample.output.table import SITE_COLUMNS
 from mastersample.readers.statuses import NON_TARGET, NOT_EVALUATED
 from mastersample.sampling.adoption.placing import on_their_features
+from mastersample.sampling.covariates.values import as_values
 from mastersample.sampling.rules.uses import BASE, LEGACY, NEAR, OVER
 from mastersample.sampling.tables.description import DESIGN_COLUMNS
 
@@ -111,6 +114,13 @@ class Programme:
             np.unique(self.number[own]),
         )
         return np.array([np.append(0, drawn)[np.searchsorted(drawn, seen)], seen])
+
+    def spread_space(self) -> Floats:
+        """The rows' places among any covariates that the survey was spread over, about 0."""
+        drawn, count = self.sample.realised, len(self.rows)
+        table = in_design(self.work.source, drawn.inputs.covariates, drawn.spread_over, self.rows)
+        space = covariate_space(self.xy[:count], as_values(table))
+        return np.pad(space - space.mean(axis=0), ((0, len(self.xy) - count), (0, 0)))
 
     def measurements(self) -> pd.DataFrame:
         """The rows' other columns."""

@@ -147,7 +147,7 @@ def combined_dataset(programmes: list[Programme], options: SurveyOptions) -> Dat
         .unique()
         .map(lambda s: "+".join(map(str, s)))
     )
-    strata, weight, description = union.design()
+    strata, weight, description, space = union.design()
     first = programmes[0].sample
     unit = crs_unit(first.frame, first.design).name()
     description = replace(description, extent_unit=Labels([unit], 0 * union.owner))
@@ -173,4 +173,5 @@ def combined_dataset(programmes: list[Programme], options: SurveyOptions) -> Dat
         sites,
         options,
         *_records(union, np.flatnonzero(is_first), ids, options.plot_area, averaged=averaged),
+        spread_space=space[union.owner[is_first]],
     )

@@ -4,7 +4,7 @@ Surveys from one master sample are nested, so together they have the highest of 
 and a shared site counts once. Independent ones have the sum (Grafstrom et al. 2019).
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -28,6 +28,16 @@ def _covered(spans: Ints) -> int:
     start, end = spans[:, np.argsort(spans[0])]
     reached = np.maximum.accumulate(np.append(0, end[:-1]))
     return int(np.maximum(end - np.maximum(start, reached), 0).sum())
+
+
+class JointDesign(NamedTuple):
+    """What the surveys together make of each of their rows."""
+
+    stratum: Any
+    weight: Floats
+    description: DesignDescription
+    #: `Dataset.spread_space`.
+    spread_space: Floats
 
 
 class Union:
@@ -123,8 +133,36 @@ class Union:
             found[rows] *= _covered(np.hstack(spans)) / max(map(_covered, spans))
         return np.asarray(found)
 
-    def design(self) -> tuple[Any, Floats, DesignDescription]:
-        """The stratum, the weight and the description of every row."""
+    def _strata(self, densest: Ints, strata: Ints, densities: Floats) -> Any:
+        """Each row's stratum in the densest survey of its list, with some strata joined.
+
+        A survey that was balanced on its own stratum is not balanced on the piece of it that a
+        denser one leaves. Neighbours across the cut show that error, so the pieces stay together.
+        """
+        rows, size = np.arange(len(densest)), strata.max() + 1
+        cell, count = densest * size + strata[densest, rows], len(self.programmes) * size
+        links = [np.empty((2, 0), np.int64)]
+        for code, each in enumerate(self.programmes):
+            own = code * size + strata[code]
+            is_cut = (self.orders[densest] == self.orders[code]) & (densities[code] > 0)
+            is_cut &= ~self.is_legacy & np.isin(own, cell[~self.is_legacy]) & (each.spread == 0)
+            links.append(np.array([own, cell])[:, is_cut])
+        ends = np.hstack(links)
+        pairs = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(count, count))
+        joined = connected_components(pairs, directed=False)[1]
+        cell = np.where(self.is_legacy, cell, np.unique(joined, return_index=True)[1][joined[cell]])
+        names = zip(*np.divmod(cell, size), self.is_legacy.tolist(), strict=True)
+        return np.array([self._stratum_name(*name) for name in names])
+
+    def _spread_space(self, densest: Ints) -> Floats:
+        """Where the densest survey has each site among its covariates. Any other site is at 0."""
+        spaces = [each.spread_space() for each in self.programmes]
+        found = np.zeros((len(spaces), self.place.max() + 1, max(s.shape[1] for s in spaces)))
+        for code, space in enumerate(spaces):
+            found[code, self.place[self.survey == code], : space.shape[1]] = space
+        return np.asarray(found[densest, self.place])
+
+    def design(self) -> JointDesign:
         programmes, rows = self.programmes, np.arange(len(self.xy))
         new, old = np.zeros((2, len(programmes), len(rows)))
         strata = np.zeros(new.shape, np.int64)
@@ -156,9 +194,6 @@ class Union:
             part_extents([p.coverage for p in programmes]),
             list(map(tuple, parts.tolist())),
         )
-        cells = zip(
-            densest.tolist(), strata[densest, rows].tolist(), self.is_legacy.tolist(), strict=True
-        )
         spread = np.array([p.spread for p in programmes])[densest] * ~self.is_legacy
         orders = np.where(self.is_legacy, "srs", np.array([p.order for p in programmes])[densest])
         pool_shares = np.array([p.pool_share for p in programmes])
@@ -170,7 +205,8 @@ class Union:
             pool_share=pool_shares[densest] if pool_shares.any() else None,
             probability=own if programmes[0].coverage.frame.shapes.is_finite else None,
         )
-        return np.array([self._stratum_name(*cell) for cell in cells]), 1 / total, description
+        names = self._strata(densest, strata, new)
+        return JointDesign(names, 1 / total, description, self._spread_space(densest))
 
     def _stratum_name(self, code: int, stratum: int, is_legacy: bool) -> str:
         each = self.programmes[code]

@@ -104,11 +104,20 @@ def _unbalanced_fractions(source: Source, weights: Weights) -> Floats:
 
 
 def _size_change(source: Source, weights: Weights) -> Floats:
-    """How many more or fewer sites a row's stratum used than it was drawn for."""
+    """How many more or fewer sites a row's stratum used than it was balanced for.
+
+    GRTS is balanced for one size. Any order that is balanced on its stratum is so only with all its
+    sites, and not in the part of them that a filter leaves.
+    """
     records, said = source.records, source.description
     evaluated = records.counts(records.strata, weights.evaluated > 0)[records.strata.codes]
     drawn_for = weights.planned if said.first_size is None else said.first_size
-    return np.nan_to_num(abs(evaluated / said.kept - drawn_for)).round(3)
+    assert said.order is not None
+    change = said.order.are("grts") * abs(evaluated / said.kept - drawn_for)
+    if source.completeness.is_whole is False and said.spacing is None:
+        assert said.base_size is not None
+        change = np.fmax(change, said.base_size - weights.planned)
+    return np.nan_to_num(change).round(3)
 
 
 def layout_of(source: Source, weights: Weights, weight: Floats, rows: Ints) -> Layout:
@@ -150,7 +159,7 @@ def layout_of(source: Source, weights: Weights, weight: Floats, rows: Ints) -> L
         random=said.order.are("srs")[rows] & placement,
         ground=spacing**2 * weights.planned[rows] * placement,
         fraction=_fractions(source, weights, rows, first_weight, first),
-        size_change=(said.order.are("grts") * _size_change(source, weights))[rows],
+        size_change=_size_change(source, weights)[rows],
         unbalanced_fraction=_unbalanced_fractions(source, weights)[rows],
         covariates=spread_space(source, rows),
         unit=unit,

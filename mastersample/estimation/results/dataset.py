@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from mastersample.core.arrays import Bools, Ints
+from mastersample.core.arrays import Bools, Floats, Ints
 from mastersample.errors import EstimateError, TableError, listing
 from mastersample.estimation.options import SurveyOptions
 from mastersample.estimation.tables.field_table import NO_ROWS, FieldTable
@@ -58,6 +58,8 @@ class Dataset:
     filtered_by: tuple[Any, ...] = ()
     #: Whether a filter has picked among a site's records, by more than their occasion.
     has_picked_records: bool = False
+    #: For combined surveys: each site's place among the covariates that its survey was spread over.
+    spread_space: Floats | None = None
 
     @property
     def is_of_a_part(self) -> bool:
@@ -87,6 +89,7 @@ class Dataset:
             left,
             sites=self.sites.take(np.flatnonzero(~rows)),
             site_of=((~rows).cumsum() - 1)[left.site_of],
+            spread_space=None if self.spread_space is None else self.spread_space[~rows],
             aside=(*left.aside, gone),
         )
 

@@ -42,6 +42,8 @@ def spread_space(source: Source, rows: Ints) -> Floats:
     """`Layout.covariates`. Neighbours are found where the sample was spread (Grafstrom and Schelin
     2014).
     """
+    if source.spread_space is not None:
+        return source.spread_space[rows]
     said, xy = source.description.spread_over, np.column_stack(source.xy)[rows]
     if said is None or not said.names or np.isnan(xy).any():
         return np.empty((len(rows), 0))

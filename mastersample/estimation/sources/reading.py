@@ -126,7 +126,7 @@ def read_source(dataset: Dataset, sample: Sample | None) -> Source:
     source = _check_places(
         Source(records, description, completeness, places, xy, sample, in_design, factor, left_out)
     )
-    source = replace(source, is_of_a_part=dataset.is_of_a_part)
+    source = replace(source, is_of_a_part=dataset.is_of_a_part, spread_space=dataset.spread_space)
     _check_columns(source, said)
     _check_strata(source, dataset, said)
     _check_filtered_size(source, dataset)

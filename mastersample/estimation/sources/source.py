@@ -34,6 +34,8 @@ class Source:
     unit_is_assumed: bool = False
     #: Whether a filter has picked a part of the population, and not only an occasion.
     is_of_a_part: bool = False
+    #: `Dataset.spread_space`.
+    spread_space: Floats | None = None
 
     @property
     def results(self) -> FieldTable:
