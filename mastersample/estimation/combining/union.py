@@ -30,6 +30,12 @@ def _covered(spans: Ints) -> int:
     return int(np.maximum(end - np.maximum(start, reached), 0).sum())
 
 
+def _linked(first: Ints, second: Ints, count: int) -> Ints:
+    """A number for each of so many things, which is equal for those that some pairs link."""
+    pairs = coo_array((np.ones(len(first)), (first, second)), shape=(count, count))
+    return np.asarray(connected_components(pairs, directed=False)[1])
+
+
 class JointDesign(NamedTuple):
     """What the surveys together make of each of their rows."""
 
@@ -73,8 +79,7 @@ class Union:
         same = (order[i] == order[j]) & (self.number[i] == self.number[j]) & (self.number[i] >= 0)
         same |= self.is_legacy[i] | self.is_legacy[j] | coverage.frame.shapes.is_finite
         same = np.where(self.survey[i] == self.survey[j], ids[i] == ids[j], same)
-        pairs = coo_array((np.ones(same.sum()), (i[same], j[same])), shape=(len(ids), len(ids)))
-        return np.asarray(connected_components(pairs, directed=False)[1])
+        return _linked(i[same], j[same], len(ids))
 
     def _owners(self) -> Ints:
         """The row that stands for each row's draw. A legacy plot may be another survey's site.
@@ -140,16 +145,14 @@ class Union:
         denser one leaves. Neighbours across the cut show that error, so the pieces stay together.
         """
         rows, size = np.arange(len(densest)), strata.max() + 1
-        cell, count = densest * size + strata[densest, rows], len(self.programmes) * size
-        links = [np.empty((2, 0), np.int64)]
+        cell, links = densest * size + strata[densest, rows], []
         for code, each in enumerate(self.programmes):
             own = code * size + strata[code]
             is_cut = (self.orders[densest] == self.orders[code]) & (densities[code] > 0)
             is_cut &= ~self.is_legacy & np.isin(own, cell[~self.is_legacy]) & (each.spread == 0)
             links.append(np.array([own, cell])[:, is_cut])
-        ends = np.hstack(links)
-        pairs = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(count, count))
-        joined = connected_components(pairs, directed=False)[1]
+        cut, cutting = np.hstack(links)
+        joined = _linked(cut, cutting, len(self.programmes) * size)
         cell = np.where(self.is_legacy, cell, np.unique(joined, return_index=True)[1][joined[cell]])
         names = zip(*np.divmod(cell, size), self.is_legacy.tolist(), strict=True)
         return np.array([self._stratum_name(*name) for name in names])
